@@ -1,0 +1,39 @@
+"""The exceptions and warnings that reach users."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+
+
+class InputError(ValueError):
+    """A fault in the data, the files or the model. The message names the cause and the way out."""
+
+
+class FitError(RuntimeError):
+    """The computation failed on valid input. The message says at which step, and why."""
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but was repaired or says little about part of the model."""
+
+
+class FitWarning(UserWarning):
+    """The fit finished, but its approximation or its chains may not be trustworthy."""
+
+
+def examples(values: Iterable[object], limit: int = 5) -> str:
+    """The first few offending values, and how many more there are, for use in a message."""
+    rest = iter(values)
+    shown = ", ".join(repr(str(value)) if isinstance(value, str) else str(value) for value in islice(rest, limit))
+    more = sum(1 for _ in rest)
+    return f"{shown} and {more:,} more" if more else shown
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn at the first line outside this package, which is the one that the user wrote."""
+    package, frame, level = os.path.dirname(__file__), inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

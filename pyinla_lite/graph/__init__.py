@@ -1,0 +1,1 @@
+"""Neighbourhood graphs, matched to tables by id."""

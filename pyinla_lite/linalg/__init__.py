@@ -1,0 +1,1 @@
+"""Sparse symmetric factorisations on a fixed pattern, with constraints and selected inverses."""

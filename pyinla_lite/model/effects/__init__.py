@@ -1,0 +1,1 @@
+"""Latent effects, one to a file."""

@@ -1,0 +1,1 @@
+"""The engines' results under the user's own labels."""
