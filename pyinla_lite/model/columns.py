@@ -1,0 +1,63 @@
+"""Columns of the user's table, checked on the way in."""
+
+import difflib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.errors import InputError, examples
+
+
+def column(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """The column `name`, which the model needs as `role`."""
+    if not isinstance(name, str | int) or name not in data.columns:
+        names = [str(label) for label in data.columns]
+        near = difflib.get_close_matches(str(name), names, n=1)
+        hint = f"Did you mean {near[0]!r}?" if near else f"Its columns are {examples(names, 12)}."
+        raise InputError(f"The table has no column {name!r} ({role}). {hint}")
+    values = data[name]
+    if isinstance(values, pd.DataFrame):
+        raise InputError(f"The table has several columns named {name!r} ({role}). Rename or drop all but one.")
+    return values
+
+
+def complete(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """A column in which no value may be missing."""
+    values = column(data, name, role)
+    refuse(data, values.isna().to_numpy(), f"Column {name!r} ({role}) is missing", "Fill it in, or drop those rows.")
+    return values
+
+
+def numbers(data: pd.DataFrame, source: Any, role: str, missing: bool = False) -> Array:
+    """Floats for each row, from a column name, an array or one number. With `missing`, NaN is let through."""
+    label = f"Column {source!r} ({role})" if isinstance(source, str) else f"The array given as {role}"
+    if isinstance(source, str):
+        values = column(data, source, role)
+    elif np.ndim(source) == 0:
+        values = pd.Series(source, index=data.index)
+    elif np.shape(source) != (len(data),):
+        raise InputError(f"{label} has shape {np.shape(source)}, but the table has {len(data):,} rows. Name a column.")
+    elif isinstance(source, pd.Series) and not source.index.equals(data.index):
+        raise InputError(f"{label} is a Series whose index differs from the table's. Add it as a column, and name it.")
+    else:
+        values = pd.Series(source, index=data.index)
+    if values.dtype.kind in "mM":
+        raise InputError(f"{label} holds dates or durations. Convert it to numbers, for example with .dt.days.")
+    if not pd.api.types.is_numeric_dtype(values):
+        parsed = pd.to_numeric(values.astype(object), errors="coerce")
+        bad = (parsed.isna() & values.notna()).to_numpy()
+        refuse(data, bad, f"{label} holds text such as {examples(values[bad].unique(), 3)}", "Convert it to numbers.")
+        values = parsed
+    result = values.to_numpy(dtype=float, na_value=np.nan)
+    refuse(data, np.isinf(result), f"{label} is infinite", "Correct or drop those rows.")
+    if not missing:
+        refuse(data, np.isnan(result), f"{label} is missing", "Fill it in, or drop those rows.")
+    return result
+
+
+def refuse(data: pd.DataFrame, bad: Array, fault: str, remedy: str) -> None:
+    """Raise an InputError that names the rows marked `bad`, if there are any."""
+    if bad.any():
+        raise InputError(f"{fault} in {'row' if bad.sum() == 1 else 'rows'} {examples(data.index[bad])}. {remedy}")

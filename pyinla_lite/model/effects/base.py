@@ -1,0 +1,67 @@
+"""The contract of a latent effect: what the user writes, and what it becomes once it meets a table."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.contracts.field import Field
+from pyinla_lite.graph.graph import Graph
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an effect may know of the model around it.
+
+    graph: the graph that belongs to an area column; raises an InputError where the user gave none.
+    defaults: "weak" or "r-inla".
+    unit: a large change in the linear predictor: 1 under a log or logit link, the response's sd under the identity.
+    """
+
+    data: pd.DataFrame
+    graph: Callable[[str], Graph]
+    defaults: str = "weak"
+    unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Extension:
+    """An effect on new rows, which may need levels that the fit did not have.
+
+    design: (new rows, field size + extra), on the field's nodes followed by the extra values.
+    simulate: from one theta of the field and draws (field size, m) of its nodes, draws (extra, m) of the extra
+        values. None where there are none.
+    """
+
+    design: Sparse
+    simulate: Callable[[Array, Array, np.random.Generator], Array] | None = None
+
+
+@dataclass(frozen=True)
+class Term:
+    """An effect bound to a table. It adds incidence @ readout @ x to the predictor, with x from `field`.
+
+    labels: the user's own label for each reported level.
+    readout: (levels, field size).
+    incidence: (rows, levels).
+    """
+
+    name: str
+    field: Field
+    labels: pd.Index
+    readout: Sparse
+    incidence: Sparse
+    extend: Callable[[pd.DataFrame], Extension]
+
+
+class Effect(ABC):
+    """What `il.icar("fips")`, or the formula term `icar(fips)`, returns."""
+
+    name: str
+
+    @abstractmethod
+    def bind(self, context: Context) -> Term:
+        """The effect on the rows of `context.data`. The names of its hyperparameters carry no prefix."""

@@ -1,0 +1,65 @@
+"""The contract of a family: what the user writes, and what it becomes once it meets a table."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.contracts.field import Field
+from pyinla_lite.contracts.likelihood import Likelihood
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One of a likelihood's linear predictors.
+
+    name: the prefix of what belongs to it; empty for the first, whose formula is the one given to `fit`.
+    formula: the right-hand side, such as "~ x + icar(area)"; None for the first, and where only a baseline enters.
+    unit: a large change in it, for the default priors.
+    free_level: true where its overall level depends on the units of the data, so that no prior should hold it.
+    """
+
+    name: str = ""
+    formula: str | None = None
+    unit: float = 1.0
+    free_level: bool = False
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A latent block that the family itself brings, such as a baseline hazard.
+
+    designs: (rows, field size), for each predictor that it enters, by position.
+    mean: the field is the baseline less this vector; Newton's method starts there, so it must be feasible.
+    """
+
+    name: str
+    field: Field
+    labels: pd.Index
+    designs: dict[int, Sparse]
+    mean: Array
+
+
+@dataclass(frozen=True)
+class Response:
+    """A family bound to a table.
+
+    replay: the same likelihood on new rows, with their own exposure or trials, and the response missing.
+    exposure: the column that holds each row's population or expected count, if one was named.
+    """
+
+    likelihood: Likelihood
+    replay: Callable[[pd.DataFrame], Likelihood]
+    predictors: tuple[Predictor, ...] = field(default_factory=lambda: (Predictor(),))
+    baseline: Baseline | None = None
+    exposure: str | None = None
+
+
+class Family(ABC):
+    """What `il.Poisson(exposure="population")` is. Subclasses are frozen dataclasses of the user's arguments."""
+
+    @abstractmethod
+    def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
+        """Check the response `y` (floats, NaN where missing, named as in the formula) and the family's columns."""
