@@ -1,0 +1,39 @@
+"""The choice of a solver for a pattern."""
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.linalg import sksparse
+from pyinla_lite.linalg.cholmod import CholmodSolver
+from pyinla_lite.linalg.dense import DenseSolver
+from pyinla_lite.linalg.elimination import EliminatingSolver, diagonal_block
+from pyinla_lite.linalg.multifrontal import MultifrontalSolver, superlu_tree
+from pyinla_lite.linalg.solver import Factor, Solver
+
+DENSE_SIZE = 160
+# Beyond this many operations for each column, dense products beat CHOLMOD's column-by-column method.
+HEAVY_FILL = 4000
+
+
+class Cholesky:
+    """The fastest solver for a pattern: the lower triangle with the diagonal, each entry once, in any order."""
+
+    def __init__(self, size: int, rows: Array, cols: Array) -> None:
+        self.solver = _choose(size, np.asarray(rows), np.asarray(cols))
+        self.name = self.solver.name
+
+    def factor(self, values: Array) -> Factor:
+        return self.solver.factor(values)
+
+
+def _choose(size: int, rows: Array, cols: Array) -> Solver:
+    if size > DENSE_SIZE / 2:
+        chosen = diagonal_block(size, rows, cols)
+        if chosen.mean() > 0.3:
+            return EliminatingSolver(rows, cols, chosen, _choose)
+    if size <= DENSE_SIZE or len(rows) > size * size / 8:
+        return DenseSolver(size, rows, cols)
+    if not sksparse.available():
+        return MultifrontalSolver(superlu_tree(size, rows, cols))
+    solver = CholmodSolver(size, rows, cols)
+    return MultifrontalSolver(solver.tree) if np.mean(solver.counts**2.0) > HEAVY_FILL else solver

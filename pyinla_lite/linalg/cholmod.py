@@ -1,0 +1,82 @@
+"""The CHOLMOD solver, with the selected inverse computed from its factor."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.linalg import sksparse
+from pyinla_lite.linalg.dense import log_det_of
+from pyinla_lite.linalg.multifrontal import dominant_values
+from pyinla_lite.linalg.patterns import by_row, lower_keys, pointer, with_data
+from pyinla_lite.linalg.solver import LowRank
+from pyinla_lite.linalg.supernodes import Tree
+
+
+class CholmodSolver:
+    name = "cholmod"
+
+    def __init__(self, size: int, rows: Array, cols: Array) -> None:
+        self.size, self.rows, self.cols = size, rows, cols
+        self.by_column = np.argsort(lower_keys(rows, cols, size), kind="stable")
+        values = dominant_values(size, rows, cols)[self.by_column]
+        structure = values, rows[self.by_column].astype(np.int32), pointer(np.bincount(cols, minlength=size))
+        self.template = sparse.csc_matrix(structure, shape=(size, size))
+        self.analysis = sksparse.analyse(self.template)
+        self.rank = np.argsort(self.analysis.order)
+        self.fill = self.analysis.factor(self.template).lower()
+        self.counts = np.diff(self.fill.indptr)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(self.size, self.rows, self.cols, self.analysis.order, self.counts)
+
+    @cached_property
+    def panels(self) -> tuple[Array, Array]:
+        """Where each entry of CHOLMOD's factor lies among the supernodes' panels, and where each panel starts."""
+        tree = self.tree
+        moved = tree.rank[self.analysis.order]
+        rows, cols = moved[self.fill.indices], np.repeat(moved, self.counts)
+        owner, widths = tree.owner[cols], np.diff(tree.bounds)
+        heights = np.array([len(node.front) for node in tree.nodes])
+        keys = np.concatenate([s * self.size + node.front for s, node in enumerate(tree.nodes)])
+        within = keys.searchsorted(owner * self.size + rows) - pointer(heights)[owner]
+        starts = pointer(heights * widths)
+        return starts[owner] + within * widths[owner] + cols - tree.bounds[owner], starts
+
+    def factor(self, values: Array) -> "CholmodFactor":
+        try:
+            return CholmodFactor(self, self.analysis.factor(with_data(self.template, values.take(self.by_column))))
+        except self.analysis.failure as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+
+
+class CholmodFactor:
+    def __init__(self, solver: CholmodSolver, numeric: sksparse.Numeric) -> None:
+        self.solver, self.numeric, self.log_det = solver, numeric, log_det_of(numeric.pivots)
+        self.scale = 1 / np.sqrt(numeric.pivots)
+
+    def solve(self, b: Array) -> Array:
+        return self.numeric.solve(np.asfortranarray(b)) if b.size else b
+
+    def colour(self, z: Array) -> Array:
+        return self.numeric.backward(np.asfortranarray(z * by_row(self.scale, z)))[self.solver.rank]
+
+    def colour_transposed(self, b: Array) -> Array:
+        return self.numeric.forward(np.asfortranarray(b[self.solver.analysis.order])) * by_row(self.scale, b)
+
+    def inverse(self, plus: LowRank = None) -> Array:
+        tree, (places, starts) = self.solver.tree, self.solver.panels
+        panels = np.zeros(starts[-1])
+        panels[places] = self.numeric.lower().data
+        panels[places[self.solver.fill.indptr[:-1]]] = 1.0
+        scale = self.scale[self.solver.rank[tree.order]][:, None]
+        blocks = []
+        for node, start, stop in zip(tree.nodes, starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+            panel = panels[start:stop].reshape(len(node.front), -1)
+            width = panel.shape[1]
+            unit = lapack.dtrtri(panel[:width].T, lower=0, unitdiag=1, overwrite_c=1)[0].T
+            blocks.append((unit * scale[node.columns], panel[width:] @ unit))
+        return tree.inverse(blocks, plus)

@@ -1,0 +1,69 @@
+"""LAPACK on the whole matrix, for those that are small or nearly full."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.linalg.solver import LowRank
+
+
+def lower_root(matrix: Array) -> Array:
+    """The Cholesky factor, from the lower triangle."""
+    root, info = lapack.dpotrf(matrix, lower=1, clean=1)
+    if info:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return root
+
+
+def log_det_of(pivots: Array) -> float:
+    """The log of a product of pivots, which must all be positive and finite."""
+    with np.errstate(all="ignore"):
+        total = float(np.log(pivots).sum())
+    if not math.isfinite(total):
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return total
+
+
+def inverse_root(matrix: Array) -> tuple[Array, float]:
+    """The inverse of the Cholesky factor, and the log determinant of the matrix."""
+    if not len(matrix):
+        return matrix, 0.0
+    root = lower_root(matrix)
+    log_det = 2 * log_det_of(root.diagonal())
+    return lapack.dtrtri(root, lower=1, overwrite_c=1)[0], log_det
+
+
+class DenseSolver:
+    name = "lapack"
+
+    def __init__(self, size: int, rows: Array, cols: Array) -> None:
+        self.size, self.positions = size, cols.astype(np.intp) * size + rows
+
+    def factor(self, values: Array) -> "DenseFactor":
+        matrix = np.zeros(self.size * self.size)
+        matrix[self.positions] = values
+        return DenseFactor(lower_root(matrix.reshape(self.size, self.size).T), self.positions)
+
+
+class DenseFactor:
+    def __init__(self, root: Array, positions: Array) -> None:
+        self.root, self.positions, self.log_det = root, positions, 2 * log_det_of(root.diagonal())
+
+    def solve(self, b: Array) -> Array:
+        return lapack.dpotrs(self.root, b, lower=1)[0] if b.size else b
+
+    def colour(self, z: Array) -> Array:
+        return lapack.dtrtrs(self.root, z, lower=1, trans=1)[0] if z.size else z
+
+    def colour_transposed(self, b: Array) -> Array:
+        return lapack.dtrtrs(self.root, b, lower=1)[0] if b.size else b
+
+    def inverse(self, plus: LowRank = None) -> Array:
+        if not self.root.size:
+            return np.zeros(0)
+        full = lapack.dpotri(self.root, lower=1)[0].T
+        if plus is not None:
+            full += plus[0] @ plus[1].T
+        return full.take(self.positions)

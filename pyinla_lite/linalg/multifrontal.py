@@ -1,0 +1,96 @@
+"""The SciPy solver: SuperLU's ordering, and a multifrontal Cholesky factorisation in LAPACK."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.linalg.dense import inverse_root
+from pyinla_lite.linalg.solver import LowRank
+from pyinla_lite.linalg.supernodes import Tree
+
+
+def dominant_values(size: int, rows: Array, cols: Array) -> Array:
+    """A positive definite matrix on the pattern, in whose factor nothing cancels."""
+    degree = np.bincount(rows, minlength=size) + np.bincount(cols, minlength=size)
+    return np.where(rows == cols, degree[rows] - 1.5, -1.0)
+
+
+def superlu_tree(size: int, rows: Array, cols: Array) -> Tree:
+    """Supernodes under a minimum degree ordering. That is slow on nearly full rows, so they are simply put last."""
+    degree = np.bincount(rows, minlength=size) + np.bincount(cols, minlength=size)
+    full = degree > 10 * np.sqrt(size)
+    thin, inside = np.flatnonzero(~full), ~(full[rows] | full[cols])
+    order, counts = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+    if len(thin):
+        number = np.cumsum(~full, dtype=np.int32) - 1
+        first, second = number[rows[inside]], number[cols[inside]]
+        lower = sparse.csc_array((dominant_values(len(thin), first, second), (first, second)))
+        options = {"SymmetricMode": True}
+        factors = splu((lower + lower.T).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        order, counts = thin[np.argsort(factors.perm_c)], np.diff(factors.L.indptr)
+    last = np.flatnonzero(full)
+    return Tree(size, rows, cols, np.r_[order, last], np.r_[counts + len(last), np.arange(len(last), 0, -1)])
+
+
+class MultifrontalSolver:
+    name = "scipy"
+
+    def __init__(self, tree: Tree) -> None:
+        self.tree = tree
+
+    def factor(self, values: Array) -> "MultifrontalFactor":
+        """Only lower triangles are meaningful; each front passes its Schur complement up to its parent."""
+        nodes, blocks, log_det = self.tree.nodes, [], 0.0
+        fronts: dict[int, Array] = {}
+        for s, node in enumerate(nodes):
+            width, front = node.width, fronts.pop(s, None)
+            panel = np.zeros((len(node.front), width))
+            panel.put(node.places, values.take(node.entries))
+            if front is not None:
+                panel += front[:, :width]
+            root, part = inverse_root(panel[:width])
+            lower = panel[width:] @ root.T
+            blocks.append((root, lower @ root))
+            log_det += part
+            if node.parent >= 0:
+                update = lower @ lower.T
+                if front is not None:
+                    update -= front[width:, width:]
+                side = len(nodes[node.parent].front)
+                if node.parent not in fronts:
+                    fronts[node.parent] = np.zeros((side, side))
+                places = (node.within_parent * side)[:, None] + node.within_parent
+                np.subtract.at(fronts[node.parent].reshape(-1), places.reshape(-1), update.reshape(-1))
+        return MultifrontalFactor(self.tree, blocks, log_det)
+
+
+class MultifrontalFactor:
+    def __init__(self, tree: Tree, blocks: list[tuple[Array, Array]], log_det: float) -> None:
+        self.tree, self.blocks, self.log_det = tree, blocks, log_det
+
+    def _forward(self, b: Array) -> Array:
+        work = b.take(self.tree.order, 0)
+        for node, (root, multipliers) in zip(self.tree.nodes, self.blocks, strict=True):
+            own = work[node.columns]
+            work[node.below] -= multipliers @ own
+            own[...] = root @ own
+        return work
+
+    def _backward(self, work: Array) -> Array:
+        for node, (root, multipliers) in zip(reversed(self.tree.nodes), reversed(self.blocks), strict=True):
+            own = work[node.columns]
+            np.subtract(root.T @ own, multipliers.T @ work.take(node.below, 0), out=own)
+        return work.take(self.tree.rank, 0)
+
+    def solve(self, b: Array) -> Array:
+        return self._backward(self._forward(b))
+
+    def colour(self, z: Array) -> Array:
+        return self._backward(z.copy())
+
+    def colour_transposed(self, b: Array) -> Array:
+        return self._forward(b)
+
+    def inverse(self, plus: LowRank = None) -> Array:
+        return self.tree.inverse(self.blocks, plus)

@@ -1,0 +1,37 @@
+"""The contract that every factorisation keeps."""
+
+from typing import Protocol, TypeAlias
+
+from pyinla_lite.arrays import Array
+
+# (left, right), standing for the symmetric matrix left @ right.T
+LowRank: TypeAlias = tuple[Array, Array] | None
+
+
+class Factor(Protocol):
+    """A factorised positive definite matrix S. Vectors may be stacked as the columns of a matrix."""
+
+    @property
+    def log_det(self) -> float: ...
+
+    def solve(self, b: Array) -> Array:
+        """S^-1 b."""
+
+    def colour(self, z: Array) -> Array:
+        """R z, for a root R R' = S^-1 that varies smoothly with S."""
+
+    def colour_transposed(self, b: Array) -> Array:
+        """R' b."""
+
+    def inverse(self, plus: LowRank = None) -> Array:
+        """The entries of S^-1, with `plus` added, on the pattern of S."""
+
+
+class Solver(Protocol):
+    """Factorises matrices that share one pattern: the lower triangle with the diagonal, each entry once."""
+
+    @property
+    def name(self) -> str: ...
+
+    def factor(self, values: Array) -> Factor:
+        """Raises numpy.linalg.LinAlgError unless the matrix is positive definite."""

@@ -1,0 +1,146 @@
+"""The elimination tree, cut into a few large pieces so that dense products do the work and Python little of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.linalg.patterns import pointer
+from pyinla_lite.linalg.solver import LowRank
+
+
+@dataclass(frozen=True)
+class Supernode:
+    """Columns J of the Cholesky factor, treated as dense, and the later rows R that they reach.
+
+    Its front is the square block on J then R. `within_parent` places R in the parent's front; `entries` lists the
+    pattern's entries in these columns, and `places` gives their flat positions in the (J and R, J) panel.
+    """
+
+    columns: slice
+    front: Array
+    below: Array
+    parent: int
+    within_parent: Array
+    entries: Array
+    places: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.front) - len(self.below)
+
+
+class Tree:
+    """Supernodes for a pattern under a fill-reducing order; children come before their parents.
+
+    `counts` are the column counts of the factor, which only guide the merging.
+    """
+
+    def __init__(self, size: int, rows: Array, cols: Array, order: Array, counts: Array) -> None:
+        rank = np.argsort(order)
+        group = _merge(_parents(size, rank[rows], rank[cols]), counts.tolist())
+        regroup = np.argsort(group, kind="stable")
+        self.size, self.order = size, order[regroup]
+        self.rank = np.argsort(self.order)
+        self.bounds = pointer(np.unique(group, return_counts=True)[1])
+        self.owner = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+        self.nodes = self._build(self.rank[rows], self.rank[cols])
+        self.entries = len(rows)
+
+    def _build(self, first: Array, second: Array) -> list[Supernode]:
+        rows, cols, count = np.maximum(first, second), np.minimum(first, second), len(self.bounds) - 1
+        by_owner = np.argsort(self.owner[cols], kind="stable")
+        own = np.split(by_owner, np.cumsum(np.bincount(self.owner[cols], minlength=count))[:-1])
+        inherited: list[list[Array]] = [[] for _ in range(count)]
+        fronts = []
+        for s in range(count):
+            front = np.unique(np.concatenate([rows[own[s]], *inherited[s]]))
+            below = front[self.bounds[s + 1] - self.bounds[s] :]
+            if len(below):
+                inherited[self.owner[below[0]]].append(below)
+            fronts.append(front)
+        nodes = []
+        for s, (front, entries) in enumerate(zip(fronts, own, strict=True)):
+            start, stop = int(self.bounds[s]), int(self.bounds[s + 1])
+            below = front[stop - start :]
+            parent = int(self.owner[below[0]]) if len(below) else -1
+            places = front.searchsorted(rows[entries]) * (stop - start) + cols[entries] - start
+            within = fronts[parent].searchsorted(below)
+            nodes.append(Supernode(slice(start, stop), front, below, parent, within, entries, places))
+        return nodes
+
+    def inverse(self, blocks: Sequence[tuple[Array, Array]], plus: LowRank) -> Array:
+        """The selected inverse, by Takahashi's recursion from the root down.
+
+        With T = L_JJ^-1 and Y = L_RJ T for each supernode, S_RJ = -S_RR Y and S_JJ = T'T - Y'S_RJ.
+        """
+        result = np.empty(self.entries)
+        fronts: dict[int, Array] = {}
+        first_child: dict[int, int] = {}
+        for s, node in enumerate(self.nodes):
+            first_child.setdefault(node.parent, s)
+        if plus is not None:
+            left, right = plus[0][self.order], plus[1][self.order]
+        for s in reversed(range(len(self.nodes))):
+            node, (root, multipliers) = self.nodes[s], blocks[s]
+            width = len(root)
+            panel = np.empty((len(node.front), width))
+            np.matmul(root.T, root, out=panel[:width])
+            if node.parent >= 0:
+                source = fronts.pop(node.parent) if first_child[node.parent] == s else fronts[node.parent]
+                known = source.take(node.within_parent, 0).take(node.within_parent, 1)
+                product = known @ multipliers
+                panel[:width] += multipliers.T @ product
+                np.negative(product, out=panel[width:])
+            if s in first_child:
+                front = fronts[s] = np.empty((len(panel), len(panel)))
+                front[:, :width] = panel
+                if node.parent >= 0:
+                    front[:width, width:], front[width:, width:] = panel[width:].T, known
+            if plus is not None:
+                panel += left.take(node.front, 0) @ right[node.columns].T
+            result[node.entries] = panel.take(node.places)
+        return result
+
+
+def _parents(size: int, rows: Array, cols: Array) -> list[int]:
+    """The elimination tree, with `size` as the parent of each root.
+
+    It depends only on how the first k nodes are connected, for each k. A minimum spanning tree under the weight
+    max(row, col) keeps that, so the loop runs over nodes and not over edges.
+    """
+    off = rows != cols
+    late, early = np.maximum(rows, cols)[off].astype(np.int32), np.minimum(rows, cols)[off].astype(np.int32)
+    tree = minimum_spanning_tree(sparse.csr_matrix((late + 1.0, (late, early)), shape=(size, size))).tocoo()
+    late, early = np.maximum(tree.row, tree.col), np.minimum(tree.row, tree.col)
+    order = np.argsort(late, kind="stable")
+    parent, top = [size] * size, list(range(size))
+    for k, node in zip(late[order].tolist(), early[order].tolist(), strict=True):
+        while top[node] != node:
+            top[node], node = k, top[node]
+        parent[node] = top[node] = k
+    return parent
+
+
+def _microseconds(width: int, below: int) -> float:
+    """The rough cost of one supernode: the interpreter, moving its front, and the dense products."""
+    return 40 + 0.006 * below * below + width * (0.004 * (width + below) + (width + 2 * below) ** 2 / 20_000)
+
+
+def _merge(parent: list[int], counts: list[int]) -> Array:
+    """The top column of each column's supernode. A child joins its parent wherever that is cheaper."""
+    size = len(parent)
+    width, top = [1] * size + [0], list(range(size + 1))
+    below = [count - 1 for count in counts] + [0]
+    for child, above in enumerate(parent):
+        own, other, reach = width[child], width[above], below[above]
+        apart = _microseconds(own, below[child]) + _microseconds(other, reach)
+        if _microseconds(own + other, reach) < apart:
+            width[above] += own
+            top[child] = above
+    for child in reversed(range(size)):
+        top[child] = top[top[child]]
+    return np.array(top[:size])
