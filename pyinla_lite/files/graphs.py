@@ -1,29 +1,147 @@
-"""Graphs from files and from other libraries' objects."""
+"""Graphs from files and from other libraries' objects, and back to files."""
 
 import os
+import re
+import zipfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy import sparse
 
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import InputError, examples
+from pyinla_lite.files import polygons
+from pyinla_lite.files.formats import read_cells
+from pyinla_lite.files.graph_formats import bugs, census, edge_list, gal, gwt, matrix
+from pyinla_lite.files.graph_formats.nodes import rename
+from pyinla_lite.files.layout import skip_titles
+from pyinla_lite.files.text import PathLike, decode, existing, read_bytes, suffix
+from pyinla_lite.files.writing import atomic_file
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.ids import canonical, distinct
+from pyinla_lite.graph.polygons import by_id
+
+_WRITERS: dict[str, Callable[[Graph, Path], None]] = {
+    ".csv": edge_list.write_edge_list,
+    ".tsv": edge_list.write_edge_list,
+    ".xlsx": edge_list.write_edge_list,
+    ".gal": gal.write_gal,
+    ".gwt": gwt.write_gwt,
+    ".graph": gal.write_inla,
+    ".adj": gal.write_inla,
+    ".bugs": bugs.write_bugs,
+    ".npz": matrix.write_npz,
+}
 
 
-def read_graph(path: str | os.PathLike[str], areas: Any = None) -> Graph:
-    """Read an edge list."""
-    return Graph.from_edges(pd.read_csv(path), areas)
+def _is_gal(text: str) -> bool:
+    return re.match(r"\s*(?:[0-9]+|0 [0-9]+ [^\s0-9]\S* \S+)[ \t]*\n\s*[^\s,;]+[ \t]+[0-9]+\s", text) is not None
+
+
+# The formats that list every area: their suffixes, a test of the text for files named otherwise, and the reader.
+_NODE_LISTS = (
+    ((".gal", ".graph"), _is_gal, gal.read_gal),
+    ((".bugs",), bugs.is_bugs, bugs.read_bugs),
+    ((), census.is_census, census.read_census),
+)
+
+
+def _holds_polygons(file: Path) -> bool:
+    if suffix(file) == ".zip" and zipfile.is_zipfile(file):
+        with zipfile.ZipFile(file) as archive:
+            return any(suffix(name) in polygons.SUFFIXES for name in archive.namelist())
+    return suffix(file) in polygons.SUFFIXES
+
+
+def _cut(graph: Graph, areas: Any, path: PathLike) -> Graph:
+    if areas is None:
+        return graph
+    wanted = distinct(areas)
+    unknown = wanted[~pd.Index(canonical(wanted), dtype=object).isin(canonical(graph.ids))]
+    if len(unknown):
+        raise InputError(
+            f"{len(unknown):,} of the {len(wanted):,} areas are not in {path}: {examples(unknown, 10)}. Its ids are "
+            f"{examples(graph.ids, 3)}. Correct or drop those areas, or use a graph with the same ids and boundaries."
+        )
+    return graph.subgraph(wanted)
+
+
+def read_graph(
+    path: PathLike,
+    areas: Any = None,
+    *,
+    id: str | None = None,
+    ids: Any = None,
+    layer: str | None = None,
+    columns: Sequence[str] | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Graph:
+    """Read an edge list, a GAL, GWT, R-INLA, BUGS or Census adjacency file, a matrix, or polygons.
+
+    With `areas`, the graph is cut down to those ids. One that an edge list does not mention is an island, with a
+    warning; in a format that lists every area, it is an error. `id` and `layer` choose the column of ids and the
+    layer of polygons. `ids` names, in order, nodes that the file only numbers. `columns`, `header`, `encoding` and
+    `sheet` settle what an edge list leaves open.
+    """
+    file = existing(path)
+    if _holds_polygons(file):
+        return _cut(Graph.from_polygons(polygons.read_polygons(file, id, areas=areas, layer=layer)), areas, path)
+    content, ending = read_bytes(file), suffix(file)
+    if ending == ".npz":
+        return _cut(matrix.read_npz(content, path, ids), areas, path)
+    binary = content.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"))
+    text = "" if binary else decode(content, path, encoding, quiet=True)
+    if ending == ".mtx" or text.startswith("%%MatrixMarket"):
+        return _cut(matrix.read_matrix_market(text, path, ids), areas, path)
+
+    def named(graph: Graph) -> Graph:
+        return _cut(graph if ids is None else rename(graph, ids, path), areas, path)
+
+    if ending == ".gwt":
+        return gwt.read_gwt(text, path, areas) if ids is None else named(gwt.read_gwt(text, path))
+    for endings, recognises, read in _NODE_LISTS:
+        if ending in endings or recognises(text):
+            return named(read(text, path))
+    cells = skip_titles(read_cells(content, path, encoding=encoding, sheet=sheet))
+    if columns is None and matrix.is_square(cells):
+        return named(matrix.read_square(cells, path))
+    if ids is not None:
+        return named(edge_list.read_edge_list(cells, path, None, header, columns))
+    return edge_list.read_edge_list(cells, path, areas, header, columns)
+
+
+def write_graph(graph: Graph, path: PathLike) -> None:
+    """Write a graph in the format that the suffix names."""
+    writer = _WRITERS.get(Path(path).suffix.lower())
+    if writer is None:
+        raise InputError(f"Cannot tell a graph's format from the name {path}. End it in {', '.join(_WRITERS)}.")
+    with atomic_file(path) as scratch:
+        writer(graph, scratch)
 
 
 def as_graph(source: Any, areas: Any = None) -> Graph:
-    """A Graph from a Graph, a libpysal W or Graph, a GeoDataFrame or a path."""
+    """A Graph from a Graph, a libpysal W or Graph, a GeoDataFrame or a path.
+
+    `areas` only helps to find the column of ids among polygons: areas without data are kept.
+    """
     if isinstance(source, Graph):
         return source
     if isinstance(source, str | os.PathLike):
+        if _holds_polygons(existing(source)):
+            return Graph.from_polygons(polygons.read_polygons(source, areas=areas))
         return read_graph(source)
-    if hasattr(source, "geometry"):
-        return Graph.from_polygons(source)
-    if hasattr(source, "id_order"):
-        return Graph.from_sparse(source.sparse, source.id_order)
-    if hasattr(source, "unique_ids"):
-        return Graph.from_sparse(source.sparse, source.unique_ids)
-    raise InputError(f"A {type(source).__name__} is not a graph.")
+    # Duck typing spares everyone else the import of libpysal and geopandas.
+    if hasattr(source, "geom_type"):
+        return Graph.from_polygons(by_id(source, areas=areas))
+    for attribute in ("id_order", "unique_ids"):
+        if hasattr(source, attribute):
+            return Graph.from_sparse(source.sparse, getattr(source, attribute))
+    way_out = (
+        "A matrix has no ids: use Graph.from_sparse(matrix, ids)."
+        if sparse.issparse(source) or hasattr(source, "flat")
+        else "Give a Graph, a libpysal W or Graph, a GeoDataFrame or a path; for pairs of ids, use Graph.from_edges."
+    )
+    raise InputError(f"A {type(source).__name__} is not a graph. {way_out}")

@@ -1,0 +1,130 @@
+"""A file as a rectangle of cells, before any row is taken for a header or any cell for a number."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.files.text import PathLike
+
+# In order of preference: a comma also occurs within numbers and names, and a space more so.
+_SEPARATORS = ("\t", ";", "|", ",")
+# Text that a spreadsheet would run, behind any apostrophes that already guard it.
+FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The rows that are not blank. `values` is padded with ""; `widths` counts the cells that each row really had."""
+
+    values: np.ndarray
+    widths: np.ndarray
+    lines: np.ndarray
+    separator: str | None
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[int, Sequence[object]]], separator: str | None, path: PathLike) -> "Cells":
+        """From pairs of a line number and that line's cells."""
+        flat: list[object] = []
+        lines, widths = [], []
+        for line, row in rows:
+            if row.count("") < len(row):
+                flat.extend(row)
+                lines.append(line)
+                widths.append(len(row))
+        if not flat:
+            raise InputError(f"{path} is empty.")
+        present = np.arange(max(widths)) < np.array(widths)[:, None]
+        values = np.full(present.shape, "", dtype=object)
+        values[present] = np.array(flat, dtype=object)
+        return cls(values, np.array(widths), np.array(lines), separator)
+
+    def rows(self, which: slice | np.ndarray) -> "Cells":
+        """Some of the rows."""
+        return Cells(self.values[which], self.widths[which], self.lines[which], self.separator)
+
+    @property
+    def filled(self) -> np.ndarray:
+        """Which cells hold something."""
+        return self.values != ""
+
+
+def trim(text: str) -> str:
+    """Without surrounding spaces, visible or not."""
+    return text.replace("\u200b", "").strip()
+
+
+class _Cleaned(dict[str, str]):
+    """Cleans each distinct cell once, and lets equal cells share one string."""
+
+    def __missing__(self, raw: str) -> str:
+        text = trim(raw)
+        if text.startswith("'") and FORMULA.match(text):
+            text = text[1:]
+        elif re.fullmatch(r"""="[0-9]+"|'[0-9]+""", text):
+            # Two ways in which spreadsheet users keep leading zeros.
+            text = text.strip("='\"")
+        self[raw] = text
+        return text
+
+
+def _agreement(lines: list[str], separator: str) -> int:
+    """How many of the lines this separator splits into the same number of cells, two at least."""
+    try:
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+    except csv.Error:
+        return 0
+    return max(widths.values(), default=0)
+
+
+def _find_separator(text: str) -> str:
+    lines = list(islice((line for line in io.StringIO(text[:500_000]) if line.strip()), 200))
+    best = max(_SEPARATORS, key=lambda separator: _agreement(lines, separator))
+    found = _agreement(lines, best)
+    if 2 * found <= len(lines):
+        spaced = _agreement([line.strip().replace("\t", " ") for line in lines], " ")
+        if spaced > found and spaced >= 0.6 * len(lines):
+            return " "
+    return best if found else ","
+
+
+def _swallows_rows(row: list[str], separator: str, width: int) -> bool:
+    joined = separator.join(row).strip().split("\n")
+    return len(joined) > 1 and all(line.count(separator) >= width - 1 for line in joined[:2])
+
+
+def _records(text: str, separator: str, path: PathLike) -> Iterator[tuple[int, list[str]]]:
+    lines: Iterable[str] = io.StringIO(text)
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    reader, clean = csv.reader(lines, delimiter=separator, skipinitialspace=True), _Cleaned().__getitem__
+    line, width = 1, 2
+    unclosed = "A quotation mark on line {} of {} is never closed. Close or remove it."
+    try:
+        for row in reader:
+            # A stray quotation mark swallows whole rows into one cell, which a wrapped label does not resemble.
+            if reader.line_num > line and _swallows_rows(row, separator, width):
+                raise InputError(unclosed.format(line, path))
+            width = max(width, len(row))
+            yield line, list(map(clean, row))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(unclosed.format(line, path)) from error
+
+
+def split_text(text: str, path: PathLike, separator: str | None = None) -> Cells:
+    """Split delimited text. The separator is found unless given, or declared in a first line such as "sep=;"."""
+    declared = re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, flags=re.IGNORECASE)
+    if declared:
+        text = text[declared.end() :]
+    separator = separator or (declared[1] if declared else _find_separator(text))
+    if len(separator) != 1 or separator in '"\n':
+        raise InputError(f"separator= takes one character, such as ';' or '\\t', not {separator!r}.")
+    return Cells.from_rows(_records(text, separator, path), separator, path)

@@ -1,0 +1,86 @@
+"""Adjacency matrices: SciPy's .npz, Matrix Market, and square tables with ids along both edges."""
+
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyinla_lite.errors import InputError, examples
+from pyinla_lite.files.cells import Cells
+from pyinla_lite.files.graph_formats.nodes import typed_ids
+from pyinla_lite.files.numbers import is_number
+from pyinla_lite.files.text import PathLike
+from pyinla_lite.graph import Graph
+from pyinla_lite.graph.ids import canonical, require_unique
+
+
+def _with_ids(matrix: Any, ids: Any, path: PathLike) -> Graph:
+    if ids is None:
+        raise InputError(f"{path} does not say which area each row belongs to. List them, in that order, with ids=.")
+    return Graph.from_sparse(matrix, ids)
+
+
+def read_npz(content: bytes, path: PathLike, ids: Any = None) -> Graph:
+    """Read what `scipy.sparse.save_npz` writes, with `ids` given or stored in an array of that name."""
+    try:
+        matrix = sparse.load_npz(io.BytesIO(content)).tocoo()
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            ids = arrays.get("ids") if ids is None else ids
+    except (ValueError, KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is not a sparse matrix saved by scipy.sparse.save_npz, or is damaged.") from error
+    return _with_ids(matrix, ids, path)
+
+
+def write_npz(graph: Graph, path: Path) -> None:
+    """Write a file that `scipy.sparse.load_npz` reads, with the ids as one more array."""
+    buffer = io.BytesIO()
+    sparse.save_npz(buffer, graph.adjacency)
+    buffer.seek(0)
+    ids = np.array(graph.ids.tolist())
+    with np.load(buffer) as arrays, path.open("wb") as stream:
+        np.savez_compressed(stream, ids=ids.astype(str) if ids.dtype == object else ids, **arrays)
+
+
+def read_matrix_market(text: str, path: PathLike, ids: Any = None) -> Graph:
+    """Read a Matrix Market file, whose rows belong to `ids`."""
+    from scipy.io import mmread
+
+    try:
+        matrix = mmread(io.StringIO(text))
+    except ValueError as error:
+        raise InputError(f"{path} is not a complete Matrix Market file ({error}).") from error
+    return _with_ids(matrix, ids, path)
+
+
+def is_square(cells: Cells) -> bool:
+    """Whether the cells are a matrix whose first row and first column hold the same ids."""
+    rows, columns = cells.values.shape
+    if rows != columns or rows < 3:
+        return False
+    return set(canonical(_top(cells))) == set(canonical(cells.values[1:, 0])) and len(set(_top(cells))) == rows - 1
+
+
+def _top(cells: Cells) -> np.ndarray:
+    # R leaves out the corner cell.
+    return cells.values[0, :-1] if cells.values[0, -1] == "" else cells.values[0, 1:]
+
+
+def read_square(cells: Cells, path: PathLike) -> Graph:
+    """Read a square table. Its columns are matched to its rows by id."""
+    ids, body = typed_ids(cells.values[1:, 0]), cells.values[1:, 1:]
+    codes, entries = pd.factorize(body.ravel())
+    odd = [entry for entry in entries if not is_number(entry)]
+    if odd:
+        raise InputError(f"The matrix in {path} should hold a number in every cell, 0 for no link: {examples(odd)}.")
+    linked = np.array([is_nonzero(entry) for entry in entries])[codes].reshape(body.shape)
+    order = pd.Index(require_unique(pd.Index(_top(cells)))).get_indexer(pd.Index(canonical(ids)))
+    return Graph.from_sparse(linked[:, order], ids)
+
+
+def is_nonzero(number: object) -> bool:
+    """Whether a number differs from zero, which does not depend on its decimal mark."""
+    return any(digit in str(number).lower().partition("e")[0] for digit in "123456789")

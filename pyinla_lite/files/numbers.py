@@ -1,0 +1,129 @@
+"""Columns of cells as numbers or text, under the decimal mark that the file itself shows."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.errors import InputError, examples, warn
+
+_MISSING = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "\\n"})
+_TRUTH = {"true": True, "false": False}
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+# Leading zeros mark a code, and so do more digits than a float holds.
+_CODE = re.compile(r"0[0-9]+(\.[0-9]+)?|[0-9]{16,}")
+_WHOLE = re.compile(r"[+-]?[0-9]+")
+_WITH_UNIT = re.compile(r"[$€£]\s?-?[0-9][0-9.,\s]*|-?[0-9][0-9.,\s]*[%$€£]|\([0-9][0-9.,]*\)|[0-9][0-9.,]*-")
+_AGE = re.compile(r"[0-9]+\s*\+|[0-9]+\s*[-–]\s*[0-9]+")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+"
+    lakhs = r"[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}|" if thousands == "," else ""
+    digits = rf"(?:{lakhs}{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return re.compile(rf"[+\-−]?(?:(?:{digits})(?:[eE][+-]?[0-9]+)?|[Ii]nf)")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("−", "-", "," + _SPACES), ",": str.maketrans("−,", "-.", "." + _SPACES)}
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return not isinstance(cell, str) or any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column as its distinct cells. `marks` are the decimal marks under which all of `texts` are numbers."""
+
+    name: str
+    codes: np.ndarray
+    cells: np.ndarray
+    texts: list[str]
+    marks: str
+
+    @classmethod
+    def of(cls, name: str, values: np.ndarray) -> "_Column":
+        codes, cells = pd.factorize(values)
+        texts = [cell for cell in cells if isinstance(cell, str) and cell.lower() not in _MISSING]
+        marks = "".join(mark for mark, pattern in _PATTERNS.items() if all(map(pattern.fullmatch, texts)))
+        return cls(name, codes, cells, texts, marks)
+
+    @property
+    def marked(self) -> list[str]:
+        return [text for text in self.texts if "." in text or "," in text]
+
+    def numbers(self, mark: str) -> np.ndarray:
+        table = _TO_PLAIN[mark]
+        plain = [
+            cell if not isinstance(cell, str) else "nan" if cell.lower() in _MISSING else cell.translate(table)
+            for cell in self.cells
+        ]
+        values = np.array([float(cell) for cell in plain])
+        whole = all(_WHOLE.fullmatch(str(cell)) for cell in plain) and (np.abs(values) < 2**53).all()
+        return (values.astype(np.int64) if whole else values)[self.codes]
+
+    def text(self, missing: frozenset[str] = frozenset({""})) -> np.ndarray:
+        cells = [np.nan if str(cell).lower() in missing else str(cell) for cell in self.cells]
+        return np.array(cells, dtype=object)[self.codes]
+
+
+def _decimal_mark(column: _Column, shown: set[str], separator: str | None, source: str) -> str:
+    """The mark for a column that reads as numbers under both, given those that other columns have `shown`."""
+    marked = column.marked
+    if not marked:
+        return "."
+    if len(shown) == 1:
+        return next(iter(shown))
+    # Commas between cells imply decimal points, unless "987" beside "12.345" suggests points between thousands.
+    pointed = sum("." in text for text in marked)
+    if not shown and separator == "," and not (pointed > 2 and len(marked) < len(column.texts)):
+        return "."
+    raise InputError(
+        f"In column {column.name!r} of {source}, {examples(marked, 3)} may have a decimal mark or a thousands "
+        "separator. Name the decimal mark: decimal='.' or decimal=','."
+    )
+
+
+def _as_text(column: _Column, source: str) -> np.ndarray:
+    if all(str(cell).lower() in _TRUTH for cell in column.cells):
+        return np.array([_TRUTH[cell.lower()] for cell in column.cells])[column.codes]
+    words = [text for text in column.texts if not is_number(text)]
+    if not words:
+        odd = [next(text for text in column.texts if not pattern.fullmatch(text)) for pattern in _PATTERNS.values()]
+        raise InputError(f"Column {column.name!r} of {source} mixes decimal marks: {examples(odd)}. Use one of them.")
+    numeric = np.array([is_number(cell) for cell in column.cells])[column.codes]
+    if all(map(_WITH_UNIT.fullmatch, words)) or (numeric.mean() > 0.5 and not any(map(_AGE.fullmatch, words))):
+        warn(
+            f"Column {column.name!r} of {source} was read as text because of {examples(words)}. "
+            "If it should hold numbers, correct those cells or leave them empty."
+        )
+    elif "NA" in set(column.cells) and not all(re.fullmatch("[A-Z]{2}", word) for word in words):
+        warn(f"In column {column.name!r} of {source}, 'NA' was kept as a name. If it means missing, empty those cells.")
+    return column.text()
+
+
+def typed_columns(
+    cells: Mapping[str, np.ndarray], source: str, separator: str | None = ",", decimal: str | None = None
+) -> pd.DataFrame:
+    """Each column as integers, floats, booleans or text. Codes with leading zeros stay text."""
+    if decimal not in (None, *_PATTERNS):
+        raise InputError(f"decimal= is '.' or ',', not {decimal!r}.")
+    columns = [_Column.of(name, values) for name, values in cells.items()]
+    shown = {column.marks for column in columns if len(column.marks) == 1}
+    table = {}
+    for column in columns:
+        if not column.marks:
+            table[column.name] = _as_text(column, source)
+        elif any(map(_CODE.fullmatch, column.texts)):
+            table[column.name] = column.text(_MISSING)
+        elif decimal and decimal not in column.marks:
+            odd = (text for text in column.texts if not _PATTERNS[decimal].fullmatch(text))
+            raise InputError(f"In column {column.name!r} of {source}, {examples(odd)} contradict decimal={decimal!r}.")
+        else:
+            mark = column.marks if len(column.marks) == 1 else decimal
+            table[column.name] = column.numbers(mark or _decimal_mark(column, shown, separator, source))
+    return pd.DataFrame(table)

@@ -1,0 +1,111 @@
+"""From a path to its bytes and its text: compression and encodings are handled here alone."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from pathlib import Path
+
+from pyinla_lite.errors import InputError, examples, warn
+
+PathLike = str | os.PathLike[str]
+
+_COMPRESSED = {rb"\x1f\x8b": gzip.decompress, rb"BZh\d1AY": bz2.decompress, rb"\xfd7zXZ": lzma.decompress}
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def existing(path: PathLike) -> Path:
+    """The path of a local file that exists."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    if os.path.isdir(file):
+        raise InputError(f"{file} is a folder. Name one of the files in it.")
+    if not os.path.exists(file):
+        raise InputError(f"There is no file {file}. Check the name and the folder.")
+    return file
+
+
+def suffix(path: PathLike) -> str:
+    """The lower-case suffix that names the format: ".csv" for "deaths.CSV.gz"."""
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", Path(path).name.lower())).suffix
+
+
+def _unzip(content: bytes, path: PathLike) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
+        if len(names) != 1:
+            raise InputError(f"{path} holds {len(names)} files ({examples(names)}). Unpack it and name one of them.")
+        return archive.read(names[0])
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, decompressed."""
+    file = existing(path)
+    try:
+        content = file.read_bytes()
+        for mark, decompress in _COMPRESSED.items():
+            if re.match(mark, content):
+                content = decompress(content)
+        if suffix(file) == ".zip":
+            content = _unzip(content, path)
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"Cannot open {path}. Close any program that holds it, and check its permissions.") from error
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged or incomplete ({error}). Copy or download it again.") from error
+    if not content.strip():
+        raise InputError(f"{path} is empty.")
+    return content
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet: bool = False) -> str:
+    """Text with "\\n" for every line end. A legacy code page is taken as Windows-1252, with a warning unless quiet."""
+    declared = encoding or _evident_encoding(content)
+    try:
+        text = content.decode(declared or "utf-8")
+    except LookupError as error:
+        raise InputError(f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'cp1252' and 'cp1250'.") from error
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        if declared:
+            raise InputError(f"Line {line} of {path} is not {declared} text. Name another encoding=.") from error
+        text = content.decode("cp1252", errors="replace")
+        if "\ufffd" in text:
+            raise InputError(
+                f"Line {line} of {path} is neither UTF-8 nor Windows-1252 text. Save it as CSV UTF-8, or pass encoding=."
+            ) from error
+        if not quiet and "\0" not in text:
+            words = dict.fromkeys(re.findall(r"[A-Za-z]*[^\x00-\x7f]\w*", text[max(error.start - 30, 0) :][:20_000]))
+            warn(
+                f"{path} is not UTF-8 and was read as Windows-1252, which gives {examples(words, 3)}. "
+                "If that is wrong, pass encoding=."
+            )
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged. Save it as CSV UTF-8.")
+    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))

@@ -1,0 +1,216 @@
+"""Exports of CDC WONDER, with suppressed counts kept as the ranges that they are."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.files.causes import nested_causes, rows_of_cause
+from pyinla_lite.files.cells import Cells
+from pyinla_lite.files.columns import find_column
+from pyinla_lite.files.formats import read_cells
+from pyinla_lite.files.layout import named_columns
+from pyinla_lite.files.numbers import typed_columns
+from pyinla_lite.files.text import PathLike, read_bytes
+from pyinla_lite.graph.ids import canonical, distinct, respell
+
+_COUNTS = ("deaths", "births", "count", "cases", "case_count")
+_FLAGS = ("suppressed", "unreliable", "missing", "not applicable", "not available")
+# Groupings that divide the deaths but not the population at risk.
+_CAUSE = re.compile(r"cause|icd|injury|drug|cancer_sites|place_of_death|autopsy|weekday")
+
+
+def _snake(name: object) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", str(name).lower().replace("%", "percent")).strip("_")
+
+
+def is_wonder(cells: Cells) -> bool:
+    """Whether the cells are a WONDER export, with or without its footer."""
+    names = [_snake(name) for name in cells.values[0]]
+    coded = names[0] == "notes" and any(f"{name}_code" in names for name in names)
+    return any(name in _COUNTS for name in names) and bool(
+        coded or (names[0] == "notes" and "---" in cells.values[:, 0])
+    )
+
+
+def _split_footer(cells: Cells) -> tuple[Cells, str]:
+    rules = np.flatnonzero(cells.values[:, 0] == "---")
+    end = rules[0] if len(rules) else len(cells.values)
+    notes = " ".join(str(cell) for cell in cells.values[end:].ravel() if cell != "")
+    totals = np.array([str(cell).lower() == "total" for cell in cells.values[:end, 0]])
+    return cells.rows(np.flatnonzero(~totals)), notes
+
+
+def _suppressed_range(notes: str, zeros_shown: bool) -> tuple[int, int]:
+    """What "Suppressed" stands for. Where the notes say "less than 10" and no zero appears, it includes zero."""
+    sentences = " ".join(part for part in re.split(r"\.\s", notes.lower()) if "suppress" in part)
+    below = re.search(r"(?:less|fewer) than (\d+)(?![\d,])", sentences)
+    from_zero = below or re.search(r"\b(?:0|zero) ?(?:-|to|through) ?(?:9|nine)\b", sentences)
+    return int(zeros_shown or not from_zero), int(below[1]) - 1 if below else 9
+
+
+def _measures(columns: dict[str, np.ndarray], path: PathLike) -> pd.DataFrame:
+    plain = {}
+    for name, cells in columns.items():
+        text = pd.Series(cells).astype(str).str.replace(r"\s*\(Unreliable\)|%$", "", regex=True)
+        plain[name] = text.mask(text.str.lower().isin(_FLAGS), "").to_numpy(object)
+    return typed_columns(plain, str(path))
+
+
+def _population_cells(table: pd.DataFrame, strata: list[str], supplied: pd.DataFrame) -> pd.DataFrame:
+    """The user's populations, under the export's column names and spellings."""
+    keys = {}
+    for name in (name for name in strata if not name.endswith("_code")):
+        keys[name] = next((key for key in (f"{name}_code", name) if key in strata and key in supplied), None)
+    lacking = [f"{name}_code" if f"{name}_code" in strata else name for name, key in keys.items() if key is None]
+    if lacking:
+        raise InputError(f"The table given as restore= needs the columns {examples([*lacking, 'population'], 20)}.")
+    cells = pd.DataFrame({"population": supplied[find_column(supplied, "population")].to_numpy()})
+    for name, key in keys.items():
+        cells[key] = respell(pd.Index(supplied[key]), distinct(table[key]))
+        if not np.isin(canonical(distinct(table[key])), canonical(distinct(cells[key]))).any():
+            raise InputError(
+                f"No {key!r} in restore= occurs in the export, which has {examples(distinct(table[key]))}."
+            )
+        for twin in {name, f"{name}_code"}.intersection(strata) - {key}:
+            cells[twin] = cells[key].map(table.drop_duplicates(key).set_index(key)[twin])
+    repeated = cells.duplicated(list(keys.values()))
+    if repeated.any():
+        raise InputError(f"Rows {examples(supplied.index[repeated])} of restore= repeat a cell. Add them up first.")
+    return cells
+
+
+def _absent_rows(table: pd.DataFrame, groups: list[str], supplied: pd.DataFrame | None) -> pd.DataFrame:
+    """The combinations that the export lacks and whose population is known, from other causes or from the user."""
+    if "population" not in table:
+        raise InputError("Hidden rows cannot be restored in an export without a Population column.")
+    causes = [name for name in groups if _CAUSE.search(name)]
+    strata = [name for name in groups if name not in causes]
+    cells = table[[*strata, "population"]]
+    if supplied is not None:
+        cells = pd.concat([cells, _population_cells(table, strata, supplied)])
+    cells = cells[cells["population"] > 0].drop_duplicates(strata or None)
+    if causes:
+        cells = cells.merge(table[causes].drop_duplicates(), how="cross")
+    found = cells.merge(table[groups].drop_duplicates(), on=groups, how="left", indicator=True)
+    return found[found.pop("_merge") == "left_only"]
+
+
+def _mark_nested(table: pd.DataFrame, causes: list[str], path: PathLike, allow: bool) -> pd.DataFrame:
+    for column in causes:
+        labels = table[column].dropna().astype(str).unique()
+        if column.startswith(("mcd", "multiple_cause")) and len(labels) > 1:
+            warn(f"One death may count under several values of {column!r} in {path}. Do not add them up.")
+        nested = nested_causes(labels)
+        if nested:
+            inner, outer = next(iter(nested.items()))
+            message = (
+                f"{path} has causes that lie within others, such as {inner!r} within {outer!r}, so adding up its rows "
+                "counts deaths twice. Choose one with cause="
+            )
+            if not allow:
+                raise InputError(f"{message}: {examples(labels, 10)}.")
+            warn(f"{message}, or drop the rows whose column 'nested' is true.")
+            table = table.assign(nested=table[column].isin(list(nested)) | table.get("nested", False))
+    return table
+
+
+def tidy_wonder(
+    cells: Cells,
+    path: PathLike,
+    *,
+    cause: str | None = None,
+    restore: bool | pd.DataFrame = False,
+    suppressed: tuple[int, int] | None = None,
+    allow_nested: bool = True,
+) -> pd.DataFrame:
+    """The table of an export's cells; see `read_wonder`."""
+    body, notes = _split_footer(cells)
+    if not notes:
+        warn(f"{path} lacks WONDER's closing notes, so it may be cut short, and whether it hides rows is unknown.")
+    raw = {_snake(name): values for name, values in named_columns(body, path, int(body.lines[0])).items()}
+    names = list(raw)[1:]
+    count = next(name for name in names if name in _COUNTS)
+    first_measure = names.index(count)
+    # WONDER repeats a label such as the year as its own code.
+    groups = [
+        name
+        for name in names[:first_measure]
+        if not (name.endswith("_code") and np.array_equal(raw[name], raw.get(name.removesuffix("_code"), [])))
+    ]
+    measures = _measures({name: raw[name] for name in names[first_measure:]}, path)
+    if not pd.api.types.is_numeric_dtype(measures[count]):
+        raise InputError(f"Column {count!r} of {path} holds text that WONDER does not write. Export it again.")
+    table = pd.concat([_groups(raw, groups, path), measures], axis=1)
+
+    at_risk = table["population"] > 0 if "population" in table else True
+    low, high = suppressed or _suppressed_range(notes, bool(((table[count] == 0) & at_risk).any()))
+    if not 0 <= low <= high:
+        raise InputError(f"suppressed= is the least and the greatest hidden count, such as (1, 9), not {suppressed}.")
+    masked = np.array([str(cell).lower() == "suppressed" for cell in raw[count]])
+    bounds = f"{count}_low", f"{count}_high"
+    for offset, (name, bound) in enumerate(zip(bounds, (low, high), strict=True), start=1):
+        table.insert(len(groups) + offset, name, table[count].mask(masked, bound))
+    table["unreliable"] = np.any([["Unreliable" in str(cell) for cell in raw[name]] for name in measures], axis=0)
+
+    hides_zeros = bool(re.search("Show Zero Values: False|Rows with zero", notes))
+    hides_small = bool(re.search("Show Suppressed(?: Values)?: False|Rows with suppressed", notes))
+    if hides_zeros or hides_small:
+        least, most = 0 if hides_zeros else low, high if hides_small else 0
+        hidden = (
+            f"{path} leaves out the rows with {f'{least} to {most}' if most else 0} {count}, which biases rates "
+            "upwards. Export it again with 'Show Zero Values' and 'Show Suppressed Values'"
+        )
+        if restore is False:
+            warn(f"{hidden}, or bring them back with read_wonder(path, restore=...).")
+        else:
+            absent = _absent_rows(table, groups, restore if isinstance(restore, pd.DataFrame) else None)
+            known = {count: np.nan if most else 0, bounds[0]: least, bounds[1]: most, "unreliable": True}
+            if len(absent):
+                table = pd.concat([table, absent.assign(**known)], ignore_index=True)
+            if not isinstance(restore, pd.DataFrame):
+                warn(
+                    f"{hidden}, or pass a table of populations as restore=. Only the {len(absent):,} rows whose "
+                    "population is given under another cause were restored."
+                )
+
+    causes = [name for name in groups if _CAUSE.search(name) and not name.endswith("_code")]
+    if cause is not None:
+        table = table[rows_of_cause(table, causes, cause)].reset_index(drop=True)
+    return _mark_nested(table, causes, path, allow_nested)
+
+
+def _groups(raw: dict[str, np.ndarray], groups: list[str], path: PathLike) -> pd.DataFrame:
+    """Labels and codes stay text, so that a county code has one type in every state. Years are numbers."""
+    table = pd.DataFrame({name: [str(cell) for cell in raw[name]] for name in groups}, index=range(len(raw["notes"])))
+    for name in {"year", "year_code"}.intersection(groups):
+        if table[name].str.isdecimal().all():
+            table[name] = table[name].astype(np.int64)
+    if groups and table.duplicated().any():
+        repeated = table[table.duplicated()].astype(str).agg(", ".join, axis=1)
+        raise InputError(f"{path} has more than one row for {examples(repeated, 3)}. Export it again.")
+    return table
+
+
+def read_wonder(
+    path: PathLike,
+    *,
+    cause: str | None = None,
+    restore: bool | pd.DataFrame = False,
+    suppressed: tuple[int, int] | None = None,
+) -> pd.DataFrame:
+    """Read a CDC WONDER export without its totals and notes, under column names such as `county_code` and `deaths`.
+
+    A suppressed count is NaN, and `deaths_low` and `deaths_high` hold its range; on other rows they equal the count.
+    `suppressed` overrides the range that the notes imply. `cause` keeps one cause of death, by label or code.
+    `restore` brings back the rows that the export hides, as ranges: True where another cause gives their
+    population, or a table with the grouping columns and `population` for every cell.
+    """
+    cells = read_cells(read_bytes(path), path)
+    if not is_wonder(cells):
+        raise InputError(
+            f"{path} is not a CDC WONDER export, which starts with a column 'Notes' and has one of counts, such as "
+            "'Deaths'. Use read_table for other tables."
+        )
+    return tidy_wonder(cells, path, cause=cause, restore=restore, suppressed=suppressed)

@@ -1,0 +1,127 @@
+"""Writing results so that a failure or Ctrl-C leaves the earlier ones whole, and text stays text."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.files.cells import FORMULA
+from pyinla_lite.files.numbers import is_number
+from pyinla_lite.files.text import PathLike
+from pyinla_lite.files.workbook import write_workbook
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C until the block ends. Only the main thread receives it."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    received = []
+    previous = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if received:
+            signal.raise_signal(signal.SIGINT)
+
+
+def _publish(staged: Path, folder: Path, backups: Path) -> None:
+    """Move every staged file into the folder or, if one cannot be moved, put the earlier ones back."""
+    moves = [(file, folder / file.relative_to(staged)) for file in sorted(staged.rglob("*")) if file.is_file()]
+    for number, (file, target) in enumerate(moves):
+        if target.is_dir():
+            raise InputError(f"{target} is a folder, so no file can take its place. Choose another name.")
+        with file.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, file)
+            if number < len(moves) - 1:
+                shutil.copy2(target, backups / str(number))
+    with _uninterrupted():
+        for number, (file, target) in enumerate(moves):
+            try:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                os.replace(file, target)
+            except OSError:
+                for earlier, (_, replaced) in enumerate(moves[:number]):
+                    if (backups / str(earlier)).exists():
+                        os.replace(backups / str(earlier), replaced)
+                    else:
+                        replaced.unlink()
+                raise
+
+
+@contextmanager
+def _staging(folder: Path, destination: PathLike) -> Iterator[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Within the folder itself, because a rename is atomic only on one file system.
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder, ignore_cleanup_errors=True) as scratch:
+            staged = Path(scratch, "new")
+            staged.mkdir()
+            yield staged
+            _publish(staged, folder, Path(scratch))
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {destination} ({error.strerror or error}). Earlier files are unchanged. "
+            "Close any program that has them open, or choose another place."
+        ) from error
+
+
+@contextmanager
+def atomic_folder(folder: PathLike) -> Iterator[Path]:
+    """A scratch folder whose files all move into `folder` when the block ends well. Other files there are kept."""
+    with _staging(Path(folder).expanduser(), folder) as staged:
+        yield staged
+
+
+@contextmanager
+def atomic_file(path: PathLike) -> Iterator[Path]:
+    """A scratch path, with the same suffix, whose file replaces `path` when the block ends well."""
+    target = Path(path).expanduser().resolve()
+    with _staging(target.parent, path) as staged:
+        yield staged / target.name
+
+
+def _guarded(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running text as a formula; `read_table` takes it off again."""
+    return f"'{value}" if isinstance(value, str) and FORMULA.match(value) and not is_number(value) else value
+
+
+def _write_delimited(frame: pd.DataFrame, path: Path, separator: str) -> None:
+    guarded = frame.set_axis([_guarded(name) for name in frame.columns], axis=1)
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            column = frame.iloc[:, position].astype(object)
+            risky = {value: safe for value in column.unique() if (safe := _guarded(value)) is not value}
+            if risky:
+                guarded.isetitem(position, column.map(risky).where(column.isin(list(risky)), column))
+    guarded.to_csv(path, sep=separator, index=False, lineterminator="\n", encoding="utf-8")
+
+
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
+    ".csv": lambda frame, path: _write_delimited(frame, path, ","),
+    ".csv.gz": lambda frame, path: _write_delimited(frame, path, ","),
+    ".tsv": lambda frame, path: _write_delimited(frame, path, "\t"),
+    ".xlsx": write_workbook,
+}
+
+
+def write_table(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write a table as .csv, .csv.gz, .tsv or .xlsx. An index that is named, or holds labels, becomes columns."""
+    writer = next((writer for end, writer in _WRITERS.items() if str(path).lower().endswith(end)), None)
+    if writer is None:
+        raise InputError(f"Cannot tell a table's format from the name {path}. End it in {', '.join(_WRITERS)}.")
+    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype):
+        frame = frame.reset_index(allow_duplicates=True)
+    with atomic_file(path) as scratch:
+        writer(frame, scratch)
