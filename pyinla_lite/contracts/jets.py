@@ -1,6 +1,6 @@
 """Forward differentiation to third order, so that a family need only write down its log density."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,32 @@ def variables(eta: Array, order: int) -> list[Jet]:
 def value_of(x: Any) -> Any:
     """The plain value of a jet or an array."""
     return x.value if isinstance(x, Jet) else x
+
+
+def apply(function: Callable[[Array, int], Sequence[Any]], x: Any) -> Any:
+    """f(x) for a jet or an array, where `function(value, order)` lists f and its derivatives up to `order`."""
+    return x.chain(*function(x.value, x.order)) if isinstance(x, Jet) else function(x, 0)[0]
+
+
+def select(x: Any, rows: Array) -> Any:
+    """Some rows (the last axis) of a jet or an array. What is constant along that axis stays as it is."""
+    if isinstance(x, Jet):
+        return Jet(select(x.value, rows), {key: select(slope, rows) for key, slope in x.slopes.items()}, x.order)
+    return x if np.shape(x)[-1:] in ((), (1,)) else x.take(rows, axis=-1)
+
+
+def assemble(size: int, pieces: Sequence[tuple[Array, Any]]) -> Any:
+    """The inverse of `select`: one jet or array of `size` rows from (rows, piece) pairs; other rows are zero."""
+    orders = [piece.order for _, piece in pieces if isinstance(piece, Jet)]
+    if orders:
+        jets = [(rows, _lift(piece, orders[0])) for rows, piece in pieces]
+        keys = sorted({key for _, jet in jets for key in jet.slopes})
+        slopes = {key: assemble(size, [(r, jet.slopes[key]) for r, jet in jets if key in jet.slopes]) for key in keys}
+        return Jet(assemble(size, [(rows, jet.value) for rows, jet in jets]), slopes, orders[0])
+    whole = np.zeros((*np.broadcast_shapes(*(np.shape(piece)[:-1] for _, piece in pieces)), size))
+    for rows, piece in pieces:
+        whole[..., rows] = piece
+    return whole
 
 
 def _lift(x: Any, order: int) -> Jet:
@@ -132,7 +158,14 @@ def _log_ndtr(x: Jet) -> Jet:
     z = x.value
     ratio = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
     second = -ratio * (z + ratio)
-    return x.chain(special.log_ndtr(z), ratio, second, -second * (z + 2 * ratio) - ratio)
+    third = -second * (z + 2 * ratio) - ratio
+    far = z < -50
+    if np.any(far):
+        # Both differences cancel in the left tail, where the expansion of Mills' ratio is exact to rounding.
+        r = 1 / np.minimum(z, -50) ** 2
+        second = np.where(far, -1 + r * (1 - r * (6 - r * (50 - 518 * r))), second)
+        third = np.where(far, r * np.sqrt(r) * (2 - r * (24 - r * (300 - 4144 * r))), third)
+    return x.chain(special.log_ndtr(z), ratio, second, third)
 
 
 _RULES: dict[str, Callable[..., Any]] = {

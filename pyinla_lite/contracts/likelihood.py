@@ -28,6 +28,8 @@ class Likelihood(ABC):
 
     # True where the log density is quadratic in eta, so that the Laplace approximation is exact.
     quadratic: ClassVar[bool] = False
+    # True where the response takes whole values, so that a PIT must be spread between the two ends of `cdf`.
+    discrete: ClassVar[bool] = False
 
     @property
     def predictors(self) -> int:
@@ -55,6 +57,14 @@ class Likelihood(ABC):
     @abstractmethod
     def mean(self, eta: Array, theta: Array) -> Array:
         """The expected response."""
+
+    def rate(self, eta: Array, theta: Array) -> Array:
+        """The expected response for each unit of exposure, or for each trial."""
+        return self.mean(eta, theta)
+
+    def one_sided(self) -> Array:
+        """(K, n): +1 where a row's density rises for ever with that predictor, -1 where it rises as it falls."""
+        return np.zeros((self.predictors, len(self.columns["y"])))
 
     @abstractmethod
     def simulate(self, eta: Array, theta: Array, rng: np.random.Generator) -> Array:

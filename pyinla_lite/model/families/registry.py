@@ -1,0 +1,20 @@
+"""The families by name."""
+
+from pyinla_lite.model.families.base import Family
+from pyinla_lite.model.families.binomial import Binomial
+from pyinla_lite.model.families.gaussian import Gaussian
+from pyinla_lite.model.families.hurdle import Hurdle
+from pyinla_lite.model.families.negative_binomial import NegativeBinomial
+from pyinla_lite.model.families.poisson import Poisson
+from pyinla_lite.model.families.truncated_poisson import TruncatedPoisson
+from pyinla_lite.model.families.zero_inflated import ZeroInflated
+
+FAMILIES: dict[str, type[Family]] = {
+    "poisson": Poisson,
+    "truncated_poisson": TruncatedPoisson,
+    "negative_binomial": NegativeBinomial,
+    "binomial": Binomial,
+    "hurdle": Hurdle,
+    "zero_inflated": ZeroInflated,
+    "gaussian": Gaussian,
+}
