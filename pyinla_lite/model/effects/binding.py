@@ -1,0 +1,212 @@
+"""From a structure to a term: the scale, `by=`, `slope=` and new rows, for every effect alike."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.contracts.field import Field
+from pyinla_lite.contracts.parameters import STEP, Parameters, join
+from pyinla_lite.errors import InputError
+from pyinla_lite.model.columns import numbers
+from pyinla_lite.model.effects.base import Context, Effect, Extension, Term
+from pyinla_lite.model.effects.levels import open_levels
+from pyinla_lite.model.effects.product import product
+from pyinla_lite.model.effects.structure import Growth, Map, Rows, Structure, identity, independent
+from pyinla_lite.model.hyper import Scale
+from pyinla_lite.model.priors import PC, Gamma
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structured(Effect):
+    """An effect with the common keywords. A subclass says what its prior is on the rows of a table."""
+
+    columns: tuple[str, ...]
+    name: str = ""
+    sd: Any = None
+    variance: Any = None
+    precision: Any = None
+    by: str | None = None
+    slope: str | None = None
+
+    # The rate of R-INLA's default Gamma(1, rate) prior on the precision.
+    rinla_rate: ClassVar[float] = 5e-5
+
+    def __post_init__(self) -> None:
+        kind = type(self).__name__
+        for field in fields(self):
+            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
+        if not self.columns:
+            raise InputError(f"The {kind} effect needs at least one column.")
+        for column in (*self.columns, *(given for given in (self.by, self.slope) if given is not None)):
+            if not isinstance(column, str):
+                raise InputError(
+                    f"The {kind} effect takes names of columns, not a {type(column).__name__}. "
+                    "Add the values to the table as a column, and name it."
+                )
+        used = [*self.columns, self.by]
+        for column in self.columns:
+            if used.count(column) > 1:
+                raise InputError(f"The {kind} effect uses the column {column!r} twice. Name each column once.")
+        if not isinstance(self.name, str):
+            raise InputError(f"name= takes text, not {self.name!r}.")
+        object.__setattr__(self, "name", self.name or ":".join(self.columns))
+        Scale(self.sd, self.variance, self.precision)
+
+    @abstractmethod
+    def prior(self, context: Context) -> Structure:
+        """The effect with all its hyperparameters, before `by=` and `slope=`."""
+
+    def default_scale(self, context: Context) -> Scale:
+        if context.defaults == "r-inla":
+            return Scale(precision=Gamma(1, self.rinla_rate))
+        return Scale(sd=PC(3 * context.unit, 0.05))
+
+    def replicated(self, context: Context) -> Structure:
+        structure = self.prior(context)
+        if self.by is None:
+            return structure
+        groups = open_levels(context.data, [self.by])
+        return product(structure, Structure(independent(len(groups)), groups))
+
+    def bind(self, context: Context) -> Term:
+        factors = self._factors(context.data)
+        if self.slope is not None:
+            if not np.any(factors):
+                raise InputError(f"Column {self.slope!r} (slope=) is zero in every row. Drop the effect.")
+            context = replace(context, unit=context.unit / root_mean_square(np.asarray(factors)))
+        structure = self.replicated(context)
+        levels, readout = structure.levels, structure.reading()
+
+        def extend(new: pd.DataFrame) -> Extension:
+            rows, growth = levels.locate(new)
+            return _extension(Rows(rows.codes, rows.factors * self._factors(new)), growth, readout)
+
+        incidence = Rows(levels.rows.codes, levels.rows.factors * factors).matrix(len(levels))
+        return Term(self.name, _proper(structure, context.unit), levels.labels, readout, incidence, extend)
+
+    def _factors(self, data: pd.DataFrame) -> Array | float:
+        return 1.0 if self.slope is None else numbers(data, self.slope, "slope=")[:, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scaled(Structured):
+    """An effect that is its `sd` times a structure, which other effects can therefore build on."""
+
+    @abstractmethod
+    def structure(self, context: Context) -> Structure:
+        """The effect where sd is one."""
+
+    def prior(self, context: Context) -> Structure:
+        structure = self.structure(context)
+        start = 0.3 * context.unit / structure.spread
+        scale = Scale(self.sd, self.variance, self.precision).parameters(self.default_scale(context), start)
+        return _scaled(structure, scale)
+
+
+def part(effect: Any, outer: str) -> Scaled:
+    """An effect that may stand inside the effect `outer`, which supplies the scale."""
+    if not isinstance(effect, Scaled):
+        given = type(effect).__name__ if isinstance(effect, Effect) else repr(effect)
+        raise InputError(f"{outer}() takes effects with a single sd, such as icar(area) or rw1(year), not {given}.")
+    for keyword in ("sd", "variance", "precision", "by", "slope"):
+        if getattr(effect, keyword) is not None:
+            raise InputError(f"Give {keyword}= to {outer}() itself, not to the effect of {effect.name!r} inside it.")
+    return effect
+
+
+def switch(value: Any, keyword: str) -> None:
+    """Refuse anything but True, False and None, so that `scale=0.5` is not read as True."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise InputError(f"{keyword}= takes True or False, not {value!r}.")
+
+
+def is_scaled(scale: bool | None, context: Context) -> bool:
+    """Whether an intrinsic effect gets unit generalised variance."""
+    switch(scale, "scale")
+    return context.defaults != "r-inla" if scale is None else bool(scale)
+
+
+def root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _frozen(value: Any) -> Any:
+    """Lists as tuples, and dicts as tuples of pairs."""
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, pd.Index | pd.Series | range):
+        value = list(value)
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _scaled(structure: Structure, scale: Parameters) -> Structure:
+    inner, cut, levels = structure.field, scale.size, structure.levels
+
+    def sd(theta: Array) -> float:
+        return float(scale.values(theta[:cut])["sd"])
+
+    def gradient(theta: Array, moments: Array) -> Array:
+        moments, slopes = moments / sd(theta) ** 2, np.empty(len(theta))
+        if cut:
+            stretch = math.log(sd(theta[:1] + STEP) / sd(theta[:1] - STEP)) / (2 * STEP)
+            slopes[0] = stretch * (inner.weights(theta[1:]) @ moments - inner.rank)
+        if len(theta) > cut:
+            slopes[cut:] = inner.score(theta[cut:], moments)
+        return slopes
+
+    def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
+        rows, growth = levels.locate(new)
+
+        def maps(theta: Array, rng: np.random.Generator, draws: int) -> tuple[Map, Map]:
+            mean, noise = growth.maps(theta[cut:], rng, draws)
+            return mean, lambda z: sd(theta) * noise(z)
+
+        return rows, replace(growth, maps=maps)
+
+    field = replace(
+        inner,
+        parameters=join(scale, inner.parameters) if inner.parameters.values(inner.parameters.start) else scale,
+        weights=lambda theta: inner.weights(theta[cut:]) / sd(theta) ** 2,
+        log_det=lambda theta: inner.log_det(theta[cut:]) - 2 * inner.rank * math.log(sd(theta)),
+        gradient=gradient,
+    )
+    return replace(structure, field=field, levels=replace(levels, locate=locate))
+
+
+def _proper(structure: Structure, unit: float) -> Field:
+    """The field with a fixed, vague prior on the nodes of free directions, which would otherwise each need a pin."""
+    field = structure.field
+    if structure.vague is None:
+        return field
+    nodes = np.flatnonzero(structure.vague)
+    precisions = structure.vague[nodes] / unit**2
+    added = float(np.log(precisions).sum())
+    return replace(
+        field,
+        rows=np.concatenate([field.rows, nodes]),
+        cols=np.concatenate([field.cols, nodes]),
+        terms=sparse.csr_array(sparse.block_diag([field.terms, sparse.csr_array(precisions[:, None])], "csr")),
+        weights=lambda theta: np.append(field.weights(theta), 1.0),
+        log_det=lambda theta: field.log_det(theta) + added,
+        rank=field.rank + len(nodes),
+        gradient=lambda theta, moments: field.score(theta, moments[:-1]),
+    )
+
+
+def _extension(rows: Rows, growth: Growth, readout: Sparse) -> Extension:
+    incidence = rows.matrix(readout.shape[0] + growth.count)
+    if not growth.count:
+        return Extension(incidence @ readout)
+
+    def simulate(theta: Array, nodes: Array, rng: np.random.Generator) -> Array:
+        mean, noise = growth.maps(theta, rng, nodes.shape[1])
+        return mean(readout @ nodes) + noise(rng.standard_normal((growth.normals, nodes.shape[1])))
+
+    return Extension(incidence @ sparse.block_diag([readout, identity(growth.count)], "csr"), simulate)

@@ -1,0 +1,145 @@
+"""The levels that columns of ids give: any values, combinations of them, a fixed list of groups, or a graph's areas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.errors import InputError, examples
+from pyinla_lite.graph.graph import Graph
+from pyinla_lite.graph.ids import MISSING, as_index, canonical, order
+from pyinla_lite.model.columns import column, refuse
+from pyinla_lite.model.effects.structure import Growth, Levels, Rows
+
+ROLE = "in an effect"
+
+
+def distinct_values(data: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:
+    """Codes for the rows, and the values that they stand for. None may be missing."""
+    codes, values = pd.factorize(column(data, name, ROLE))
+    _require(data, name, codes < 0)
+    return codes, values
+
+
+def _require(data: pd.DataFrame, name: str, missing: Array) -> None:
+    refuse(data, missing, f"Column {name!r} ({ROLE}) is missing", "Fill it in, or drop those rows.")
+
+
+def plain(values: pd.Index) -> pd.Index:
+    """Categories as values of their own type."""
+    return values.astype(values.categories.dtype) if isinstance(values, pd.CategoricalIndex) else values
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The sorted distinct ids of a column, and the place of each row among them."""
+
+    name: str
+    labels: pd.Index
+    codes: Array
+
+    @classmethod
+    def read(cls, data: pd.DataFrame, name: str) -> "Factor":
+        codes, values = distinct_values(data, name)
+        labels = plain(values)
+        if labels.dtype.kind in "iufbmM":
+            sort = values.argsort()
+            return cls(name, labels[sort].rename(name), np.argsort(sort)[codes])
+        spelling, keys = pd.factorize(canonical(labels))
+        _require(data, name, (keys == MISSING)[spelling][codes])
+        first = np.unique(spelling, return_index=True)[1]
+        sort = values[first].argsort() if isinstance(values, pd.CategoricalIndex) else order(keys)
+        return cls(name, labels[first[sort]].rename(name), np.argsort(sort)[spelling][codes])
+
+    def find(self, data: pd.DataFrame) -> tuple[Array, pd.Index]:
+        """The codes of another table's rows, and its unseen ids, which are numbered after the known ones."""
+        other = Factor.read(data, self.name)
+        found = pd.Index(canonical(self.labels), dtype=object).get_indexer(canonical(other.labels))
+        unseen = found < 0
+        found[unseen] = len(self.labels) + np.arange(unseen.sum())
+        return found[other.codes], other.labels[unseen]
+
+
+def _exchangeable(count: int) -> Growth:
+    """New levels that are standard normal, whatever the old ones are."""
+    return Growth(count, count, lambda theta, rng, draws: (lambda y: np.zeros((count, y.shape[1])), lambda z: z))
+
+
+def _combine(codes: Sequence[Array]) -> tuple[Array, Array]:
+    """Each row's place among the combinations that occur, in sorted order, and one row for each combination."""
+    place = codes[0].astype(np.int64)
+    for more in codes[1:]:
+        place = pd.factorize(place * (more.max(initial=0) + 1) + more, sort=True)[0].astype(np.int64)
+    row = np.empty(place.max(initial=-1) + 1, dtype=int)
+    row[place] = np.arange(len(place))
+    return place, row
+
+
+def open_levels(data: pd.DataFrame, names: Sequence[str]) -> Levels:
+    """One level for each combination of the columns that occurs. Unseen ones are independent of the rest."""
+    factors = [Factor.read(data, name) for name in names]
+    codes, row = _combine([factor.codes for factor in factors])
+    known = [factor.codes[row] for factor in factors]
+    labels = factors[0].labels
+    if len(names) > 1:
+        labels = pd.MultiIndex([factor.labels for factor in factors], known, names=names, verify_integrity=False)
+
+    def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
+        both = [np.concatenate([old, factor.find(new)[0]]) for old, factor in zip(known, factors, strict=True)]
+        # The known combinations come first, so numbering by first appearance keeps their codes.
+        found, seen = pd.factorize(_combine(both)[0])
+        return Rows(found[len(row) :, None]), _exchangeable(len(seen) - len(row))
+
+    return Levels(labels, Rows(codes[:, None]), locate)
+
+
+def listed_levels(data: pd.DataFrame, name: str, listed: Any = None, keyword: str = "order") -> Levels:
+    """A closed set of levels: those `listed`, in that order, or else those of the column."""
+    factor = Factor.read(data, name)
+    if listed is not None:
+        given = as_index(listed)
+        keys = pd.Index(canonical(given), dtype=object)
+        if keys.has_duplicates:
+            raise InputError(f"{keyword}= lists {examples(given[keys.duplicated()])} more than once. List each once.")
+        found = keys.get_indexer(canonical(factor.labels))
+        if (found < 0).any():
+            raise InputError(
+                f"Column {name!r} holds {examples(factor.labels[found < 0])}, which {keyword}= does not list: it has "
+                f"{examples(given)}. List them, or drop those rows."
+            )
+        labels = factor.labels[np.argsort(found)] if len(found) == len(given) else given.rename(name)
+        factor = Factor(name, labels, found[factor.codes])
+
+    def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
+        codes, unseen = factor.find(new)
+        if len(unseen):
+            raise InputError(
+                f"Column {name!r} holds {examples(unseen)}, but the effect was fitted for {examples(factor.labels)} "
+                "and says nothing of others. Drop those rows."
+            )
+        return Rows(codes[:, None]), Growth()
+
+    return Levels(factor.labels, Rows(factor.codes[:, None]), locate)
+
+
+def area_levels(data: pd.DataFrame, name: str, graph: Graph) -> Levels:
+    """Every area of the graph, with or without rows."""
+
+    def place(table: pd.DataFrame) -> Rows:
+        values = column(table, name, ROLE)
+        if same_integers(values):
+            found = graph.ids.get_indexer(values.to_numpy())
+            if (found >= 0).all():
+                return Rows(found[:, None])
+        return Rows(graph.positions(values, name)[:, None])
+
+    def same_integers(values: pd.Series) -> bool:
+        # Integers have one spelling, so they need not be turned into text to be matched.
+        return values.dtype == graph.ids.dtype == np.int64
+
+    rows = place(data)
+    labels = graph.ids if same_integers(data[name]) else graph.labels(data[name])
+    return Levels(labels.rename(name), rows, lambda new: (place(new), Growth()))
