@@ -17,6 +17,7 @@ from pyinla_lite.files.text import PathLike
 _SEPARATORS = ("\t", ";", "|", ",")
 # Text that a spreadsheet would run, behind any apostrophes that already guard it.
 FORMULA = re.compile(r"'*\s*[=+\-@]")
+_PLAIN = str.maketrans("０１２３４５６７８９．", "0123456789.", "\u200b")
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Cells:
 
 
 def trim(text: str) -> str:
-    """Without surrounding spaces, visible or not."""
-    return text.replace("\u200b", "").strip()
+    """Without surrounding or invisible spaces, and with ordinary digits for full-width ones."""
+    return text.translate(_PLAIN).strip()
 
 
 class _Cleaned(dict[str, str]):

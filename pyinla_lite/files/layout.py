@@ -11,6 +11,7 @@ from pyinla_lite.files.numbers import is_number
 from pyinla_lite.files.text import PathLike
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_UNIT = re.compile(r"-*|\(\D.*\)|\[\D.*\]")
 _MOST_TITLE_ROWS = 100
 
 
@@ -90,9 +91,12 @@ def named_columns(cells: Cells, path: PathLike, header: int | None = None) -> di
         raise InputError(f"Line {header} of {path} is blank or absent. header= counts lines from 1.")
     cells = drop_footer(skip_titles(cells) if header is None else cells.rows(cells.lines >= header), path)
     # Files that were joined end to end repeat their header.
-    repeats = (cells.values == cells.values[0]).all(axis=1) & (cells.filled[0].sum() > 1)
-    repeats[0] = False
-    cells = cells.rows(~repeats)
+    skipped = (cells.values == cells.values[0]).all(axis=1) & (cells.filled[0].sum() > 1)
+    skipped[0] = False
+    if len(skipped) > 2 and all(_UNIT.fullmatch(str(cell)) for cell in cells.values[1]):
+        warn(f"Line {cells.lines[1]} of {path} holds units or a rule, and was left out.")
+        skipped[1] = True
+    cells = cells.rows(~skipped)
     if len(cells.values) < 2:
         raise InputError(f"{path} has a header but no rows.")
     cells = _name_row_numbers(cells)

@@ -24,6 +24,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What other scripts, and UTF-8 with a stray byte, look like when they are read as Windows-1252.
+_NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa1-\xbf]|[ƒ‚][A-Za-z][ƒ‚]")
 
 
 def existing(path: PathLike) -> Path:
@@ -96,9 +98,10 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet
         if declared:
             raise InputError(f"Line {line} of {path} is not {declared} text. Name another encoding=.") from error
         text = content.decode("cp1252", errors="replace")
-        if "\ufffd" in text:
+        if _NOT_WESTERN.search(text) and "\0" not in text:
             raise InputError(
-                f"Line {line} of {path} is neither UTF-8 nor Windows-1252 text. Save it as CSV UTF-8, or pass encoding=."
+                f"Line {line} of {path} is not UTF-8, and the file does not look like Windows-1252 either. "
+                "Save it as CSV UTF-8, or pass encoding=."
             ) from error
         if not quiet and "\0" not in text:
             words = dict.fromkeys(re.findall(r"[A-Za-z]*[^\x00-\x7f]\w*", text[max(error.start - 30, 0) :][:20_000]))

@@ -38,8 +38,8 @@ def _publish(staged: Path, folder: Path, backups: Path) -> None:
     """Move every staged file into the folder or, if one cannot be moved, put the earlier ones back."""
     moves = [(file, folder / file.relative_to(staged)) for file in sorted(staged.rglob("*")) if file.is_file()]
     for number, (file, target) in enumerate(moves):
-        if target.is_dir():
-            raise InputError(f"{target} is a folder, so no file can take its place. Choose another name.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{target} is a folder or a device, so no file can take its place. Choose another name.")
         with file.open("rb+") as stream:
             os.fsync(stream.fileno())
         if target.exists():

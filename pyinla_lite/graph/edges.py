@@ -23,7 +23,9 @@ def _ends(pairs: Any) -> tuple[pd.Series, pd.Series]:
         empty = canonical(end) == MISSING
         if empty.any():
             raise InputError(f"The edges in rows {examples(table.index[empty])} lack an id. Complete or drop them.")
-        require_unique(pd.Index(list({value.strip() for value in end.unique() if isinstance(value, str)})))
+        # "01" and "1" within one column may be two areas, which the keys would merge.
+        texts = {value.strip() for value in end.unique() if isinstance(value, str)}
+        require_unique(pd.Index(sorted(filter(str.isdecimal, texts))))
     return ends
 
 
@@ -36,12 +38,26 @@ def _warn_if_one_way(ids: pd.Index, rows: np.ndarray, columns: np.ndarray) -> No
         warn(f"The graph is not symmetric. These links were made mutual: {shown}.")
 
 
+def _check_spelling(mentioned: pd.Index, keys: pd.Index) -> None:
+    """A name that is mistyped once would become an area of its own, or lose its edge when the graph is cut down."""
+    spellings: dict[str, set[str]] = {}
+    for key in (*canonical(mentioned), *keys):
+        spellings.setdefault(key.casefold().rstrip("."), set()).add(key)
+    twins = [sorted(group) for group in spellings.values() if len(group) > 1]
+    lost = [key for group in twins if 0 < sum(key in keys for key in group) < len(group) for key in group]
+    if lost:
+        raise InputError(f"The edge list and the areas spell these ids differently: {examples(lost, 6)}. Use one way.")
+    if twins:
+        warn(f"These ids are nearly the same, but were taken as different areas: {examples(twins[0])}.")
+
+
 def locate_edges(pairs: Any, areas: Any = None) -> tuple[pd.Index, np.ndarray, np.ndarray]:
     """The ids, and the positions among them of the two ends of each edge."""
     first, second = _ends(pairs)
     mentioned = distinct([*first.unique(), *second.unique()])
     ids = mentioned if areas is None else distinct(areas)
     keys = pd.Index(canonical(ids), dtype=object)
+    _check_spelling(mentioned, keys)
     rows, columns = (keys.get_indexer(pd.Index(canonical(end), dtype=object)) for end in (first, second))
     absent = ids[~keys.isin(canonical(mentioned))]
     if len(mentioned) and len(ids) - len(absent) < _LEAST_SHARE_FOUND * len(ids):

@@ -25,7 +25,7 @@ def as_index(values: Any) -> pd.Index:
 def _key(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    text = unicodedata.normalize("NFC", str(value)).strip()
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).replace("’", "'").split())
     whole = _WHOLE.fullmatch(text)
     return str(int(whole[1])) if whole else text
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, examples, warn
 
 # The first age in a group, and the first age beyond it.
 Range = tuple[float, float]
@@ -25,7 +25,7 @@ _FORMS: dict[str, Callable[..., Range]] = {
     rf"(\d+)[ _]?{_OVER}": lambda first: (first, math.inf),
     r"(?:>=|ge)[ _]?(\d+)": lambda first: (first, math.inf),
     r"(?:>|over|above|older than) ?(\d+)": lambda before: (before + 1, math.inf),
-    r"(?:<|lt|under|below|less than|younger than)[ _]?(\d+)": lambda beyond: (0, beyond),
+    r"(?:<|lt|under|below|less than|younger than)[ _.]?(\d+)": lambda beyond: (0, beyond),
     r"(?:<=|up to) ?(\d+)": lambda last: (0, last + 1),
     r"(\d+) ?(?:and|or|&) ?(?:under|younger|below|less)": lambda last: (0, last + 1),
 }
@@ -57,6 +57,8 @@ def _from_lower_bounds(bounds: list[int]) -> list[Range]:
             f"The age labels {examples(ordered, 8)} could be codes, single years or midpoints. Replace them with "
             "ranges such as '0-4' and '85+', or give the standard as weights by label."
         )
+    if ordered[-1] < 65:
+        warn(f"The last age label, {ordered[-1]}, was read as '{ordered[-1]}+'. If it has an end, write ranges.")
     beyond = dict(pairwise([*ordered, math.inf]))
     return [(bound, beyond[bound]) for bound in bounds]
 

@@ -59,7 +59,7 @@ def read_matrix_market(text: str, path: PathLike, ids: Any = None) -> Graph:
 def is_square(cells: Cells) -> bool:
     """Whether the cells are a matrix whose first row and first column hold the same ids."""
     rows, columns = cells.values.shape
-    if rows != columns or rows < 3:
+    if rows != columns or rows < 3 or (is_number(cells.values[0, 0]) and cells.values[0, -1] != ""):
         return False
     return set(canonical(_top(cells))) == set(canonical(cells.values[1:, 0])) and len(set(_top(cells))) == rows - 1
 

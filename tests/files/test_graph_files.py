@@ -1,0 +1,146 @@
+import gzip
+import warnings
+
+import geopandas
+import libpysal
+import numpy as np
+import pytest
+from scipy import io, sparse
+from shapely import box
+
+from pyinla_lite.errors import InputError, InputWarning
+from pyinla_lite.files.graphs import as_graph, read_graph
+from pyinla_lite.files.polygons import read_polygons
+from pyinla_lite.graph import Graph
+
+pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.errors.InputWarning")
+MATRIX = np.array([[0, 1, 1, 0], [1, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0]])
+FIPS = ["01001", "01003", "01005", "15001"]
+NUMBERED, CODED = Graph.from_sparse(MATRIX, [1, 2, 3, 4]), Graph.from_sparse(MATRIX, FIPS)
+
+
+def saved(folder, name, text, encoding="utf-8"):
+    (folder / name).write_bytes(text.encode(encoding))
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.gal", "0 4 map id\n3 1\n1\n4 0\n\n1 2\n2 3\n2 1\n1\n"),
+        ("gal.txt", "4\r\n1 2\r\n2 3\r\n4 0\r\n2 1\r\n1\r\n3 1\r\n1"),
+        ("a.graph", "4\n1 2 2 3\n2 1 1\n3 1 1\n4 0\n"),
+        ("a.adj", "4\n4 0\n1 2 2 3\n2 1 1\n3 1 1\n"),
+        ("a.gwt", "0 4 map id\n1 2 0.5\n2 1 0.5\n1 3 0\n3 1 0\n4 4 0\n"),
+        ("bugs.txt", "list(adj = c(2, 3, # first\n1, 1), num = c(2, 1, 1, 0), sumNumNeigh = 4)"),
+        ("a.txt", "1 2\n1   3\n4 4\n"),
+        ("a.txt", "# edges of a map\n1\t2\n1\t3\n4\t4\n"),
+        ("a.csv", "a;b\n1;2\n1;3\n4;4\n"),
+        ("a.csv", '"","i","j"\n"1",1,2\n"2",1,3\n"3",4,4\n'),
+        ("a.csv", "weight,to,from\n0.5,1,2\n1,1,3\n0,1,4\n"),
+        ("a.csv", "1,2,1\n1,3,1\n2,4,0\n"),
+        ("a.csv", ",4,3,2,1\n1,0,1,1,0\n2,0,0,0,1\n3,0,0,0,1\n4,0,0,0,0\n"),
+    ],
+)
+def test_every_layout_gives_one_graph(tmp_path, name, text):
+    assert read_graph(saved(tmp_path, name, text)) == NUMBERED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"Añ, AL"\t01001\t"Añ, AL"\t01001\n\t\t"B, AL"\t01003\n\t\t"C, AL"\t01005\n\t01003\t"Añ, AL"\t01001\n'
+        '"C, AL"\t01005\t"Añ, AL"\t01001\n"D, HI"\t15001\t"D, HI"\t15001\n',
+        "County Name|County GEOID|Neighbor Name|Neighbor GEOID|Length\nA, AL|01001|B, AL|01003|5\n"
+        "A, AL|01001|C, AL|01005|5\nB, AL|01003|A, AL|01001|5\nC, AL|01005|A, AL|01001|5\nD, HI|15001|||\n",
+    ],
+)
+def test_both_census_layouts(tmp_path, text):
+    path = saved(tmp_path, "county_adjacency.txt", text, "latin-1")
+    assert read_graph(path) == CODED and list(read_graph(path).ids) == FIPS
+    assert read_graph(path, areas=[1003, 1001]) == Graph.from_edges([(1001, 1003)])
+    with pytest.raises(InputError, match="not in .*: 2158"):
+        read_graph(path, areas=[1001, 2158])
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx", ".gal", ".gwt", ".npz"])
+def test_writing_keeps_ids_and_islands(tmp_path, suffix):
+    CODED.write(tmp_path / f"map{suffix}")
+    graph = read_graph(tmp_path / f"map{suffix}")
+    assert graph == CODED and list(graph.ids) == FIPS
+
+
+@pytest.mark.parametrize("suffix", [".graph", ".bugs"])
+def test_numbered_formats_say_that_ids_are_lost(tmp_path, suffix):
+    path = tmp_path / f"map{suffix}"
+    with pytest.warns(InputWarning, match="holds no ids"):
+        CODED.write(path)
+    assert read_graph(path) == NUMBERED and read_graph(path, ids=FIPS) == CODED
+
+
+def test_matrices_need_ids(tmp_path):
+    sparse.save_npz(tmp_path / "w.npz", sparse.csr_array(MATRIX[::-1, ::-1]))
+    io.mmwrite(tmp_path / "w.mtx", sparse.coo_array(MATRIX[::-1, ::-1]))
+    for name in ("w.npz", "w.mtx"):
+        assert read_graph(tmp_path / name, ids=FIPS[::-1]) == CODED
+        with pytest.raises(InputError, match="ids="):
+            read_graph(tmp_path / name)
+
+
+def test_a_first_row_of_names_is_never_dropped_on_a_guess(tmp_path):
+    assert len(read_graph(saved(tmp_path, "a.csv", "Ada,Bay\nBay,NA\n"))) == 3
+    path = saved(tmp_path, "a.csv", "Ada,Bay\nCass,Dane\n")
+    with pytest.raises(InputError, match="header or an edge"):
+        read_graph(path)
+    assert read_graph(path, header=False) == read_graph(path, areas=["Ada", "Bay", "Cass", "Dane"])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.gal", "3\n1 1\n2\n2 1\n1\n", "announces 3 areas"),
+        ("a.gal", "2\n1 1\n2\n2 1\n", "cut short"),
+        ("a.graph", "2\n1 1 2 2\n2 1 1\n", "announces 1 neighbours"),
+        ("a.graph", "2\n1 1 7\n2 0\n", "'7'"),
+        ("a.bugs", "list(num=c(1,1),adj=c(2))", "adds up to 2"),
+        ("a.csv", "from,to\n1,2\n3,\n", "lacks an id"),
+        ("a.csv", "fips,year,deaths\n1,2000,3\n", "two columns"),
+        ("a.txt", "1 2 3\n2 1 3\n3 1 2\n4 1 2\n", "two ids on each line"),
+        ("a.geojson", "{", "Cannot read polygons"),
+        ("a.npz", "text", "not a sparse matrix"),
+    ],
+)
+def test_faulty_files_are_refused(tmp_path, name, text, message):
+    with pytest.raises(InputError, match=message):
+        read_graph(saved(tmp_path, name, text))
+
+
+@pytest.mark.parametrize("name", ["map.shp", "map.gpkg", "map.geojson", "map.geojson.gz", "map.shp.zip"])
+def test_polygon_files(tmp_path, name):
+    shapes = [box(1, 0, 2, 1), box(0, 0, 1, 1), box(2, 0, 3, 1), box(5, 5, 6, 6)]
+    frame = geopandas.GeoDataFrame({"code": FIPS, "number": [4, 3, 2, 1]}, geometry=shapes, crs=4326)
+    path = tmp_path / name
+    if name.endswith(".gz"):
+        path.write_bytes(gzip.compress(frame.to_json().encode()))
+    else:
+        frame.to_file(path, driver="ESRI Shapefile" if "shp" in name else None)
+    assert read_graph(path, id="code") == read_graph(path, areas=[1001, 1003, 1005, 15001]) == CODED
+    assert as_graph(frame, areas=[1001]) == as_graph(frame.set_index("code")) == CODED
+    assert read_polygons(path, id="CODE")["15001"].equals(shapes[3])
+    with pytest.raises(InputError, match="id="):
+        as_graph(frame)
+
+
+def test_agreement_with_libpysal(tmp_path):
+    path = libpysal.examples.get_path("sids2.gal")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        file = libpysal.io.open(path)
+        weights = file.read()
+        file.close()
+    graph = read_graph(path)
+    assert graph == as_graph(weights) == as_graph(libpysal.graph.Graph.from_W(weights))
+    graph.write(tmp_path / "copy.gal")
+    file = libpysal.io.open(str(tmp_path / "copy.gal"))
+    assert {k: set(v) for k, v in file.read().neighbors.items()} == {k: set(v) for k, v in weights.neighbors.items()}
+    file.close()

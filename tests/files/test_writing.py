@@ -1,0 +1,81 @@
+import csv
+import os
+import signal
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.files.tables import read_table
+from pyinla_lite.files.writing import atomic_file, atomic_folder, write_table
+
+NAMES = ["=1+1", "+a", "-b", "@c", "'=d", "'t Zand", "<b>", 'a "b", c', "two\nlines", "01001", "#REF!"]
+TABLE = pd.DataFrame({"=area": NAMES, "mean": [-1.125 * (row + 1) for row in range(len(NAMES))]})
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".csv.gz", ".tsv", ".xlsx"])
+def test_tables_come_back_as_they_were(tmp_path, suffix):
+    write_table(TABLE.set_index("=area"), tmp_path / f"t{suffix}")
+    pd.testing.assert_frame_equal(read_table(tmp_path / f"t{suffix}"), TABLE)
+
+
+def test_no_text_becomes_a_formula(tmp_path):
+    write_table(TABLE.astype({"=area": "category"}), tmp_path / "t.csv")
+    with open(tmp_path / "t.csv", newline="") as file:
+        rows = list(csv.reader(file))
+    assert not any(row[0].startswith(tuple("=+-@")) for row in rows)
+    assert rows[1] == ["'=1+1", "-1.125"]
+    write_table(TABLE, tmp_path / "t.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert {cell.data_type for cell in sheet["A"]} == {"s"} and sheet["B2"].value == -1.125
+
+
+def test_an_interrupted_write_leaves_the_earlier_files(tmp_path):
+    (tmp_path / "a").write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_file(tmp_path / "a") as scratch:
+        scratch.write_text("ne")
+        raise KeyboardInterrupt
+    with pytest.raises(KeyboardInterrupt), atomic_folder(tmp_path) as scratch:
+        (scratch / "a").write_text("new")
+        raise KeyboardInterrupt
+    assert contents(tmp_path) == {"a": "old"}
+
+
+def publish(folder):
+    with atomic_folder(folder) as scratch:
+        for name in "abc":
+            (scratch / name).write_text("new")
+
+
+def test_ctrl_c_between_renames_waits_for_the_whole_set(tmp_path, monkeypatch):
+    (tmp_path / "notes").write_text("mine")
+    replace = os.replace
+    monkeypatch.setattr(os, "replace", lambda *paths: (replace(*paths), signal.raise_signal(signal.SIGINT)))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            publish(tmp_path)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert contents(tmp_path) == {"a": "new", "b": "new", "c": "new", "notes": "mine"}
+
+
+def test_a_locked_file_undoes_the_whole_set(tmp_path, monkeypatch):
+    for name in "ac":
+        (tmp_path / name).write_text("old")
+    replace = os.replace
+
+    def locked(source, target):
+        if target.name == "c":
+            raise PermissionError(13, "in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", locked)
+    with pytest.raises(InputError, match="in use"):
+        publish(tmp_path)
+    assert contents(tmp_path) == {"a": "old", "c": "old"}
