@@ -16,6 +16,19 @@ def bounded_exp(x: Array) -> Array:
     return np.exp(np.minimum(np.maximum(x, -LARGEST), LARGEST))
 
 
+def tame_exp(x: Any) -> Any:
+    """exp(x), continued as a straight line above 200: still increasing, but differences of it are never NaN."""
+    return apply(_tame_exp, x)
+
+
+def _tame_exp(x: Array, order: int) -> list[Array]:
+    if not np.max(x, initial=0) > 200:
+        return [np.exp(x)] * 4
+    slope = np.exp(np.minimum(x, 200))
+    bend = np.where(x > 200, 0, slope)
+    return [slope * (1 + np.maximum(x - 200, 0)), slope, bend, bend]
+
+
 def softplus(x: Any) -> Any:
     """log(1 + exp(x))."""
     return apply(_softplus, x)

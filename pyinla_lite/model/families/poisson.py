@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.jets import apply
+from pyinla_lite.contracts.jets import Jet
 from pyinla_lite.model.families.arguments import name_of
 from pyinla_lite.model.families.base import Family, Response
 from pyinla_lite.model.families.count_columns import exposed_counts, exposed_rows
 from pyinla_lite.model.families.counts import LogLinear
-from pyinla_lite.model.families.logarithms import bounded_exp, tensors
+from pyinla_lite.model.families.logarithms import tame_exp, tensors
 from pyinla_lite.model.families.ranges import PowerSeries
 
 
@@ -43,7 +43,9 @@ class PoissonCounts(LogLinear):
 
     def log_mass(self, eta: Sequence[Any] | Array, theta: Array) -> Any:
         x = self.log_mean(eta)
-        return self.columns["y"] * x - np.exp(x) - self.columns["log_factorial"]
+        return (
+            self.columns["y"] * x - (tame_exp(x) if isinstance(x, Jet) else np.exp(x)) - self.columns["log_factorial"]
+        )
 
     def mass_derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
         y, value = self.columns["y"], self.log_mean(eta)
@@ -56,7 +58,7 @@ class PoissonCounts(LogLinear):
 
     def log_between(self, low: Array, high: Array, eta: Sequence[Any] | Array, theta: Array) -> Any:
         x = self.log_mean(eta)
-        mean = apply(lambda value, order: [bounded_exp(value)] * 4, x)
+        mean = tame_exp(x)
         series = PowerSeries(x, lambda k: k * x - mean - special.gammaln(k + 1), lambda k: -np.log1p(k))
         return series.log_between(low, high)
 

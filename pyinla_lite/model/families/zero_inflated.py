@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.jets import value_of
 from pyinla_lite.model.families.arguments import choose, name_of, right_hand_side
 from pyinla_lite.model.families.base import Family, Predictor, Response
 from pyinla_lite.model.families.count_columns import exposed_counts, exposed_rows
@@ -58,8 +57,7 @@ class ZeroInflatedCounts(TwoPart):
 
     def _mix(self, zero: Array, count: Any, eta: Sequence[Any] | Array) -> Any:
         drawn, certain = self.log_shares(eta)
-        lost = np.isinf(value_of(count))
-        count = drawn + (np.where(lost, -np.inf, count) if lost.any() else count)
+        count = drawn + count
         return np.where(zero, log_add(certain, count), count)
 
     def log_mass(self, eta: Sequence[Any] | Array, theta: Array) -> Any:

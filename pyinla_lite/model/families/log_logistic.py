@@ -1,0 +1,59 @@
+"""Log-logistic times, with proportional odds."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.model import priors
+from pyinla_lite.model.families.base import Response
+from pyinla_lite.model.families.lifetimes import Lifetime
+from pyinla_lite.model.families.logarithms import log_cloglog, softplus
+from pyinla_lite.model.families.parametric import Parametric, ParametricFamily
+from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogLogistic(ParametricFamily):
+    """The odds of an event by time t are t^shape * exp(eta), so coefficients are log odds ratios.
+
+    The arguments are those of `Weibull`.
+    """
+
+    shape: str | Setting = None
+
+    def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
+        default = priors.Gamma(25, 25) if defaults == "r-inla" else priors.LogNormal(0, 1)
+        shape = default if self.shape is None else self.shape
+        spread = shape if isinstance(shape, str) else scalar("shape", shape, POSITIVE, 1)
+        return self._bind(y, data, LogLogisticTimes, spread)
+
+
+class Logistic(Lifetime):
+    """S = 1 / (1 + exp(z))."""
+
+    def log_survival(self, z: Any) -> Any:
+        return -softplus(z)
+
+    def log_failure(self, z: Any) -> Any:
+        return -softplus(-z)
+
+    def log_hazard(self, z: Any) -> Any:
+        return -softplus(-z)
+
+    def log_interval(self, z: Any, gap: Any) -> Any:
+        return log_cloglog(np.log(gap)) - softplus(z) - softplus(-z - gap)
+
+    def quantile(self, log_survival: Array) -> Array:
+        return np.log(-np.expm1(log_survival)) - log_survival
+
+    def centre(self, slope: Array) -> Array:
+        return np.zeros(np.shape(slope))
+
+
+@dataclass(frozen=True)
+class LogLogisticTimes(Parametric):
+    law: ClassVar[Lifetime] = Logistic()
+    ratio: ClassVar[str] = "odds"
