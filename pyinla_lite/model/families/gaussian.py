@@ -40,7 +40,7 @@ class Gaussian(Family):
         values = numbers(data, y.to_numpy(), str(y.name), missing=True)
         seen = ~np.isnan(values)
         scale = Scale(self.sd, self.variance, self.precision)
-        role, source = next(iter(scale.given.items()), ("sd", None))
+        role, source = next(iter((scale.given or {"sd": None}).items()))
         if isinstance(source, str) or np.ndim(source):
             known, label = numbers(data, source, role, missing=True), describe(source, role)
             remedy = "Give a value above zero, or leave the response empty there to have it predicted."

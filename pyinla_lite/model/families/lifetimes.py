@@ -25,7 +25,7 @@ class Lifetime(ABC):
     def log_hazard(self, z: Any) -> Any: ...
 
     @abstractmethod
-    def log_interval(self, z: Any, gap: Any) -> Any:
+    def log_interval(self, z: Any, log_gap: Any) -> Any:
         """log(S(z) - S(z + gap))."""
 
     @abstractmethod
@@ -58,8 +58,8 @@ class Cure:
     def log_failure(self, law: Lifetime, z: Any, cure: Any) -> Any:
         return law.log_failure(z)
 
-    def log_interval(self, law: Lifetime, z: Any, gap: Any, cure: Any) -> Any:
-        return law.log_interval(z, gap)
+    def log_interval(self, law: Lifetime, z: Any, log_gap: Any, cure: Any) -> Any:
+        return law.log_interval(z, log_gap)
 
     def latent(self, log_survival: Array, cure: Array) -> Array:
         """log S from log S*; minus infinity at or below the cured share."""
@@ -85,8 +85,8 @@ class Mixture(Cure):
     def log_failure(self, law: Lifetime, z: Any, cure: Any) -> Any:
         return law.log_failure(z) - softplus(cure)
 
-    def log_interval(self, law: Lifetime, z: Any, gap: Any, cure: Any) -> Any:
-        return law.log_interval(z, gap) - softplus(cure)
+    def log_interval(self, law: Lifetime, z: Any, log_gap: Any, cure: Any) -> Any:
+        return law.log_interval(z, log_gap) - softplus(cure)
 
     def latent(self, log_survival: Array, cure: Array) -> Array:
         return np.log1p(np.maximum(np.expm1(log_survival) * (1 + tame_exp(cure)), -1))
@@ -110,8 +110,8 @@ class Promotion(Cure):
     def log_failure(self, law: Lifetime, z: Any, cure: Any) -> Any:
         return log_cloglog(cure + law.log_failure(z))
 
-    def log_interval(self, law: Lifetime, z: Any, gap: Any, cure: Any) -> Any:
-        return self.log_survival(law, z, cure) + log_cloglog(cure + law.log_interval(z, gap))
+    def log_interval(self, law: Lifetime, z: Any, log_gap: Any, cure: Any) -> Any:
+        return self.log_survival(law, z, cure) + log_cloglog(cure + law.log_interval(z, log_gap))
 
     def latent(self, log_survival: Array, cure: Array) -> Array:
         return np.log1p(np.maximum(log_survival * tame_exp(-cure), -1))

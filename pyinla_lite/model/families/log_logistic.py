@@ -43,8 +43,8 @@ class Logistic(Lifetime):
     def log_hazard(self, z: Any) -> Any:
         return -softplus(-z)
 
-    def log_interval(self, z: Any, gap: Any) -> Any:
-        return log_cloglog(np.log(gap)) - softplus(z) - softplus(-z - gap)
+    def log_interval(self, z: Any, log_gap: Any) -> Any:
+        return log_cloglog(log_gap) - softplus(z) - softplus(-z - np.exp(log_gap))
 
     def quantile(self, log_survival: Array) -> Array:
         return np.log(-np.expm1(log_survival)) - log_survival

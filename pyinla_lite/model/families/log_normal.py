@@ -53,7 +53,8 @@ class Normal(Lifetime):
         r = 1 / (large * large)
         return np.where(far, np.log(large) + r * (1 - 2.5 * r), direct)
 
-    def log_interval(self, z: Any, gap: Any) -> Any:
+    def log_interval(self, z: Any, log_gap: Any) -> Any:
+        gap = np.exp(log_gap)
         middle = z + gap / 2
         # By symmetry the interval is moved to the left, where the distribution function keeps its digits.
         near = np.where(value_of(middle) > 0, -z, z + gap)
@@ -62,7 +63,7 @@ class Normal(Lifetime):
         wide = top + log_complement(np.where(narrow, -1.0, special.log_ndtr(near - gap) - top))
         if not narrow.any():
             return wide
-        series = np.log(gap) - 0.5 * middle * middle - LOG_ROOT_2PI + gap * gap * (middle * middle - 1) / 24
+        series = log_gap - 0.5 * middle * middle - LOG_ROOT_2PI + gap * gap * (middle * middle - 1) / 24
         return np.where(narrow, series, wide)
 
     def quantile(self, log_survival: Array) -> Array:

@@ -17,16 +17,16 @@ def bounded_exp(x: Array) -> Array:
 
 
 def tame_exp(x: Any) -> Any:
-    """exp(x), continued as a straight line above 200: still increasing, but differences of it are never NaN."""
+    """exp(x), continued as a straight line above 100: still increasing, but differences of it are never NaN."""
     return apply(_tame_exp, x)
 
 
 def _tame_exp(x: Array, order: int) -> list[Array]:
-    if not np.max(x, initial=0) > 200:
+    if not np.max(x, initial=0) > 100:
         return [np.exp(x)] * 4
-    slope = np.exp(np.minimum(x, 200))
-    bend = np.where(x > 200, 0, slope)
-    return [slope * (1 + np.maximum(x - 200, 0)), slope, bend, bend]
+    slope = np.exp(np.minimum(x, 100))
+    bend = np.where(x > 100, 0, slope)
+    return [slope * (1 + np.maximum(x - 100, 0)), slope, bend, bend]
 
 
 def softplus(x: Any) -> Any:

@@ -84,7 +84,7 @@ class Survival(Likelihood):
         if kind == LEFT:
             return self.cure.log_failure(law, z, cure)
         if kind == INTERVAL:
-            value = self.cure.log_interval(law, z, np.exp(log_slope) * self.columns["width"], cure)
+            value = self.cure.log_interval(law, z, log_slope + np.log(self.columns["width"]), cure)
         else:
             value = self.cure.log_survival(law, z, cure)
         if self.columns["lag"][0] >= 0:

@@ -76,8 +76,8 @@ class Extreme(Lifetime):
     def log_hazard(self, z: Any) -> Any:
         return z
 
-    def log_interval(self, z: Any, gap: Any) -> Any:
-        return log_cloglog(z + gap + log_cloglog(np.log(gap))) - tame_exp(z)
+    def log_interval(self, z: Any, log_gap: Any) -> Any:
+        return log_cloglog(z + np.exp(log_gap) + log_cloglog(log_gap)) - tame_exp(z)
 
     def quantile(self, log_survival: Array) -> Array:
         return np.log(-log_survival)
