@@ -234,6 +234,15 @@ def test_draws_broadcast_and_rows_can_be_taken_and_pickled(case):
             np.testing.assert_allclose(together[..., draw, :], alone[..., rows], rtol=1e-9, atol=1e-14)
 
 
+@pytest.mark.parametrize("name", ["poisson-censored", "cloglog", "nb", "LogLogistic-interval"])
+def test_long_tables_give_the_derivatives_of_their_rows(name):
+    likelihood, eta, theta = point(CASES[name])
+    rows = np.random.default_rng(9).integers(len(TABLE), size=40_000)
+    long = likelihood.take(rows).derivatives(eta[:, rows], theta, 3)
+    for ours, short in zip(long, likelihood.derivatives(eta, theta, 3), strict=True):
+        np.testing.assert_allclose(ours, short[..., rows], rtol=1e-10, atol=1e-13)
+
+
 @every
 def test_simulations_follow_the_distribution_and_the_mean(case):
     likelihood, eta, theta = point(case)

@@ -10,11 +10,11 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import assemble, select, variables
-from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.model.families.blocks import Blocked
 
 
 @dataclass(frozen=True)
-class Counts(Likelihood):
+class Counts(Blocked):
     """A likelihood for whole numbers. Where "high" is present and not negative, "low" <= Y <= "high"."""
 
     discrete: ClassVar[bool] = True
@@ -74,7 +74,7 @@ class Counts(Likelihood):
             pieces.append((exact, counts.log_mass([select(x, exact) for x in eta], theta)))
         return assemble(len(self.columns["y"]), pieces)
 
-    def derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
+    def block_derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
         if "high" not in self.columns or not len(self._split[2]):
             return self.mass_derivatives(eta, theta, order)
         exact, counts, ranged, ranges = self._split

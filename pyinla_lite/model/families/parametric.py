@@ -141,7 +141,7 @@ class ParametricFamily(Family):
         typical = typical_log_time(likelihood)
         if kind.direction > 0 and formulas.get(kind.spread, "~ 1") != "~ 1" and abs(typical) > 3:
             warn(
-                f"Hazards with different shapes are compared at time 1, but events come at about {np.exp(typical):.3g}, "
+                f"Hazards with different shapes are compared at time 1, but events come near {np.exp(typical):.3g}, "
                 f"so shape= will also change the level of the hazard. Divide {y.name!r} by a typical time."
             )
         likelihood = started(likelihood)

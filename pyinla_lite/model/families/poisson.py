@@ -47,6 +47,9 @@ class PoissonCounts(LogLinear):
             self.columns["y"] * x - (tame_exp(x) if isinstance(x, Jet) else np.exp(x)) - self.columns["log_factorial"]
         )
 
+    def worth_blocking(self) -> bool:
+        return "high" in self.columns
+
     def mass_derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
         y, value = self.columns["y"], self.log_mean(eta)
         mean = np.exp(value)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import assemble, select
-from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.model.families.blocks import Blocked
 from pyinla_lite.model.families.lifetimes import Cure, Lifetime
 from pyinla_lite.model.families.time_columns import EVENT, INTERVAL, LEFT, RIGHT, time_columns
 
@@ -18,7 +18,7 @@ Predictors = Sequence[Any] | Array
 
 
 @dataclass(frozen=True)
-class Survival(Likelihood):
+class Survival(Blocked):
     """Times whose standardised logarithm z follows `law`; see `time_columns` for the columns.
 
     extra: the names of the predictors after the first.

@@ -105,8 +105,11 @@ class WeibullTimes(Parametric):
             return super().log_density(eta, theta)
         return self._parts(eta, theta, 0)[0]
 
-    def derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
-        return tensors(self._parts(eta, theta, order)) if self._plain else super().derivatives(eta, theta, order)
+    def worth_blocking(self) -> bool:
+        return not self._plain
+
+    def block_derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
+        return tensors(self._parts(eta, theta, order)) if self._plain else super().block_derivatives(eta, theta, order)
 
     def _parts(self, eta: Predictors, theta: Array, order: int) -> list[Array]:
         event, (value, log_shape) = self.columns["kind"], self.position(eta, theta)
