@@ -116,8 +116,8 @@ class CoxTimes(Survival):
         """The coefficients, made to rise: a draw may dip where no event holds the slope up."""
         if baseline is None:
             raise InputError(
-                "New times from a Cox model need its whole baseline. Use fit.survival() for curves, or "
-                "fit.kaplan_meier() for replicated data."
+                "New times from a Cox model need its whole baseline. Predict without observation noise, or "
+                "use il.Weibull."
             )
         return np.maximum.accumulate(baseline, axis=-1)
 
