@@ -1,12 +1,32 @@
 """Bayesian inference for latent Gaussian models by nested Laplace approximation."""
 
 from pyinla_lite import priors
+from pyinla_lite.errors import InputError
 from pyinla_lite.files.graphs import read_graph
 from pyinla_lite.files.polygons import read_polygons
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.files.wonder import read_wonder
 from pyinla_lite.files.writing import write_table
 from pyinla_lite.graph import Graph
+from pyinla_lite.model.effects.adaptive_leroux import adaptive_leroux
+from pyinla_lite.model.effects.ar1 import ar1
+from pyinla_lite.model.effects.bym import bym
+from pyinla_lite.model.effects.bym2 import bym2
+from pyinla_lite.model.effects.car import car
+from pyinla_lite.model.effects.custom import custom
+from pyinla_lite.model.effects.exponential import exponential, powered_exponential
+from pyinla_lite.model.effects.gmcar import gmcar
+from pyinla_lite.model.effects.icar import icar
+from pyinla_lite.model.effects.iid import iid
+from pyinla_lite.model.effects.interaction import interaction
+from pyinla_lite.model.effects.leroux import leroux
+from pyinla_lite.model.effects.linked import linked
+from pyinla_lite.model.effects.matern import matern
+from pyinla_lite.model.effects.mcar import mcar
+from pyinla_lite.model.effects.multivariate import multivariate
+from pyinla_lite.model.effects.sanova import sanova
+from pyinla_lite.model.effects.sar import sar
+from pyinla_lite.model.effects.walks import rw1, rw2
 from pyinla_lite.model.families.binomial import Binomial
 from pyinla_lite.model.families.cox import Cox
 from pyinla_lite.model.families.gaussian import Gaussian
@@ -25,6 +45,7 @@ __all__ = [
     "Gaussian",
     "Graph",
     "Hurdle",
+    "InputError",
     "LogLogistic",
     "LogNormal",
     "NegativeBinomial",
@@ -32,10 +53,31 @@ __all__ = [
     "TruncatedPoisson",
     "Weibull",
     "ZeroInflated",
+    "adaptive_leroux",
+    "ar1",
+    "bym",
+    "bym2",
+    "car",
+    "custom",
+    "exponential",
+    "gmcar",
+    "icar",
+    "iid",
+    "interaction",
+    "leroux",
+    "linked",
+    "matern",
+    "mcar",
+    "multivariate",
+    "powered_exponential",
     "priors",
     "read_graph",
     "read_polygons",
     "read_table",
     "read_wonder",
+    "rw1",
+    "rw2",
+    "sanova",
+    "sar",
     "write_table",
 ]

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
@@ -76,22 +76,29 @@ class Structured(Effect):
         return product(structure, Structure(independent(len(groups)), groups))
 
     def bind(self, context: Context) -> Term:
-        factors = self._factors(context.data)
+        return self.terms(context, [slice(None)])[0]
+
+    def terms(self, context: Context, picks: Sequence[slice]) -> list[Term]:
+        """Terms on one field, each of which takes the `picks` among the levels that enter a row."""
+        slopes = self._slopes(context.data)
         if self.slope is not None:
-            if not np.any(factors):
+            if not np.any(slopes):
                 raise InputError(f"Column {self.slope!r} (slope=) is zero in every row. Drop the effect.")
-            context = replace(context, unit=context.unit / root_mean_square(np.asarray(factors)))
+            context = replace(context, unit=context.unit / root_mean_square(np.asarray(slopes)))
         structure = self.replicated(context)
-        levels, readout = structure.levels, structure.reading()
+        field, levels, readout = _proper(structure, context.unit), structure.levels, structure.reading()
 
-        def extend(new: pd.DataFrame) -> Extension:
-            rows, growth = levels.locate(new)
-            return _extension(Rows(rows.codes, rows.factors * self._factors(new)), growth, readout)
+        def term(pick: slice) -> Term:
+            def extend(new: pd.DataFrame) -> Extension:
+                rows, growth = levels.locate(new)
+                return _extension(Rows(rows.codes[:, pick], rows.factors * self._slopes(new)), growth, readout)
 
-        incidence = Rows(levels.rows.codes, levels.rows.factors * factors).matrix(len(levels))
-        return Term(self.name, _proper(structure, context.unit), levels.labels, readout, incidence, extend)
+            incidence = Rows(levels.rows.codes[:, pick], levels.rows.factors * slopes).matrix(len(levels))
+            return Term(self.name, field, levels.labels, readout, incidence, extend)
 
-    def _factors(self, data: pd.DataFrame) -> Array | float:
+        return [term(pick) for pick in picks]
+
+    def _slopes(self, data: pd.DataFrame) -> Array | float:
         return 1.0 if self.slope is None else numbers(data, self.slope, "slope=")[:, None]
 
 
@@ -170,9 +177,10 @@ def _scaled(structure: Structure, scale: Parameters) -> Structure:
 
         return rows, replace(growth, maps=maps)
 
+    bare = not inner.parameters.size and not inner.parameters.values(inner.parameters.start)
     field = replace(
         inner,
-        parameters=join(scale, inner.parameters) if inner.parameters.values(inner.parameters.start) else scale,
+        parameters=scale if bare else join(scale, inner.parameters),
         weights=lambda theta: inner.weights(theta[cut:]) / sd(theta) ** 2,
         log_det=lambda theta: inner.log_det(theta[cut:]) - 2 * inner.rank * math.log(sd(theta)),
         gradient=gradient,

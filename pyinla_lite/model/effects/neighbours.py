@@ -10,6 +10,7 @@ from scipy import sparse
 from pyinla_lite.arrays import Array
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model.effects.base import Context
+from pyinla_lite.model.effects.determinants import Blend
 from pyinla_lite.model.effects.intrinsic import pinned_inverse
 from pyinla_lite.model.effects.levels import area_levels
 from pyinla_lite.model.effects.rotation import rotated
@@ -68,6 +69,10 @@ class Neighbours:
         areas, others = np.arange(self.size), self.graph.adjacency.indices
         rows = np.concatenate([areas, np.repeat(areas, self.degrees)])
         return rows, np.concatenate([areas, others]), np.concatenate([diagonal, np.full(len(others), -1.0)])
+
+    def autoregression(self) -> Blend:
+        """D - rho W, as (1 - rho) D + rho (D - W)."""
+        return Blend(self.counts, self.less_adjacency(self.counts), len(self.pins))
 
     def besag(self, scale: bool) -> Besag:
         """D - W; with `scale`, such that the geometric mean of the variances is one in each part."""

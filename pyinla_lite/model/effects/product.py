@@ -1,6 +1,8 @@
 """The Kronecker product of two structures: interactions, replicates and correlated groups."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,7 +21,7 @@ FEW = 4
 
 def product(first: Structure, second: Structure) -> Structure:
     """Precision Q1 (x) Q2 over all pairs of levels, on the product of the two constrained subspaces."""
-    levels = _levels(first, second)
+    levels = crossed(first.levels, second.levels, partial(_growth, first, second))
     pair = [first, second]
     # Only one side may keep constraints; chains and small sides are the first to lose theirs.
     for side in sorted(range(2), key=lambda side: (not pair[side].chain, pair[side].field.size)):
@@ -86,7 +88,7 @@ def _field(first: Field, second: Field) -> Field:
     return field
 
 
-def crossed_labels(first: pd.Index, second: pd.Index) -> pd.MultiIndex:
+def _crossed_labels(first: pd.Index, second: pd.Index) -> pd.MultiIndex:
     """Every pair of labels, those of `second` running fastest."""
     levels, codes = [], []
     places = np.divmod(np.arange(len(first) * len(second)), len(second))
@@ -107,23 +109,24 @@ def _crossed_rows(first: Rows, second: Rows) -> tuple[Array, Array, Array | floa
     return first.codes[:, left].astype(np.int64), second.codes[:, right], one * two
 
 
-def _levels(first: Structure, second: Structure) -> Levels:
-    height, width = len(first.levels), len(second.levels)
+def crossed(first: Levels, second: Levels, grow: Callable[[Growth, Growth, Array], Growth] | None = None) -> Levels:
+    """All pairs of levels. Where either side can grow, `grow` takes both growths and the new cells that are needed."""
+    height, width = len(first), len(second)
 
     def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
-        (down, longer), (across, wider) = first.levels.locate(new), second.levels.locate(new)
+        (down, longer), (across, wider) = first.locate(new), second.locate(new)
         i, j, factors = _crossed_rows(down, across)
         codes, unseen = i * width + j, (i >= height) | (j >= width)
-        if not unseen.any():
+        if grow is None or not unseen.any():
             return Rows(codes, factors), Growth()
         # New cells are numbered as `_growth` lays them out: beside the fitted table, then below it.
         below = height * wider.count + (i - height) * (width + wider.count) + j
         cells, place = np.unique(np.where(i < height, i * wider.count + j - width, below)[unseen], return_inverse=True)
         codes[unseen] = height * width + place
-        return Rows(codes, factors), _growth(first, second, longer, wider, cells)
+        return Rows(codes, factors), grow(longer, wider, cells)
 
-    i, j, factors = _crossed_rows(first.levels.rows, second.levels.rows)
-    return Levels(crossed_labels(first.levels.labels, second.levels.labels), Rows(i * width + j, factors), locate)
+    i, j, factors = _crossed_rows(first.rows, second.rows)
+    return Levels(_crossed_labels(first.labels, second.labels), Rows(i * width + j, factors), locate)
 
 
 def _down(linear: Map, table: Array) -> Array:

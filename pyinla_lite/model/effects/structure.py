@@ -117,6 +117,14 @@ def assemble(size: int, matrices: Sequence[Entries], **rest: Any) -> Field:
     return Field(size, pattern // size, pattern % size, terms, **rest)
 
 
+def entrywise(size: int, rows: Array, cols: Array, **rest: Any) -> Field:
+    """A field whose weights are the entries of its precision at `rows` and `cols`, which list one triangle."""
+    off = np.flatnonzero(rows != cols)
+    term = np.concatenate([np.arange(len(rows)), off])
+    terms = sparse.csr_array((np.ones(len(term)), term, np.arange(len(term) + 1)), shape=(len(term), len(rows)))
+    return Field(size, np.concatenate([rows, cols[off]]), np.concatenate([cols, rows[off]]), terms, **rest)
+
+
 def constant(log_det: float) -> dict[str, Any]:
     """The attributes of a field that has one term and no hyperparameter."""
     one = np.ones(1)

@@ -1,0 +1,102 @@
+"""Any effect, correlated across groups or across the coefficients of several columns."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.model.columns import numbers
+from pyinla_lite.model.effects.base import Context, Effect
+from pyinla_lite.model.effects.binding import Scaled, Structured, part, root_mean_square
+from pyinla_lite.model.effects.covariance import covariance
+from pyinla_lite.model.effects.groups import read_groups
+from pyinla_lite.model.effects.product import product
+from pyinla_lite.model.effects.structure import Growth, Levels, Rows, Structure
+from pyinla_lite.model.hyper import Scale
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correlated(Structured):
+    """An effect whose precision is that of `effect`, Kronecker that of its groups."""
+
+    effect: Scaled
+    correlation: Any = None
+
+    def default_scale(self, context: Context) -> Scale:
+        return self.effect.default_scale(context)
+
+    def across(self, context: Context, groups: Levels, contexts: list[Context]) -> Structure:
+        between = covariance(self, self.correlation, contexts, list(groups.labels))
+        return product(self.effect.structure(context), Structure(between.field(), groups))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multivariate(Correlated):
+    order: Any = None
+
+    def prior(self, context: Context) -> Structure:
+        groups = read_groups(context.data, self.columns[-1], self.order)
+        return self.across(context, groups, [context] * len(groups))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slopes(Correlated):
+    slopes: tuple[str | int, ...]
+
+    def prior(self, context: Context) -> Structure:
+        def rows_of(data: pd.DataFrame) -> Rows:
+            factors = np.column_stack([numbers(data, source, "slopes=") for source in self.slopes])
+            return Rows(np.broadcast_to(np.arange(len(self.slopes)), factors.shape), factors)
+
+        labels = pd.Index([source if isinstance(source, str) else "Intercept" for source in self.slopes], name="slope")
+        rows = rows_of(context.data)
+        sizes = [root_mean_square(values) for values in np.transpose(rows.factors)]
+        if not all(sizes):
+            raise InputError(f"Column {labels[sizes.index(0)]!r} (slopes=) is zero in every row. Leave it out.")
+        groups = Levels(labels, rows, lambda new: (rows_of(new), Growth()))
+        return self.across(context, groups, [replace(context, unit=context.unit / size) for size in sizes])
+
+
+def multivariate(
+    effect: Effect,
+    group: str | None = None,
+    *,
+    slopes: Any = None,
+    order: Any = None,
+    correlation: Any = None,
+    sd: Any = None,
+    variance: Any = None,
+    precision: Any = None,
+    name: str | None = None,
+    by: str | None = None,
+    slope: str | None = None,
+) -> Effect:
+    """One copy of `effect` for each group, with covariance sd[g] sd[h] corr[g,h] times that of the effect.
+
+    Give `precision=Wishart(...)`, or `sd=` (one prior, or a dict by group) and `correlation=`. In place of a group,
+    `slopes=[1, "x"]` correlates an intercept with the slope of x. `order` lists the groups.
+    """
+    inner = part(effect, "multivariate")
+    shared: dict[str, Any] = {
+        "effect": inner,
+        "correlation": correlation,
+        "sd": sd,
+        "variance": variance,
+        "precision": precision,
+        "name": name or "",
+        "by": by,
+        "slope": slope,
+    }
+    if group is not None and slopes is None:
+        return Multivariate(columns=(*inner.columns, group), order=order, **shared)
+    listed = isinstance(slopes, list | tuple) and all(
+        isinstance(s, str) or (np.ndim(s) == 0 and s == 1) for s in slopes
+    )
+    if group is not None or order is not None or not listed or not 2 <= len(set(slopes)) == len(slopes):
+        raise InputError(
+            "multivariate() takes either a column of groups, or slopes= with two or more different entries, each a "
+            "column or 1 for the intercept: multivariate(iid(id), slopes=[1, 'x'])."
+        )
+    return Slopes(columns=inner.columns, slopes=tuple(slopes), **shared)
