@@ -1,12 +1,14 @@
 """Bayesian inference for latent Gaussian models by nested Laplace approximation."""
 
 from pyinla_lite import priors
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import FitError, FitWarning, InputError, InputWarning
 from pyinla_lite.files.graphs import read_graph
 from pyinla_lite.files.polygons import read_polygons
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.files.wonder import read_wonder
 from pyinla_lite.files.writing import write_table
+from pyinla_lite.fitting.fit import fit
+from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
 from pyinla_lite.model.effects.adaptive_leroux import adaptive_leroux
 from pyinla_lite.model.effects.ar1 import ar1
@@ -42,10 +44,15 @@ from pyinla_lite.model.families.zero_inflated import ZeroInflated
 __all__ = [
     "Binomial",
     "Cox",
+    "Fit",
+    "FitError",
+    "FitWarning",
     "Gaussian",
     "Graph",
     "Hurdle",
     "InputError",
+    "InputError",
+    "InputWarning",
     "LogLogistic",
     "LogNormal",
     "NegativeBinomial",
@@ -70,6 +77,7 @@ __all__ = [
     "mcar",
     "multivariate",
     "powered_exponential",
+    "fit",
     "priors",
     "read_graph",
     "read_polygons",

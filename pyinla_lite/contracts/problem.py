@@ -20,6 +20,7 @@ class Problem:
     readout: the combinations of x that are reported, one to a row.
     incidence: for each predictor, (rows, reported combinations): which of them enter a row, and by what factor.
     blocks: where each field's combinations lie in `readout`.
+    start: where Newton's method first begins.
     """
 
     fields: tuple[Field, ...]
@@ -31,6 +32,7 @@ class Problem:
     readout: Sparse
     incidence: tuple[Sparse, ...]
     blocks: tuple[slice, ...]
+    start: Array
 
     @property
     def size(self) -> int:
@@ -39,7 +41,8 @@ class Problem:
     @cached_property
     def parameters(self) -> Parameters:
         """All hyperparameters: each field's in turn, then the family's."""
-        return join(*(field.parameters for field in self.fields), self.likelihood.parameters)
+        family = self.likelihood.parameters.renamed(lambda name: f"family.{name}")
+        return join(*(field.parameters for field in self.fields), family)
 
     @cached_property
     def theta_spans(self) -> list[slice]:

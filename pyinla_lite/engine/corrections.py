@@ -1,0 +1,88 @@
+"""Deciding, at the mode of theta, whether Laplace's method is good enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.newton import DivergenceError
+from pyinla_lite.engine.point import Point
+from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.search import Summit
+from pyinla_lite.engine.skewness import Skewness
+from pyinla_lite.engine.system import System
+from pyinla_lite.engine.tilted_clusters import find_clusters
+from pyinla_lite.engine.tilted_rows import nodes_for_each_row
+
+# Expectation propagation is used at every theta if, at the mode, it moves quantiles by this many sds.
+WORTH_CORRECTING = 0.04
+# Below this first-order shift, a trial of more than so many likelihood evaluations is not worth its time.
+SMALL_SHIFT, COSTLY_TRIAL = 0.3, 5_000_000
+MANY_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What the trial at the mode found; sizes are in posterior sds.
+
+    applied: "exact" (Gaussian likelihood), "none", "first-order", "propagation" or "clusters".
+    first_order: how far the mean lies from the mode.
+    second_order: how far expectation propagation moves the quantiles after that; NaN if it failed.
+    """
+
+    applied: str
+    first_order: float = 0.0
+    second_order: float = 0.0
+
+
+def _size(gaps: list[Array]) -> float:
+    """The worst table's root mean square, or a fifth of the worst single gap if that is more."""
+    return max(float(max(np.sqrt(np.mean(gap * gap)), np.abs(gap).max() / 5)) for gap in gaps if gap.size)
+
+
+def _gaps(system: System, move: Array, before: Point, after: Point) -> list[Array]:
+    """How far the quantiles of each effect, and of each predictor, are moved by `move` and the change of variance."""
+    levels = system.problem.readout @ move, before.level_variance, after.level_variance
+    rows = system.spread(move), *(np.einsum("aan->an", p.row_variance[..., system.live]) for p in (before, after))
+    level_gaps, row_gaps = (
+        np.hypot(shift / np.sqrt(new + 1e-30), 1.6 * (np.sqrt((old + 1e-30) / (new + 1e-30)) - 1))
+        for shift, old, new in (levels, rows)
+    )
+    return [level_gaps[block] for block in system.problem.blocks] + list(row_gaps)
+
+
+def choose_correction(evaluator: Evaluator, summit: Summit[Point], wish: str) -> tuple[Correction, Point]:
+    """Set the evaluator up for the rest of the fit, and return the mode's point under that choice.
+
+    `wish` is "auto", "full" or "none".
+    """
+    system = evaluator.system
+    if system.likelihood.quadratic:
+        return Correction("exact"), summit.point
+    plain = evaluator.evaluate(summit.point.theta)
+    point = plain.point
+    first = _size(_gaps(system, point.mean - point.centre, point, point))
+    cost = len(system.weights) * nodes_for_each_row(system.predictors)[0] ** system.predictors
+    refined, second = None, 0.0
+    if wish == "full" or first > SMALL_SHIFT or cost < COSTLY_TRIAL:
+        clusters = find_clusters(system, plain)
+        for evaluator.clusters in [clusters, None] if clusters else [None]:
+            try:
+                sites = plain.sites.slope, plain.sites.curvature
+                refined = propagate(system, point.theta, point.centre, *sites, evaluator.clusters, 0.5)
+                break
+            except DivergenceError:
+                second = np.nan
+    if refined is not None:
+        pull = refined.point.gradient - point.gradient
+        second = _size(_gaps(system, refined.point.mean - point.mean, point, refined.point))
+        second = max(second, float(np.sqrt(abs(pull @ np.linalg.solve(summit.hessian, pull)))))
+    if wish == "none":
+        return Correction("none", first, second), point
+    if refined is None or (wish == "auto" and second < WORTH_CORRECTING):
+        return Correction("first-order", first, second), Skewness(system, keep=False).add_to(plain)
+    skewness = Skewness(system, keep=len(system.weights) < MANY_ROWS)
+    evaluator.points, evaluator.propagating = [skewness.add_to(refined)], True
+    evaluator.skewness = skewness if skewness.kept is not None else None
+    return Correction("clusters" if evaluator.clusters else "propagation", first, second), evaluator.points[0]

@@ -1,0 +1,106 @@
+"""Approximations at successive thetas, each started from what the earlier ones found."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.laplace import laplace
+from pyinla_lite.engine.newton import DivergenceError
+from pyinla_lite.engine.point import Evaluation, Point
+from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.skewness import Skewness
+from pyinla_lite.engine.system import System
+from pyinla_lite.engine.tilted_clusters import Clusters
+
+# Beyond this, exp(theta) and its powers swamp double precision.
+REACH = 25.0
+
+
+class Evaluator:
+    """Keeps the points so far. It starts with Laplace's method, and may be switched to expectation propagation.
+
+    `metric` whitens theta, for judging which points are near. `failures` holds (theta, reason).
+    """
+
+    def __init__(self, system: System, tick: Callable[[], None] = lambda: None) -> None:
+        self.system, self.tick, self.start = system, tick, system.problem.parameters.start
+        self.points: list[Point] = []
+        self.failures: list[tuple[Array, str]] = []
+        self.metric, self.count, self.tolerance = np.eye(len(self.start)), 0, 1.0
+        self.propagating = False
+        self.clusters: Clusters | None = None
+        self.skewness: Skewness | None = None
+
+    def __call__(self, theta: Array) -> Point | None:
+        """The point at theta, or None where the approximation breaks down."""
+        try:
+            evaluation = self.evaluate(theta)
+        except DivergenceError as error:
+            self.failures.append((theta, str(error)))
+            return None
+        self.points.append(self.skewness.add_to(evaluation) if self.skewness else evaluation.point)
+        return self.points[-1]
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        self.count += 1
+        self.tick()
+        if np.abs(theta - self.start).max(initial=0) > REACH:
+            raise DivergenceError("a hyperparameter is at the end of its range")
+        try:
+            return self._from_neighbours(theta)
+        except np.linalg.LinAlgError as error:
+            raise DivergenceError("the prior precision of an effect is singular") from error
+
+    def _from_neighbours(self, theta: Array) -> Evaluation:
+        system = self.system
+        if not self.points:
+            return laplace(system, theta, system.problem.start, None, self.tolerance)
+        neighbours, weights = self._neighbours(theta)
+        nearest, x = neighbours[0], _blend([point.centre for point in neighbours], weights)
+        if not self.propagating:
+            variance = nearest.row_variance[..., system.live]
+            for start in (x, nearest.centre):
+                try:
+                    return laplace(system, theta, start, variance, self.tolerance)
+                except DivergenceError:
+                    continue
+            return laplace(system, theta, system.problem.start, variance, self.tolerance)
+        sites = [point.sites for point in neighbours if point.sites]
+        slope, curvature = _blend([s.slope for s in sites], weights), _blend([s.curvature for s in sites], weights)
+        if system.predictors == 1:
+            ends = sites[0].curvature / 3, sites[0].curvature * 3
+            curvature = np.clip(curvature, np.minimum(*ends), np.maximum(*ends))
+        try:
+            return propagate(system, theta, x, slope, curvature, self.clusters, self.tolerance)
+        except DivergenceError:
+            plain = laplace(system, theta, nearest.centre)
+            x, slope, curvature = plain.point.centre, plain.sites.slope, plain.sites.curvature
+            return propagate(system, theta, x, slope, curvature, self.clusters, self.tolerance)
+
+    def _neighbours(self, theta: Array) -> tuple[list[Point], Array]:
+        """The nearest points, and the weights of a local linear regression through them, read at theta."""
+        gaps = (np.array([point.theta for point in self.points]) - theta) @ self.metric.T
+        distance = np.einsum("ij,ij->i", gaps, gaps)
+        near = np.argsort(distance, kind="stable")[: 2 * len(theta) + 2]
+        design = np.column_stack([np.ones(len(near)), gaps[near]])
+        weighted = design.T * ((distance[near[0]] + 1e-6) / (distance[near] + 1e-6)) ** 2
+        ridge = np.diag(np.r_[0, np.full(len(theta), 1e-4 * distance[near[0]] + 1e-9)])
+        weights = np.linalg.solve(weighted @ design + ridge, weighted)[0]
+        reach = np.abs(weights).sum()
+        if reach > 12:
+            weights *= 12 / reach
+            weights[0] += 1 - weights.sum()
+        return [self.points[k] for k in near], weights
+
+    def forget_far(self, top: float, drop: float) -> None:
+        """Free the points that lie more than `drop` below the top."""
+        self.points = [point for point in self.points if point.log_density > top - drop]
+
+
+def _blend(arrays: list[Array], weights: Array) -> Array:
+    """In double precision, so that weights that sum to one keep the constraints."""
+    total = np.multiply(arrays[0], weights[0], dtype=float)
+    for array, weight in zip(arrays[1:], weights[1:], strict=True):
+        total += weight * array
+    return total

@@ -1,0 +1,163 @@
+"""The nested Laplace approximation: find the mode of theta, map its posterior, and mix the latent approximations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.corrections import Correction, choose_correction
+from pyinla_lite.engine.design import mixture_weights, next_points
+from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.point import Point
+from pyinla_lite.engine.profiles import probe
+from pyinla_lite.engine.search import Summit, axes_of, climb, measure
+from pyinla_lite.engine.surrogate import Cloud, Surrogate, even_normals
+from pyinla_lite.engine.system import System
+from pyinla_lite.errors import FitError
+
+# New points are added until the surrogate foresees their log densities this well.
+FORESIGHT = 0.12
+MOST_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Report:
+    """Evidence on how the fit went.
+
+    distance: from the centre to the mode of theta, in sds.
+    foresight: the surrogate's error in log density at the last points, before it saw them.
+    failures: probable thetas at which the latent approximation broke down.
+    open_tails: hyperparameters whose posterior had not fallen off where the search ended.
+    """
+
+    correction: Correction
+    evaluations: int
+    distance: float = 0.0
+    foresight: float = 0.0
+    failures: int = 0
+    open_tails: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """The latent posterior is the mixture of `points`; that of theta is the weighted sample `thetas` (size, count)."""
+
+    points: tuple[Point, ...]
+    weights: Array
+    thetas: Array
+    theta_weights: Array
+    log_evidence: float
+    report: Report
+
+
+@dataclass(frozen=True)
+class Exploration:
+    """An approximation, and what a sampler can reuse of the work behind it."""
+
+    approximation: Approximation
+    summit: Summit[Point]
+    surrogate: Surrogate | None = None
+    cloud: Cloud | None = None
+
+
+def first_point(evaluator: Evaluator) -> Point:
+    for shift in (0, -1, 1, -3):
+        point = evaluator(evaluator.start + shift)
+        if point is not None:
+            return point
+    raise FitError(
+        f"The fit could not start: {evaluator.failures[0][1]}. Look for a coefficient with a flat prior that the data "
+        "do not pin down, an effect that repeats a covariate, or extreme values in the table."
+    )
+
+
+def explore(
+    system: System, corrections: str = "auto", integrate: bool = True, tick: Callable[[], None] = lambda: None
+) -> Exploration:
+    """Without `integrate`, theta stays at its mode (empirical Bayes), and its own spread is taken as Gaussian."""
+    evaluator = Evaluator(system, tick)
+    size = len(evaluator.start)
+    summit = climb(evaluator, first_point(evaluator), within=0.2 if integrate else 0.01)
+    evaluator.forget_far(summit.point.log_density, 8)
+    correction, centre = choose_correction(evaluator, summit, corrections)
+    summit = _settle(evaluator, Summit(centre, summit.hessian), 0.5 if integrate else 0.02)
+
+    surrogate = cloud = None
+    if integrate and size:
+        summit, surrogate, cloud, foresight = _map_out(evaluator, summit)
+        points = [point for point in evaluator.points if point.log_density > summit.point.log_density - 10 - size]
+        thetas = np.array([point.theta for point in points])
+        weights = mixture_weights(surrogate.cloud(2048, cloud), surrogate.locate(thetas)[0], thetas)
+        sample, sample_weights, evidence = cloud.thetas, cloud.weights, cloud.log_evidence
+        failed = np.array([theta for theta, _ in evaluator.failures]).reshape(-1, size)
+        failures = int((surrogate.log_density(failed) > surrogate.top - 3 - size / 2).sum())
+        tails = [
+            int(np.abs(axis).argmax()) for axis, p in zip(surrogate.axes.T, surrogate.profiles, strict=True) if p.open
+        ]
+        report = Report(correction, evaluator.count, summit.distance, foresight, failures, tuple(tails))
+    else:
+        points, weights = [summit.point], np.ones(1)
+        sample = summit.point.theta + (
+            even_normals(4096, size) @ axes_of(summit.hessian).T if size else np.zeros((1, 0))
+        )
+        sample_weights = np.full(len(sample), 1 / len(sample))
+        evidence = summit.point.log_density - 0.5 * np.linalg.slogdet(summit.hessian / (2 * np.pi))[1]
+        report = Report(correction, evaluator.count, summit.distance)
+    kept = tuple(_finish(point, centre, correction) for point, weight in zip(points, weights, strict=True) if weight)
+    approximation = Approximation(kept, weights[weights > 0], sample.T, sample_weights, float(evidence), report)
+    return Exploration(approximation, summit, surrogate, cloud)
+
+
+def _finish(point: Point, centre: Point, correction: Correction) -> Point:
+    """Give the point the mode's skewness if it has none, and hold back a large shift that nothing confirmed."""
+    if point.level_skewness is None:
+        point = replace(point, level_skewness=centre.level_skewness, row_skewness=centre.row_skewness)
+    if correction.applied == "none":
+        return replace(point, mean=point.centre)
+    if np.isnan(correction.second_order) and correction.first_order > 0.5:
+        return replace(point, mean=point.centre + (point.mean - point.centre) * 0.5 / correction.first_order)
+    return point
+
+
+def _settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit[Point]:
+    """Climb and measure the curvature until the measured curvature agrees that the mode is near."""
+    for _ in range(4):
+        evaluator.metric = np.linalg.cholesky(summit.hessian).T
+        summit = measure(evaluator, climb(evaluator, summit.point, summit.hessian, within / 2))
+        if summit.distance < within:
+            break
+    evaluator.metric = np.linalg.cholesky(summit.hessian).T
+    return summit
+
+
+def _map_out(evaluator: Evaluator, summit: Summit[Point]) -> tuple[Summit[Point], Surrogate, Cloud, float]:
+    """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
+    size, restarts = len(evaluator.start), 3
+    while True:
+        axes = axes_of(summit.hessian)
+        profiles = [probe(evaluator, summit.point, axis) for axis in axes.T]
+        surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
+        cloud, foresight = surrogate.cloud(1024), np.inf
+        for batch in range(MOST_ROUNDS + 1):
+            best = max(evaluator.points, key=lambda point: point.log_density)
+            if restarts and best.log_density > summit.point.log_density + 1.5:
+                break
+            if foresight < FORESIGHT or batch == MOST_ROUNDS:
+                return summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), foresight
+            cloud = surrogate.cloud(2048, cloud)
+            count = 3 * size + 1 if batch == 0 else 2 * size + 1
+            foresight = _add_points(evaluator, surrogate, cloud, count)
+            surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
+            cloud = surrogate.cloud(1024, cloud)
+        summit, restarts = _settle(evaluator, Summit(best, summit.hessian), 0.5), restarts - 1
+
+
+def _add_points(evaluator: Evaluator, surrogate: Surrogate, cloud: Cloud, count: int) -> float:
+    """Evaluate new points, and say how well they were foreseen; errors far down in the tails count for less."""
+    picks = next_points(cloud, surrogate.scores, count)
+    found = [evaluator(theta) for theta in cloud.thetas[picks]]
+    seen = np.array([np.nan if point is None else point.log_density for point in found])
+    errors, heights = seen - cloud.log_density[picks], np.fmax(seen, cloud.log_density[picks]) - surrogate.top
+    weights = np.exp(0.5 * np.minimum(heights + surrogate.size / 2 + 1, 0))
+    return float(np.sqrt(np.nansum(weights * errors**2) / max(weights.sum(), 1e-300)))

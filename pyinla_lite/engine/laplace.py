@@ -1,0 +1,47 @@
+"""The Laplace approximation at one theta, with its exact gradient and its first-order mean."""
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import STEP
+from pyinla_lite.engine.newton import DivergenceError, find_mode
+from pyinla_lite.engine.point import Evaluation, Point, Sites, variances_to_keep
+from pyinla_lite.engine.system import System
+
+
+def laplace(
+    system: System, theta: Array, start: Array, variance: Array | None = None, tolerance: float = 1.0
+) -> Evaluation:
+    """log p(theta, y) is about log p(theta) + log p(x, y | theta) - log det(H) / 2, at the mode x.
+
+    With l''' the rows' third derivatives and v their variances, the mean lies s = H^-1 B'(l''' v) / 2 beyond the
+    mode. The same s carries the change of the determinant through the mode into the gradient.
+    """
+    precision = system.prior.at(theta)
+    mode = find_mode(system, precision, start, variance, tolerance)
+    at, factor = mode.at, mode.factor
+    covariance = factor.covariance()
+    variance = system.variances(covariance)
+    sites = Sites(at.parts[1], -at.parts[2], at.parts[3])
+    # The factor is one step behind the mode; the first-order effect of that step is known.
+    log_det = factor.log_det + np.einsum("abn,abn->", sites.curvature - mode.curvature, variance)
+    residual = system.gather(sites.slope) - at.pull
+    steps = factor.solve(np.column_stack([residual, system.gather(np.einsum("abcn,bcn->an", sites.third, variance))]))
+    last, shift = steps[:, 0], 0.5 * steps[:, 1]
+    centre = at.x + last
+    log_density = precision.log_scale + at.value + 0.5 * (last @ residual - log_det)
+
+    gradient = system.prior.gradient(theta, covariance, centre, centre + 2 * shift)
+    if system.likelihood.parameters.size:
+        move = system.spread(shift + last)
+        for j in range(len(theta))[system.family]:
+            step = STEP * (np.arange(len(theta)) == j)
+            up, down = system.derivatives(at.eta, theta + step, 2), system.derivatives(at.eta, theta - step, 2)
+            value, slope, bend = (high - low for high, low in zip(up, down, strict=True))
+            gradient[j] += (value.sum() + np.vdot(slope, move) + 0.5 * np.vdot(bend, variance)) / (2 * STEP)
+    if not np.isfinite(log_density + gradient.sum() + shift.sum()):
+        raise DivergenceError("the density or its gradient is not finite")
+    kept = variances_to_keep(system, covariance, variance)
+    return Evaluation(
+        Point(theta, float(log_density), gradient, centre, centre + shift, *kept), factor, covariance, sites
+    )

@@ -1,0 +1,143 @@
+"""Where each entry of the posterior precision is stored, and the maps between those entries and the rows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.linalg.patterns import distinct, lower_keys, pointer, ranges, row_pairs
+
+PAIRS_AT_ONCE = 500_000
+
+
+class Layout:
+    """The storage of `BorderedSolver`, for a pattern that holds the diagonal and the given (rows, cols)."""
+
+    def __init__(self, size: int, border: int, pairs: Iterable[tuple[Array, Array]]) -> None:
+        self.size, self.border, self.inner = size, border, size - border
+        keys = [np.arange(self.inner, dtype=np.int64) * (size + 1)]
+        for rows, cols in pairs:
+            inside = (rows < self.inner) & (cols < self.inner)
+            keys.append(lower_keys(rows[inside], cols[inside], size))
+        self.keys = distinct(np.concatenate(keys), size * size)[0]
+        self.cols, self.rows = np.divmod(self.keys, size)
+        self.entries = len(self.keys)
+        self.length = self.entries + size * border
+
+    def place(self, rows: Array, cols: Array) -> Array:
+        low, high = np.minimum(rows, cols).astype(np.int64), np.maximum(rows, cols)
+        places = low * self.border + high + (self.entries - self.inner)
+        inside = np.flatnonzero(high < self.inner)
+        places[inside] = self.keys.searchsorted(low[inside] * self.size + high[inside])
+        return places
+
+    def columns(self, storage: Array) -> Array:
+        """The border's columns, as a view."""
+        return storage[self.entries :].reshape(self.size, self.border)
+
+    @cached_property
+    def _halves(self) -> Array:
+        return np.concatenate([np.where(self.rows == self.cols, 1.0, 0.5), np.full(self.size * self.border, 0.5)])
+
+    def symmetrise(self, storage: Array) -> None:
+        """Turn sums over ordered pairs, as `Product.accumulate` leaves them, into the entries of the matrix."""
+        storage *= self._halves
+        corner = self.columns(storage)[self.inner :]
+        corner += corner.T
+
+
+@dataclass(frozen=True)
+class Design:
+    """A design matrix whose full columns, all in the border, are kept apart for BLAS."""
+
+    thin: Sparse
+    full: Array
+    full_columns: Array
+
+    @classmethod
+    def split(cls, matrix: Sparse, full_columns: Array) -> "Design":
+        if not len(full_columns):
+            return cls(matrix, np.zeros((matrix.shape[0], 0)), full_columns)
+        thin = matrix.copy()
+        thin.data[np.isin(thin.indices, full_columns)] = 0
+        thin.eliminate_zeros()
+        return cls(thin, np.asfortranarray(matrix[:, full_columns].toarray()), full_columns)
+
+    @cached_property
+    def thin_t(self) -> sparse.csc_array:
+        return self.thin.T
+
+    def take(self, rows: Array | slice) -> "Design":
+        return Design(self.thin[rows], np.asfortranarray(self.full[rows]), self.full_columns)
+
+    def dot(self, x: Array) -> Array:
+        product = self.thin @ x
+        if self.full.size:
+            product += self.full @ x[self.full_columns]
+        return product
+
+    def transposed(self, g: Array) -> Array:
+        product = self.thin_t @ g
+        if self.full.size:
+            product[self.full_columns] += self.full.T @ g
+        return product
+
+
+class Product:
+    """For designs A and B, the linear map from a symmetric S to diag(A S B'), and its transpose w -> A'WB."""
+
+    def __init__(self, layout: Layout, left: Design, right: Design, pairs: Sparse | None = None) -> None:
+        self.layout, self.left, self.right = layout, left, right
+        self.pairs = _pair_map(layout, left.thin, right.thin) if pairs is None else pairs
+        self.pairs_t = self.pairs.T
+        self.full = right.full_columns - layout.inner
+        # Where the designs are one, the two mixed terms are equal.
+        self.mixed = [(left, right, 2.0)] if left is right else [(left, right, 1.0), (right, left, 1.0)]
+        self.mixed = [term for term in self.mixed if term[1].full.size]
+
+    def diagonal(self, covariance: Array) -> Array:
+        result = self.pairs @ covariance
+        if self.mixed:
+            columns = self.layout.columns(covariance)[:, self.full]
+            for thin, full, times in self.mixed:
+                partial = thin.thin @ (times * columns)
+                if full is self.right and self.left.full.size:
+                    partial += self.left.full @ columns[self.left.full_columns]
+                result += np.einsum("ij,ij->i", partial, full.full)
+        return result
+
+    def accumulate(self, weights: Array) -> Array:
+        storage = self.pairs_t @ weights
+        for thin, full, times in self.mixed:
+            weighted = np.multiply(full.full, weights[:, None], order="C")
+            columns = times * (thin.thin_t @ weighted)
+            if full is self.right and self.left.full.size:
+                columns[self.left.full_columns] += self.left.full.T @ weighted
+            self.layout.columns(storage)[:, self.full] += columns
+        return storage
+
+
+def _pair_map(layout: Layout, left: Sparse, right: Sparse) -> Sparse:
+    """(rows, storage): each product of two entries of a row, at the place of its two columns."""
+    counts = np.diff(left.indptr).astype(np.int64)
+    starts = pointer(counts * (counts + 1) // 2 if left is right else counts * np.diff(right.indptr))
+    places, products = np.empty(starts[-1], dtype=starts.dtype), np.empty(starts[-1])
+    cuts = np.unique(np.r_[0, starts.searchsorted(np.arange(PAIRS_AT_ONCE, starts[-1], PAIRS_AT_ONCE)), len(counts)])
+    for first, last in zip(cuts[:-1], cuts[1:], strict=True):
+        own = left.indptr[first : last + 1]
+        if left is right:
+            entries = np.arange(own[0], own[-1])
+            later = np.repeat(own[1:], np.diff(own)) - entries
+            a, b = np.repeat(entries, later), ranges(entries, later)
+        else:
+            a, b = row_pairs(own - own[0], right.indptr[first : last + 1])
+            a += own[0]
+        span = slice(starts[first], starts[last])
+        places[span] = layout.place(left.indices.take(a), right.indices.take(b))
+        np.multiply(left.data.take(a), right.data.take(b), out=products[span])
+        if left is right:
+            products[span] *= 1 + (a != b)
+    return sparse.csr_array((products, places, starts), shape=(len(counts), layout.length))

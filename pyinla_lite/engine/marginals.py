@@ -1,0 +1,148 @@
+"""The marginal posteriors of many quantities at once: a mixture of skewed Gaussians, or a sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.quadrature import normal_rule
+
+LEVELS = (0.025, 0.5, 0.975)
+
+
+class Marginals(Protocol):
+    """The last axis of every argument and result runs over the quantities."""
+
+    def moments(self, transform: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
+        """The mean and sd of each quantity, or of a function of it."""
+
+    def quantiles(self, levels: Array | tuple[float, ...]) -> Array:
+        """(levels, quantities)."""
+
+    def cdf(self, x: Array) -> Array: ...
+
+
+def summarise(marginals: Marginals) -> Array:
+    """(quantities, 5): the mean, the sd and the quantiles at `LEVELS`."""
+    return np.column_stack([*marginals.moments(), *marginals.quantiles(LEVELS)])
+
+
+def lognormal_shape(skewness: Array) -> tuple[Array, Array]:
+    """(c, a) such that (exp(a z - a^2 / 2) - 1) / c has mean 0, variance 1 and this skewness, for a normal z."""
+    c = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)
+    c = np.copysign(np.maximum(np.abs(c), 1e-7), c)
+    return c, np.copysign(np.sqrt(np.log1p(c * c)), c)
+
+
+def skewed(z: Array, c: Array, a: Array) -> Array:
+    return np.expm1(a * (z - a / 2)) / c
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Components, on the first axis, that are shifted log-normals: skewed Gaussians with a closed-form cdf."""
+
+    weights: Array
+    mean: Array
+    variance: Array
+    skewness: Array
+
+    @cached_property
+    def _shape(self) -> tuple[Array, Array, Array]:
+        return np.sqrt(self.variance) + 1e-150, *lognormal_shape(self.skewness)
+
+    @cached_property
+    def cumulants(self) -> tuple[Array, Array, Array, Array]:
+        """The mean, sd, skewness and excess kurtosis."""
+        mean, variance = self.weights @ self.mean, self.variance
+        gap = self.mean - mean
+        square, third = gap * gap, self.skewness * variance * np.sqrt(variance)
+        total = self.weights @ (square + variance) + 1e-100
+        skewness = self.weights @ (third + gap * (square + 3 * variance)) / (total * np.sqrt(total))
+        own = variance * variance * (3 + 16 / 9 * self.skewness**2)
+        fourth = self.weights @ (own + 4 * gap * third + square * (square + 6 * variance))
+        return mean, np.sqrt(total), skewness, fourth / (total * total) - 3
+
+    def moments(self, transform: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
+        mean, sd = self.cumulants[:2]
+        if transform is None:
+            return mean, sd
+        (nodes,), weights = normal_rule(15 if sd.max(initial=0) > 0.3 else 5)
+        centre, first, second = transform(mean), 0.0, 0.0
+        for z, weight in zip(nodes, weights, strict=True):
+            gap = transform(self.mean + self._shape[0] * skewed(z, *self._shape[1:])) - centre
+            first, second = first + weight * (self.weights @ gap), second + weight * (self.weights @ (gap * gap))
+        return centre + first, np.sqrt(np.maximum(second - np.square(first), 0))
+
+    def _scores(self, x: Array) -> tuple[Array, Array]:
+        """Each component's normal score at x, and its slope."""
+        sd, c, a = self._shape
+        stretch = np.maximum(c * (x[..., None, :] - self.mean) / sd, 1e-15 - 1)
+        return np.log1p(stretch) / a + a / 2, c / (a * sd * (1 + stretch))
+
+    def cdf(self, x: Array) -> Array:
+        return self.weights @ special.ndtr(self._scores(x)[0])
+
+    def quantiles(self, levels: Array | tuple[float, ...]) -> Array:
+        """By the Cornish-Fisher expansion where the mixture is close to normal, and by Newton's method elsewhere."""
+        z, (mean, sd, skewness, kurtosis) = special.ndtri(levels)[:, None], self.cumulants
+        terms = skewness * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skewness**2 * (2 * z**3 - 5 * z) / 36
+        x = mean + sd * (z + terms)
+        hard = ((np.abs(skewness) > 0.2) | (np.abs(kurtosis) > 0.25) | (np.abs(z).max() > 2)) & (sd > 1e-20)
+        if hard.any():
+            parts = (
+                np.broadcast_to(part, self.mean.shape)[:, hard] for part in (self.mean, self.variance, self.skewness)
+            )
+            x[:, hard] = Mixture(self.weights, *parts)._solve(z, x[:, hard])
+        return x
+
+    def _solve(self, z: Array, x: Array) -> Array:
+        """Newton's method on the normal score of the cdf, which is nearly linear; bisection where that strays."""
+        own = self.mean + self._shape[0] * skewed(z[:, None], *self._shape[1:])
+        low, high = own.min(1), own.max(1)
+        x = np.clip(x, low, high)
+        for _ in range(60):
+            scores, slopes = self._scores(x)
+            reached = special.ndtri(np.clip(self.weights @ special.ndtr(scores), 1e-300, 1 - 1e-16))
+            slope = self.weights @ (np.exp(-0.5 * scores * scores) * slopes) * np.exp(0.5 * reached * reached)
+            low, high = np.where(reached < z, x, low), np.where(reached < z, high, x)
+            newton = x + (z - reached) / (slope + 1e-300)
+            inside = (newton >= low) & (newton <= high)
+            x = np.where(inside, newton, (low + high) / 2)
+            if (np.abs(z - reached) < np.where(inside, 0.02, 1e-3)).all():
+                break
+        return x
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws on the first axis, with weights that sum to one or with none."""
+
+    values: Array
+    weights: Array | None = None
+
+    def moments(self, transform: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
+        values = self.values if transform is None else transform(self.values)
+        if self.weights is None:
+            return values.mean(0, dtype=float), values.std(0, dtype=float)
+        mean = self.weights @ values
+        return mean, np.sqrt(self.weights @ (values - mean) ** 2)
+
+    def quantiles(self, levels: Array | tuple[float, ...]) -> Array:
+        if self.weights is None:
+            # Sorting rows is several times as fast as np.quantile's partitions.
+            ordered, position = np.sort(self.values.T, axis=1), np.asarray(levels) * (len(self.values) - 1)
+            below, above = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
+            return (below + (above - below) * (position % 1)).T
+        result = np.empty((len(levels), self.values.shape[1]))
+        for j, values in enumerate(self.values.T):
+            order = np.argsort(values)
+            result[:, j] = np.interp(levels, np.cumsum(self.weights[order]) - self.weights[order] / 2, values[order])
+        return result
+
+    def cdf(self, x: Array) -> Array:
+        return np.average(self.values <= x[..., None, :], axis=-2, weights=self.weights)

@@ -1,0 +1,146 @@
+"""The posterior that the nested Laplace approximation gives."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.integration import Approximation
+from pyinla_lite.engine.marginals import Mixture, lognormal_shape, skewed
+from pyinla_lite.engine.newton import safe_factor
+from pyinla_lite.engine.point import Point, Sites
+from pyinla_lite.engine.quadrature import at_nodes, blocks, normal_rule, row_roots
+from pyinla_lite.engine.result import Draws, RowScores
+from pyinla_lite.engine.scores import density_moments
+from pyinla_lite.engine.system import System
+from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.linalg.bordered import BorderedFactor
+
+# Joint draws are bent to the posterior's skewness where a typical row has at least this much.
+NOTICEABLE_SKEWNESS = 0.06
+FEW_NUMBERS = 20_000
+
+
+class NestedPosterior:
+    def __init__(self, system: System, approximation: Approximation) -> None:
+        self.system, self.problem, self.approximation = system, system.problem, approximation
+        self.points, self.weights = approximation.points, approximation.weights
+        self.log_evidence, self.width = approximation.log_evidence, len(self.points)
+
+    @cached_property
+    def means(self) -> Array:
+        return np.column_stack([point.mean for point in self.points])
+
+    def thetas(self) -> tuple[Array, Array]:
+        return self.approximation.thetas, self.approximation.theta_weights
+
+    def levels(self, which: slice | Array) -> Mixture:
+        mean = (self.problem.readout[which] @ self.means).T
+        variance = [point.level_variance[which] for point in self.points]
+        return self._mixture(mean, variance, [point.level_skewness for point in self.points], which)
+
+    def predictor(self, k: int, rows: slice | Array) -> Mixture:
+        mean = (self.problem.designs[k][rows] @ self.means).T + self.problem.offsets[k, rows]
+        variance = [point.row_variance[k, k, rows] for point in self.points]
+        return self._mixture(mean, variance, [point.row_skewness for point in self.points], (k, rows))
+
+    def _mixture(self, mean: Array, variance: list[Array], skewness: list[Array | None], where: object) -> Mixture:
+        shared = all(own is skewness[0] for own in skewness)
+        found = [np.zeros(mean.shape[1]) if own is None else own[where] for own in skewness[: 1 if shared else None]]  # type: ignore[call-overload]
+        return Mixture(self.weights, np.ascontiguousarray(mean), np.array(variance, float), np.array(found, float))
+
+    def restore(self, point: Point) -> tuple[BorderedFactor, Sites]:
+        """The factorisation and the sites at a point, which were too bulky to keep."""
+        system, sites = self.system, point.sites
+        if sites is None:
+            _, slope, bend, third = system.derivatives(system.predictor(point.centre), point.theta, 3)
+            sites = Sites(slope, -bend, third)
+        factor, curvature = safe_factor(system, system.prior.at(point.theta), sites.curvature.astype(float))
+        return factor, Sites(sites.slope, curvature, sites.third)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        """A draw d from a point's Gaussian is bent to d + H^-1 B'(l''' ((B d)^2 - v)) / 6.
+
+        That keeps the mean and the constraints, and gives every linear combination its first-order third cumulant.
+        """
+        system = self.system
+        groups = np.searchsorted(
+            np.cumsum(self.weights)[:-1], rng.permutation((np.arange(count) + rng.random()) / count)
+        )
+        x = np.empty((system.size, count), dtype=np.float32 if system.size * count > 10_000_000 else float)
+        for k in np.unique(groups):
+            point, columns = self.points[k], np.flatnonzero(groups == k)
+            factor, sites = self.restore(point)
+            bend = self._is_skewed(point)
+            variance = point.row_variance[..., system.live][..., None]
+            for block in blocks(len(columns), max(system.size, bend * sites.curvature.size), 4_000_000):
+                deviation = factor.colour(rng.standard_normal((block.stop - block.start, system.solver.noise_size)).T)
+                if bend:
+                    eta = system.spread(deviation)
+                    excess = eta[:, None] * eta
+                    excess -= variance
+                    deviation += factor.solve(system.gather(np.einsum("abcn,bcnm->anm", sites.third / 6, excess)))
+                x[:, columns[block]] = deviation + point.mean[:, None]
+        anchors = np.array([point.theta for point in self.points]).T
+        return Draws(self._draw_thetas(anchors, groups, rng), x, groups, anchors)
+
+    def _is_skewed(self, point: Point) -> bool:
+        if point.row_skewness is None or np.isnan(self.approximation.report.correction.second_order):
+            return False
+        skewness = np.abs(point.row_skewness[:, self.system.live])
+        return bool(max(np.sqrt(np.mean(skewness**2)), skewness.max() / 5) > NOTICEABLE_SKEWNESS)
+
+    def _draw_thetas(self, anchors: Array, groups: Array, rng: np.random.Generator) -> Array:
+        """Thetas from their own smooth posterior, each near its anchor: an entropic transport plan couples the two."""
+        thetas, weights = self.thetas()
+        ranks = (thetas - (thetas @ weights)[:, None]), anchors - (thetas @ weights)[:, None]
+        scale = np.sqrt(ranks[0] ** 2 @ weights)[:, None]
+        cloud, points = ranks[0] / scale, ranks[1] / scale
+        distance = np.sqrt(np.maximum((cloud**2).sum(0) + (points**2).sum(0)[:, None] - 2 * points.T @ cloud, 0))
+        plan = np.exp(-4 * (distance - distance.min(0))) + 1e-200
+        for _ in range(40):
+            plan *= (self.weights / plan.sum(1))[:, None]
+            plan *= (weights + 1e-100) / plan.sum(0)
+        chosen = np.empty(len(groups), dtype=int)
+        for k in np.unique(groups):
+            chosen[groups == k] = rng.choice(len(weights), (groups == k).sum(), p=plan[k] / plan[k].sum())
+        return thetas[:, chosen]
+
+    def row_scores(self, threads: int) -> RowScores:
+        """By quadrature: over each point where the family has hyperparameters or the table is small, and otherwise
+        over one skewed Gaussian with the mixture's moments."""
+        system, live = self.system, np.flatnonzero(self.problem.weights)
+        small = len(live) * self.width < FEW_NUMBERS
+        each = small or system.likelihood.parameters.size > 0 or system.predictors > 1
+        counts = {1: (15, 7), 2: (9, 5)}.get(system.predictors, (5, 3))
+        rule = normal_rule(counts[0] if len(live) < FEW_NUMBERS / 4 else counts[1], system.predictors)
+        theta = (self.weights @ np.array([point.theta for point in self.points]))[system.family]
+        result = np.zeros((4, len(self.problem.weights)))
+
+        def score(block: slice) -> None:
+            rows = block if system.all_live else live[block]
+            mixtures = [self.predictor(k, rows) for k in range(system.predictors)]
+            parts = self._by_point(mixtures, rows, *rule) if each else _as_one(mixtures[0], *rule)
+            centre = np.array([self.weights @ mixture.mean for mixture in mixtures])
+            result[:, rows] = density_moments(system.likelihood.take(block), parts, centre, theta)
+
+        in_threads(score, blocks(len(live), max(len(rule[1]), self.width // 2)), threads)
+        return RowScores(*result)
+
+    def _by_point(
+        self, mixtures: list[Mixture], rows: slice | Array, nodes: Array, weights: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        c, a = (np.broadcast_to(part, mixtures[0].mean.shape) for part in lognormal_shape(mixtures[0].skewness))
+        for j, point in enumerate(self.points):
+            mean = np.array([mixture.mean[j] for mixture in mixtures])
+            if len(mixtures) == 1:
+                eta = (mean + np.sqrt(mixtures[0].variance[j]) * skewed(nodes.T, c[j], a[j]))[None]
+            else:
+                eta = at_nodes(mean, row_roots(point.row_variance[..., rows].astype(float)), nodes)
+            yield eta, point.theta[self.system.family], self.weights[j] * weights
+
+
+def _as_one(mixture: Mixture, nodes: Array, weights: Array) -> Iterator[tuple[Array, Array, Array]]:
+    mean, sd, skewness, _ = mixture.cumulants
+    yield (mean + sd * skewed(nodes.T, *lognormal_shape(skewness)))[None], np.zeros(0), weights

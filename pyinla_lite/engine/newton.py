@@ -1,0 +1,107 @@
+"""The mode of the latent field at one theta, by damped Newton steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.prior import Precision
+from pyinla_lite.engine.system import System
+from pyinla_lite.linalg.bordered import BorderedFactor
+
+MOST_STEPS = 200
+
+
+class DivergenceError(ArithmeticError):
+    """No usable approximation exists at this theta, or none was reached from this start."""
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """`parts` are the rows' log densities and their derivatives; `value` is their sum less x'Qx / 2."""
+
+    x: Array
+    eta: Array
+    parts: list[Array]
+    pull: Array
+    value: float
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The last iterate. `factor` is from one short step earlier, where the rows had the given `curvature`."""
+
+    at: Iterate
+    factor: BorderedFactor
+    curvature: Array
+
+
+def iterate(system: System, precision: Precision, x: Array, eta: Array | None = None) -> Iterate:
+    eta = system.predictor(x) if eta is None else eta
+    parts, pull = system.derivatives(eta, precision.theta, 3), precision.matrix @ x
+    return Iterate(x, eta, parts, pull, float(parts[0].sum() - 0.5 * (x @ pull)))
+
+
+def positive_part(curvature: Array) -> Array:
+    """Each row's curvature with its negative eigenvalues set to zero."""
+    if len(curvature) == 1:
+        return np.maximum(curvature, 0)
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature).transpose(2, 0, 1))
+    return np.einsum("nak,nk,nbk->abn", vectors, np.maximum(values, 0), vectors)
+
+
+def safe_factor(system: System, precision: Precision, curvature: Array) -> tuple[BorderedFactor, Array]:
+    """The factor under this curvature or, where the likelihood is not log-concave enough, under its positive part."""
+    try:
+        return system.factor(precision, system.assemble(curvature)), curvature
+    except np.linalg.LinAlgError:
+        curvature = positive_part(curvature)
+    try:
+        return system.factor(precision, system.assemble(curvature)), curvature
+    except np.linalg.LinAlgError as error:
+        raise DivergenceError("the posterior precision is singular, so the data do not identify the model") from error
+
+
+def find_mode(system: System, precision: Precision, x: Array, variance: Array | None, tolerance: float = 1.0) -> Mode:
+    """Iterate until the factor is as good as that at the mode.
+
+    `variance`, the rows' variances at a nearby theta, lets that be judged by what the factor is used for.
+    """
+    current = iterate(system, precision, x)
+    if not np.isfinite(current.value):
+        raise DivergenceError("the likelihood is zero at the starting values")
+    for _ in range(MOST_STEPS):
+        factor, curvature = safe_factor(system, precision, -current.parts[2])
+        gradient = system.gather(current.parts[1]) - current.pull
+        step = factor.solve(gradient)
+        change, gain = system.spread(step), float(step @ gradient)
+        longest = max(change.max(initial=0), -change.min(initial=0))
+        if not np.isfinite(longest):
+            raise DivergenceError("a Newton step was not finite")
+        # Exponential likelihoods overshoot wildly from below, so long steps start shortened.
+        length = 1.0 if system.likelihood.quadratic or longest < 8 else 8 / longest
+        slack = 1e-11 * abs(current.value) + 1e-9
+        while True:
+            trial = iterate(system, precision, current.x + length * step, current.eta + length * change)
+            if system.likelihood.quadratic or trial.value >= current.value + 1e-4 * length * gain - slack:
+                break
+            length /= 2
+            if length * longest < 1e-9:
+                if gain < 1e-4:
+                    return Mode(current, factor, curvature)
+                raise DivergenceError("no Newton step increased the posterior density")
+        if system.likelihood.quadratic or longest < 0.01 * tolerance:
+            return Mode(trial, factor, curvature)
+        near = length == 1 and longest < 0.4 * tolerance and variance is not None
+        if near and _settled(current.parts[2], trial.parts[2], change, variance, tolerance):
+            return Mode(trial, factor, curvature)
+        current = trial
+    raise DivergenceError(f"Newton's method had not converged after {MOST_STEPS} steps")
+
+
+def _settled(before: Array, after: Array, change: Array, variance: Array, tolerance: float) -> bool:
+    """Whether the last step left the variances, the log determinant and its gradient nearly as they were."""
+    freedom = 1 + abs(np.einsum("abn,abn->", before, variance))
+    drift = np.einsum("abn,abn->n", after - before, variance)
+    second_order = float(np.abs(drift) @ np.abs(change).max(0))
+    return second_order < tolerance * min(0.1, 1e-3 * freedom) and abs(drift.sum()) < 0.04 * tolerance * freedom**0.5

@@ -1,0 +1,29 @@
+"""The covariance of each reported level with the predictors of the rows that it enters."""
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.layout import Design, Product
+from pyinla_lite.engine.system import System
+
+
+class OwnRows:
+    """Pairs of a live row and one of the `levels` in it. The selected inverse has all their covariances."""
+
+    def __init__(self, system: System, levels: slice) -> None:
+        incidence = abs(system.problem.incidence[0])
+        for other in system.problem.incidence[1:]:
+            incidence = incidence + abs(other)
+        if not system.all_live:
+            incidence = incidence[system.live]
+        inside = (incidence.indices >= levels.start) & (incidence.indices < levels.stop)
+        self.rows = np.repeat(np.arange(incidence.shape[0]), np.diff(incidence.indptr))[inside]
+        self.levels = incidence.indices[inside]
+        self.one_for_each_row = np.array_equal(self.rows, np.arange(incidence.shape[0]))
+        readout = Design.split(system.problem.readout[self.levels], np.zeros(0, dtype=int))
+        designs = system.designs if self.one_for_each_row else [design.take(self.rows) for design in system.designs]
+        self.products = [Product(system.layout, readout, design) for design in designs]
+
+    def covariances(self, covariance: Array) -> Array:
+        """(K, pairs)."""
+        return np.stack([product.diagonal(covariance) for product in self.products])

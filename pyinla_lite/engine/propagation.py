@@ -1,0 +1,73 @@
+"""Parallel expectation propagation at one theta (Minka 2001), for posteriors that Laplace's method fits poorly."""
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.newton import DivergenceError, safe_factor
+from pyinla_lite.engine.point import Evaluation, Point, Sites, compact, variances_to_keep
+from pyinla_lite.engine.system import System
+from pyinla_lite.engine.tilted_clusters import Clusters
+from pyinla_lite.engine.tilted_rows import tilt_rows
+
+MOST_SWEEPS = 120
+
+
+def propagate(
+    system: System,
+    theta: Array,
+    x: Array,
+    slope: Array,
+    curvature: Array,
+    clusters: Clusters | None,
+    tolerance: float = 1.0,
+) -> Evaluation:
+    """From sites with the given `slope` at x, sweep until a further sweep would change little.
+
+    The evidence is stationary in the sites, so its error is of second order, and its gradient is that of the
+    Gaussian model with the sites held fixed.
+    """
+    precision, eta = system.prior.at(theta), system.predictor(x)
+    damping, last_steps = 1.0, None
+    for _ in range(MOST_SWEEPS):
+        factor, curvature = safe_factor(system, precision, curvature)
+        step = factor.solve(system.gather(slope) - precision.matrix @ x)
+        change = system.spread(step)
+        x, eta, slope = x + step, eta + change, slope - np.einsum("abn,bn->an", curvature, change)
+        covariance = factor.covariance()
+        variance, old = system.variances(covariance), Sites(slope, curvature, np.zeros(0))
+        if clusters is None:
+            tilted = tilt_rows(system, theta, eta, variance, old)
+        else:
+            tilted = clusters.tilt(theta, eta, variance, old, covariance)
+
+        # What the new sites would do to each row's mean, in sds, and roughly to its variance, as a fraction.
+        sd, bend = np.sqrt(np.einsum("aan->an", variance)), tilted.sites.curvature - curvature
+        sides = system.gather(tilted.sites.slope - slope), system.gather(np.einsum("abn,bn->an", bend, sd))
+        solved = factor.solve(np.column_stack(sides))
+        steps = system.spread(solved) / sd[..., None]
+        largest = np.abs(steps).max((0, 1))
+        if not np.isfinite(largest.sum() + tilted.log_mass):
+            raise DivergenceError("expectation propagation left the range of the likelihood")
+        freedom = 1 + abs(np.vdot(curvature, variance))
+        drift = abs(np.vdot(bend, variance)) / freedom**0.5
+        if max(largest[0] / 0.15, largest[1] / 0.06, drift / 0.04) < tolerance:
+            break
+        if last_steps is not None:
+            # Successive steps that oppose each other call for shorter ones (a secant rule).
+            ratio = np.vdot(steps, last_steps) / np.vdot(last_steps, last_steps)
+            damping = float(np.clip(damping / max(1 - ratio, 0.6), 0.05, 1))
+        last_steps, damping = steps, min(damping, 1 / max(min(largest[0], 1 + largest[1]), 1) ** 0.5)
+        slope, curvature = slope + damping * (tilted.sites.slope - slope), curvature + damping * bend
+    else:
+        raise DivergenceError(f"expectation propagation had not converged after {MOST_SWEEPS} sweeps")
+
+    log_density = precision.log_scale + tilted.log_mass - 0.5 * (x @ (precision.matrix @ x) + factor.log_det)
+    mean = x + solved[:, 0]
+    gradient = system.prior.gradient(theta, covariance, mean, mean)
+    gradient[system.family] += tilted.family_gradient
+    new = tilted.sites
+    slope = new.slope - np.einsum("abn,bn->an", new.curvature, steps[..., 0] * sd)
+    sites = Sites(compact(slope), compact(new.curvature), compact(new.third))
+    kept = variances_to_keep(system, covariance, variance)
+    point = Point(theta, float(log_density), gradient, mean, mean, *kept, sites=sites)
+    return Evaluation(point, factor, covariance, sites)

@@ -1,0 +1,125 @@
+"""A cheap stand-in for log p(theta | y): the sum of the axis profiles, plus a Gaussian process for the rest.
+
+The process lives on the profiles' normal scores u, in which long tails are short, and is fitted to both values
+and exact gradients. Far from every point it fades, which leaves the profiles' safe tails.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.profiles import Profile
+from pyinla_lite.engine.search import Located
+from pyinla_lite.linalg.dense import lower_root
+
+MOST_EQUATIONS = 2500
+
+
+def radial(a: Array, b: Array, length: float) -> Array:
+    """exp(-|a_i - b_j|^2 / 2 length^2), for points in rows."""
+    kernel = a @ (b.T / length**2)
+    kernel -= np.einsum("ij,ij->i", a, a)[:, None] / (2 * length**2)
+    kernel -= np.einsum("ij,ij->i", b, b) / (2 * length**2)
+    return np.exp(kernel, out=kernel)
+
+
+def even_normals(count: int, dimensions: int) -> Array:
+    """Evenly spread standard normals, in opposite pairs, from multiples of the roots of the primes."""
+    primes = [n for n in range(2, 8 * dimensions + 2) if all(n % k for k in range(2, int(n**0.5) + 1))]
+    steps = np.r_[0.5 / (count // 2), np.sqrt(primes[: dimensions - 1])]
+    half = special.ndtri(np.clip(np.outer(np.arange(count // 2) + 0.5, steps) % 1, 1e-9, 1 - 1e-9))
+    return np.vstack([half, -half])
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Weighted thetas (one to a row) that stand for the posterior, with their normal scores."""
+
+    thetas: Array
+    scores: Array
+    weights: Array
+    log_density: Array
+    log_evidence: float
+
+    def spread(self) -> tuple[Array, Array]:
+        """The mean of the scores, and the root of their covariance."""
+        mean = self.weights @ self.scores
+        centred = self.scores - mean
+        return mean, np.linalg.cholesky((centred.T * self.weights) @ centred + 0.02 * np.eye(len(mean)))
+
+
+class Surrogate:
+    def __init__(self, centre: Located, axes: Array, profiles: list[Profile], points: Sequence[Located]) -> None:
+        self.origin, self.top, self.axes, self.profiles = centre.theta, centre.log_density, axes, profiles
+        self.size = size = len(profiles)
+        usable = [point for point in points if point.log_density > self.top - 12 - size]
+        usable = usable[-(MOST_EQUATIONS // (size + 1)) :]
+        self.scores, along, slopes = self.locate(np.array([point.theta for point in usable]))
+        drop = self.top - np.array([point.log_density for point in usable])
+        stretch = np.column_stack([profile.position(u)[1] for profile, u in zip(profiles, self.scores.T, strict=True)])
+        gradients = (np.array([point.gradient for point in usable]) @ axes - slopes) * stretch
+        targets = np.concatenate([-drop - along, gradients.ravel()])
+        # Far down, the residual is large and matters little, so it is trusted less.
+        noise = 0.02 + 0.02 * np.maximum(drop - 2 - size / 2, 0) ** 2
+        noise = np.concatenate([noise, np.repeat(2 * noise, size)]) ** 2
+        best = np.inf
+        for length in np.array([1.5, 2.5, 4.5]) * max(size / 4, 1) ** 0.5:
+            kernel = self._kernel(length)
+            for amplitude in np.array([0.03, 0.3, 3]) * length**2 / 2:
+                root = lower_root(amplitude**2 * kernel + np.diag(noise))
+                solution = lapack.dpotrs(root, targets, lower=1)[0]
+                misfit = targets @ solution + 2 * np.log(root.diagonal()).sum()
+                if misfit < best:
+                    best, self.length, self.coefficients = misfit, length, amplitude**2 * solution
+
+    def _kernel(self, length: float) -> Array:
+        """The covariance of the values, then of the gradients, at the points."""
+        count, size = self.scores.shape
+        value = radial(self.scores, self.scores, length)
+        gaps = (self.scores[:, None] - self.scores) / length**2
+        cross = (value[..., None] * gaps).reshape(count, -1)
+        second = (np.eye(size) / length**2 - gaps[..., :, None] * gaps[..., None, :]) * value[..., None, None]
+        return np.block([[value, cross], [cross.T, second.transpose(0, 2, 1, 3).reshape(count * size, -1)]])
+
+    def locate(self, thetas: Array) -> tuple[Array, Array, Array]:
+        """The normal scores, the sum of the profiles, and the profiles' slopes."""
+        positions = np.linalg.solve(self.axes, (thetas - self.origin).T)
+        values, slopes = zip(*(profile.at(z) for profile, z in zip(self.profiles, positions, strict=True)), strict=True)
+        scores = [profile.score(z) for profile, z in zip(self.profiles, positions, strict=True)]
+        return np.column_stack(scores), np.sum(values, 0), np.column_stack(slopes)
+
+    def _residual(self, scores: Array) -> Array:
+        count = len(self.scores)
+        slopes = self.coefficients[count:].reshape(count, -1) / self.length**2
+        levels = self.coefficients[:count] - np.einsum("ij,ij->i", slopes, self.scores)
+        parts = radial(scores, self.scores, self.length) @ np.column_stack([levels, slopes])
+        return parts[:, 0] + np.einsum("ij,ij->i", parts[:, 1:], scores)
+
+    def log_density(self, thetas: Array) -> Array:
+        scores, along, _ = self.locate(thetas)
+        return self.top + along + self._residual(scores)
+
+    def weigh(self, scores: Array, log_proposal: Array) -> tuple[Array, Array, Array]:
+        """For draws of the scores with that density: the thetas, the surrogate there, and the log importance weights."""
+        positions, log_density = np.empty(scores.shape), self.top + self._residual(scores)
+        log_weights = np.linalg.slogdet(self.axes)[1] - log_proposal
+        for j, profile in enumerate(self.profiles):
+            positions[:, j], stretch = profile.position(scores[:, j])
+            log_density += profile.at(positions[:, j])[0]
+            log_weights += np.log(stretch)
+        return self.origin + positions @ self.axes.T, log_density, log_weights + log_density
+
+    def cloud(self, count: int, guide: Cloud | None = None) -> Cloud:
+        """Importance sampling from a widened Gaussian in the scores, fitted to `guide` where there is one."""
+        mean, root = guide.spread() if guide else (np.zeros(self.size), np.eye(self.size))
+        normals, root = even_normals(count, self.size), root * (1 + 0.6 / self.size**0.5)
+        log_proposal = -0.5 * (np.einsum("ij,ij->i", normals, normals) + self.size * np.log(2 * np.pi))
+        scores = mean + normals @ root.T
+        thetas, log_density, log_weights = self.weigh(scores, log_proposal - np.log(root.diagonal()).sum())
+        weights = np.exp(log_weights - log_weights.max())
+        evidence = log_weights.max() + np.log(weights.mean())
+        return Cloud(thetas, scores, weights / weights.sum(), log_density, float(evidence))

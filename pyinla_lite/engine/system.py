@@ -1,0 +1,129 @@
+"""Everything about a problem that does not change with theta: patterns, maps and the symbolic factorisation."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.engine.layout import Design, Layout, Product
+from pyinla_lite.engine.prior import LatentPrior, Precision, constraints_and_pins, prior_pattern
+from pyinla_lite.linalg.bordered import BorderedFactor, BorderedSolver
+from pyinla_lite.linalg.patterns import with_data
+
+WIDEST_BORDER = 64
+FEW_PAIRS = 100_000
+
+
+class System:
+    """Arrays over rows have the predictors on their first axes, and cover the live rows: those with data."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.size, self.predictors = problem, problem.size, len(problem.designs)
+        self.family = problem.theta_spans[-1]
+        border = problem.fields[-1].size if problem.fields[-1].size <= WIDEST_BORDER else 0
+        self.layout = Layout(self.size, border, [prior_pattern(problem), *_meetings(problem, self.size - border)])
+        constraints, pins = constraints_and_pins(problem)
+        self.prior = LatentPrior(problem, self.layout, constraints.shape[0])
+        self.solver = BorderedSolver(self.size, border, self.layout.rows, self.layout.cols, constraints, pins)
+
+        self.all_live = bool(problem.weights.all())
+        self.live = slice(None) if self.all_live else np.flatnonzero(problem.weights)
+        self.likelihood, self.offsets = problem.likelihood.take(self.live), problem.offsets[:, self.live]
+        self.weights = problem.weights[self.live]
+        self.weighted = bool((self.weights != 1).any())
+        full = _full_columns(problem, self.layout.inner)
+        self.all_designs = [Design.split(design, full) for design in problem.designs]
+        self.designs = self.all_designs if self.all_live else [design.take(self.live) for design in self.all_designs]
+        self.products = self._products(self.designs)
+
+    def _products(self, designs: list[Design]) -> dict[tuple[int, int], Product]:
+        pairs = combinations_with_replacement(range(self.predictors), 2)
+        return {(a, b): Product(self.layout, designs[a], designs[b]) for a, b in pairs}
+
+    @cached_property
+    def all_products(self) -> dict[tuple[int, int], Product]:
+        return self.products if self.all_live else self._products(self.all_designs)
+
+    @cached_property
+    def readout(self) -> Product:
+        design = Design.split(self.problem.readout, np.zeros(0, dtype=int))
+        return Product(self.layout, design, design)
+
+    def spread(self, x: Array) -> Array:
+        """B x, without the offsets."""
+        if self.predictors == 1:
+            return self.designs[0].dot(x)[None]
+        return np.stack([design.dot(x) for design in self.designs])
+
+    def predictor(self, x: Array) -> Array:
+        eta = self.spread(x)
+        eta += self.offsets
+        return eta
+
+    def gather(self, g: Array) -> Array:
+        """B'g."""
+        total = self.designs[0].transposed(g[0])
+        for design, part in zip(self.designs[1:], g[1:], strict=True):
+            total += design.transposed(part)
+        return total
+
+    def derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
+        """Of each row's weighted log density."""
+        parts = self.likelihood.derivatives(eta, theta[self.family], order)
+        return [part * self.weights for part in parts] if self.weighted else parts
+
+    def assemble(self, curvature: Array) -> Array:
+        """B'WB, in the solver's storage."""
+        parts = (
+            product.accumulate(curvature[a, b] if a == b else 2 * curvature[a, b])
+            for (a, b), product in self.products.items()
+        )
+        storage = next(parts)
+        for part in parts:
+            storage += part
+        self.layout.symmetrise(storage)
+        return storage
+
+    def factor(self, precision: Precision, storage: Array) -> BorderedFactor:
+        """Of Q + B'WB. The storage is used up."""
+        self.prior.add(precision, storage)
+        return self.solver.factor(storage)
+
+    def variances(self, covariance: Array, everywhere: bool = False) -> Array:
+        """(K, K, rows): the covariance of each row's predictors."""
+        products = self.all_products if everywhere else self.products
+        result = np.empty((self.predictors, self.predictors, products[0, 0].pairs.shape[0]))
+        for (a, b), product in products.items():
+            result[a, b] = product.diagonal(covariance)
+            if a == b:
+                np.maximum(result[a, a], 1e-30, out=result[a, a])
+            else:
+                result[b, a] = result[a, b]
+        return result
+
+
+def _meetings(problem: Problem, inner: int) -> list[tuple[Array, Array]]:
+    """The pairs of nodes that share a row of data or a reported combination."""
+
+    def pattern(matrix: Sparse) -> Sparse:
+        return with_data(matrix, (matrix.indices < inner).astype(np.float32))
+
+    rows = pattern(problem.designs[0])
+    for design in problem.designs[1:]:
+        rows = rows + pattern(design)
+    pairs = []
+    for matrix in (rows, pattern(problem.readout)):
+        square = sparse.csc_array(matrix.T @ matrix)
+        pairs.append((square.indices, np.repeat(np.arange(problem.size), np.diff(square.indptr))))
+    return pairs
+
+
+def _full_columns(problem: Problem, inner: int) -> Array:
+    """Covariates that most rows have, where there are enough of them and of rows for BLAS to pay."""
+    rows = len(problem.weights)
+    counts = sum(np.bincount(design.indices, minlength=problem.size)[inner:] for design in problem.designs)
+    full = inner + np.flatnonzero(counts > 0.4 * rows)
+    return full if len(full) > 3 and rows * len(full) ** 2 > 2 * FEW_PAIRS else full[:0]

@@ -1,0 +1,51 @@
+"""Running independent pieces of work on several cores, with results that do not depend on how many."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """One BLAS thread, since its sums depend on the count and our matrices are too small to gain from more.
+
+    Overflow is silenced too: a trial step may overflow harmlessly, and results are checked for being finite.
+    """
+    with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
+def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
+    """`work` on each item, in order. Worth it where NumPy has long arrays, during which it lets other threads run."""
+    items = list(items)
+    if threads < 2 or len(items) < 2:
+        return [work(item) for item in items]
+
+    def quietly(item: T) -> R:
+        with np.errstate(all="ignore"):
+            return work(item)
+
+    pool = ThreadPoolExecutor(min(threads, len(items)))
+    try:
+        return list(pool.map(quietly, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

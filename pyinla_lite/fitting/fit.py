@@ -1,0 +1,91 @@
+"""`fit`: from a formula and a table to a fitted model."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from pyinla_lite.engine.threads import available_cores, computing
+from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.files.graphs import as_graph
+from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
+from pyinla_lite.fitting.options import Options
+from pyinla_lite.fitting.result import Fit
+from pyinla_lite.graph.graph import Graph
+from pyinla_lite.linalg import sksparse
+from pyinla_lite.model.building import build_model
+from pyinla_lite.model.columns import column
+from pyinla_lite.model.effects.base import Effect
+from pyinla_lite.model.families.base import Family
+from pyinla_lite.model.specification import Specification, as_effects, as_family
+
+
+def fit(
+    formula: str,
+    data: pd.DataFrame,
+    family: Family | str,
+    *,
+    graph: Any = None,
+    effects: Sequence[Effect] = (),
+    weights: Any = None,
+    fixed_prior: Any = None,
+    defaults: str = "weak",
+    method: str = "auto",
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    corrections: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+) -> Fit:
+    """Fit a latent Gaussian model.
+
+    Args:
+        formula: such as "y ~ x + bym2(area)". `np`, `offset(x)`, the effects and the priors are in scope.
+        data: one row for each observation. A row with a missing response is predicted, not dropped.
+        family: such as `il.Poisson(exposure="E")`, or a lower-case name where no argument is needed.
+        graph: a `Graph`, a libpysal W or Graph, a GeoDataFrame or a path; or a dict of them by area column.
+        effects: further effects for the first predictor, built in code.
+        weights: a column of likelihood weights. They are scaled to average one over the rows with a response.
+        fixed_prior: a `Normal` or `Flat` prior for all coefficients, or a dict of them by name.
+        defaults: "weak" for priors that follow the scale of the data, or "r-inla" for that package's.
+        method: "auto", "laplace", "eb", "reml", "ml" or "mcmc".
+        seed: for everything random. Without one, results are still the same from run to run.
+        threads: how many cores to use; all by default. Results do not depend on it.
+        progress: whether to show a bar. By default one appears on a terminal or in a notebook after two seconds.
+        corrections: to the Laplace approximation: "auto" where a test shows that they matter, "full" or "none".
+        chains: for MCMC.
+        draws: for each chain. By default the chains run until the effective sample sizes are good.
+        warmup: iterations that each chain discards.
+    """
+    check_method(method)
+    cores = available_cores() if threads is None else threads
+    options = Options(0 if seed is None else seed, cores, corrections, chains, draws, warmup)
+    specification = Specification(formula, as_family(family), {}, as_effects(effects), weights, fixed_prior, defaults)
+    with computing():
+        model = build_model(specification, data, _graph_finder(graph, data))
+        _mention_cholmod()
+        return Fit(METHODS[choose_method(model, method)](model, options, progress))
+
+
+def _graph_finder(graph: Any, data: pd.DataFrame) -> Callable[[str], Graph] | None:
+    def find(name: str) -> Graph:
+        if isinstance(graph, Mapping) and name not in graph:
+            raise InputError(f"graph= has maps for the columns {examples(graph)}, but none for {name!r}. Add one.")
+        return as_graph(graph[name] if isinstance(graph, Mapping) else graph, column(data, name, "the areas"))
+
+    return None if graph is None else find
+
+
+@cache
+def _mention_cholmod() -> None:
+    if not sksparse.available() and "PYINLA_LITE_SOLVER" not in os.environ:
+        warn(
+            "CHOLMOD is not installed, so the SciPy solver is used: the results are the same, but large maps take "
+            "longer. To get it, install SuiteSparse (apt install libsuitesparse-dev, or brew install suite-sparse), "
+            "then pip install scikit-sparse; on Debian 12 and Ubuntu 22.04, 'scikit-sparse<0.5'.",
+            UserWarning,
+        )

@@ -1,0 +1,62 @@
+"""The ways to fit a model, by the name that `method=` takes."""
+
+from collections.abc import Callable
+from functools import partial
+
+from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.engine.integration import explore
+from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.system import System
+from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.errors import InputError, warn
+from pyinla_lite.fitting.options import Options
+from pyinla_lite.fitting.progress import Progress
+from pyinla_lite.model.model import Model
+from pyinla_lite.posterior.solution import Solution
+
+# "auto" prefers MCMC beyond the first number of hyperparameters, and Laplace refuses beyond the second.
+FEW_HYPERPARAMETERS, MOST_HYPERPARAMETERS = 12, 40
+# Below this many rows, threads mostly wait for the interpreter.
+ROWS_FOR_THREADS = 10_000
+
+
+def _nested(model: Model, options: Options, progress: bool | None, method: str) -> Solution:
+    with Progress(progress, "Nested Laplace", "points") as bar:
+
+        def solve(problem: Problem) -> NestedPosterior:
+            system = System(problem)
+            return NestedPosterior(
+                system, explore(system, options.corrections, method == "laplace", bar.tick).approximation
+            )
+
+        threads = options.threads if len(model.data) >= ROWS_FOR_THREADS else 1
+        posteriors = in_threads(solve, [part.problem for part in model.parts], threads)
+    return Solution(model, tuple(posteriors), method, options.seed, options.threads)
+
+
+METHODS: dict[str, Callable[[Model, Options, bool | None], Solution]] = {
+    "laplace": partial(_nested, method="laplace"),
+    "eb": partial(_nested, method="eb"),
+}
+
+
+def check_method(method: str) -> None:
+    if not isinstance(method, str) or (method != "auto" and method not in METHODS):
+        raise InputError(f"method={method!r} is not known. Choose from auto, {', '.join(METHODS)}.")
+
+
+def choose_method(model: Model, method: str) -> str:
+    """Resolve "auto", and refuse an approximation that the model does not allow."""
+    problems = [part.problem for part in model.parts]
+    count = max(problem.parameters.size for problem in problems)
+    if not all(field.gaussian for problem in problems for field in problem.fields):
+        obstacle = "an effect has a hyperparameter for each of its levels"
+    elif count > (FEW_HYPERPARAMETERS if method == "auto" else MOST_HYPERPARAMETERS):
+        obstacle = f"the model has {count} hyperparameters"
+    else:
+        return "laplace" if method == "auto" else method
+    if method == "auto":
+        warn(f"Fitting by MCMC, since {obstacle}: too many for the nested Laplace approximation.", UserWarning)
+    elif method != "mcmc":
+        raise InputError(f'method="{method}" cannot fit this model, since {obstacle}. Use method="mcmc".')
+    return "mcmc"

@@ -1,0 +1,140 @@
+"""A formula, split into its response, fixed terms, offsets and effects."""
+
+import ast
+import keyword
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import formulaic
+import numpy as np
+from formulaic.errors import FormulaicError
+
+from pyinla_lite import priors
+from pyinla_lite.errors import InputError
+from pyinla_lite.model.effects.base import Effect
+from pyinla_lite.model.effects.registry import EFFECTS
+
+# Appended to a column named like a Python keyword, which formulaic cannot quote inside a call.
+KEYWORD_MARK = "\u2060"
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`"""
+_PRIORS = {name: getattr(priors, name) for name in priors.__all__}
+_SCOPE = {**EFFECTS, **_PRIORS, "np": np, "priors": priors, "il": SimpleNamespace(priors=priors, **EFFECTS)}
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    """`response` and `offsets` are expressions in the columns; `fixed` holds formulaic's own terms."""
+
+    response: str | None
+    fixed: tuple[Any, ...]
+    offsets: tuple[str, ...]
+    effects: tuple[Effect, ...]
+
+
+def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
+    if not isinstance(text, str):
+        raise InputError(f'A formula is text, such as "y ~ x + icar(area)"; got {type(text).__name__}.')
+    try:
+        formula: Any = formulaic.Formula(_mark_keywords(text, columns))
+    except (FormulaicError, SyntaxError) as error:
+        hint = (
+            "Write a random intercept as iid(group)." if "|" in text else "Put `back quotes` round a name with spaces."
+        )
+        raise InputError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]} {hint}") from error
+    left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", formula)
+    if isinstance(left, tuple) or isinstance(right, tuple):
+        raise InputError(f"The formula {text!r} has parts divided by |. Give a second predictor to the family instead.")
+    if left is not None and (len(left) != 1 or len(left[0].factors) != 1):
+        raise InputError(f"The formula {text!r} must have one response on the left of ~.")
+    fixed, offsets, effects = [], [], []
+    for term in right:
+        called = [_function(factor) for factor in term.factors]
+        expression = term.factors[0].expr
+        if not any(name in EFFECTS or name == "offset" for name in called):
+            fixed.append(term)
+        elif len(called) > 1:
+            raise InputError(
+                f"The term {term} multiplies an effect or an offset by something else. Use the effect's slope= or by=, "
+                "or interaction(first, second)."
+            )
+        elif called[0] == "offset":
+            offsets.append(expression[expression.index("(") :])
+        else:
+            effects.append(_effect(expression))
+    return ParsedFormula(
+        None if left is None else _expression(left[0].factors[0]), tuple(fixed), tuple(offsets), tuple(effects)
+    )
+
+
+def _mark_keywords(text: str, columns: Collection[Any]) -> str:
+    def mark(match: re.Match[str]) -> str:
+        name = match[0].strip("`")
+        return f"`{name}{KEYWORD_MARK}`" if keyword.iskeyword(name) and name in columns else match[0]
+
+    return re.sub(rf"{_QUOTED}|\w+", mark, text)
+
+
+def _expression(factor: Any) -> str:
+    return f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
+
+
+def syntax_tree(expression: str) -> ast.Expression:
+    """The expression's syntax, with each back-quoted column as a Name."""
+    quoted: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if not match[0].startswith("`"):
+            return match[0]
+        quoted[key := f"_quoted_{len(quoted)}"] = match[0][1:-1]
+        return key
+
+    tree = ast.parse(re.sub(_QUOTED, stand_in, expression).strip(), mode="eval")
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    return tree
+
+
+def _function(factor: Any) -> str | None:
+    """The name of the function, if the factor is one call."""
+    if factor.eval_method.value != "python":
+        return None
+    call = syntax_tree(factor.expr).body
+    return ast.unparse(call.func).removeprefix("il.") if isinstance(call, ast.Call) else None
+
+
+def _scope_names(tree: ast.AST) -> set[int]:
+    """The identities of the nodes that are called or have an attribute taken; any other name is a column."""
+    nodes = list(ast.walk(tree))
+    return {id(node.func) for node in nodes if isinstance(node, ast.Call)} | {
+        id(node.value) for node in nodes if isinstance(node, ast.Attribute)
+    }
+
+
+def names_in(factor: Any) -> tuple[set[str], set[str]]:
+    """The names that a factor (or an expression) takes as values, and all the names in it."""
+    expression = factor if isinstance(factor, str) else _expression(factor)
+    tree = syntax_tree(expression)
+    names, scope = [node for node in ast.walk(tree) if isinstance(node, ast.Name)], _scope_names(tree)
+    return {node.id for node in names if id(node) not in scope}, {node.id for node in names}
+
+
+class _ColumnsAsText(ast.NodeTransformer):
+    def __init__(self, scope: set[int]) -> None:
+        self.scope = scope
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return node if id(node) in self.scope else ast.Constant(node.id.removesuffix(KEYWORD_MARK))
+
+
+def _effect(expression: str) -> Effect:
+    """Call the effect's function, with each bare name as the text of that name."""
+    tree = syntax_tree(expression)
+    code = compile(ast.fix_missing_locations(_ColumnsAsText(_scope_names(tree)).visit(tree)), "<formula>", "eval")
+    try:
+        return eval(code, {"__builtins__": {}, **_SCOPE})
+    except (TypeError, NameError, AttributeError) as error:
+        raise InputError(f"The term {expression} cannot be used: {error}. See the effect's arguments.") from error

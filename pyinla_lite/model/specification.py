@@ -1,0 +1,47 @@
+"""What the user asked for, before it meets the table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.graph.graph import Graph
+from pyinla_lite.model.effects.base import Effect
+from pyinla_lite.model.families.base import Family
+from pyinla_lite.model.families.registry import FAMILIES
+
+DEFAULTS = ("weak", "r-inla")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """With the table, this is all that is needed to build a model again. `graphs` are by area column."""
+
+    formula: str
+    family: Family
+    graphs: Mapping[str, Graph]
+    effects: tuple[Effect, ...] = ()
+    weights: Any = None
+    fixed_prior: Any = None
+    defaults: str = "weak"
+
+
+def as_family(family: Any) -> Family:
+    if isinstance(family, Family):
+        return family
+    if isinstance(family, type) and issubclass(family, Family):
+        return family()
+    names = {name.replace("_", ""): kind for name, kind in FAMILIES.items()}
+    key = family.lower().replace("_", "").replace("-", "").replace(" ", "") if isinstance(family, str) else None
+    if key not in names:
+        raise InputError(
+            f"{family!r} is not a family. Give one such as il.Poisson(), or a name: {', '.join(FAMILIES)}."
+        )
+    return names[key]()
+
+
+def as_effects(effects: Any) -> tuple[Effect, ...]:
+    listed = tuple(effects) if isinstance(effects, list | tuple) else (effects,)
+    if wrong := [effect for effect in listed if not isinstance(effect, Effect)]:
+        raise InputError(f"effects= takes a list such as [il.icar('area')], but it holds {wrong[0]!r}.")
+    return listed

@@ -1,0 +1,137 @@
+"""Joint draws of a whole model, and its predictors on the table's rows or on new ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.engine.result import Draws
+from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.errors import InputError
+from pyinla_lite.model.effects.base import Extension
+from pyinla_lite.model.model import Model, with_someone_at_risk
+from pyinla_lite.posterior.solution import Solution
+
+
+@dataclass(frozen=True)
+class RowDraws:
+    """Draws of the predictors on some rows, made a block at a time so that rows times draws never fills memory.
+
+    pieces: for each predictor, pairs of a design and the draws (one to a column) that it multiplies.
+    theta: the family's hyperparameters, shaped (size, draws, 1) as `likelihood` takes them.
+    """
+
+    likelihood: Likelihood
+    pieces: list[list[tuple[Sparse, Array]]]
+    offsets: list[Array]
+    theta: Array
+
+    def eta(self, rows: slice | Array) -> Array:
+        """(K, draws, rows). Pass it with `theta` to the methods of `likelihood.take(rows)`."""
+        offsets = np.array([offset[rows] for offset in self.offsets])
+        eta = np.empty((*offsets.shape, self.theta.shape[1]))
+        eta[...] = offsets[..., None]
+        for total, pieces in zip(eta, self.pieces, strict=True):
+            for design, draws in pieces:
+                total += design[rows].astype(draws.dtype) @ draws
+        return eta.transpose(0, 2, 1)
+
+
+@dataclass(frozen=True)
+class JointDraws:
+    """`parts` has the draws of each of the model's parts; draw j is column j of them all."""
+
+    model: Model
+    parts: tuple[Draws, ...]
+
+    @classmethod
+    def of(cls, solution: Solution, count: int, rng: np.random.Generator) -> "JointDraws":
+        jobs = zip(solution.posteriors, rng.spawn(len(solution.posteriors)), strict=True)
+        return cls(solution.model, tuple(in_threads(lambda job: job[0].draw(count, job[1]), jobs, solution.threads)))
+
+    @property
+    def count(self) -> int:
+        return self.parts[0].x.shape[1]
+
+    def hyper(self) -> dict[str, Array]:
+        """(draws) for each reported hyperparameter."""
+        found = {}
+        for part, draws in zip(self.model.parts, self.parts, strict=True):
+            values = part.problem.parameters.values(draws.theta)
+            found |= {name: values[name] for name in part.problem.parameters.names}
+        return found
+
+    def fixed(self) -> dict[str, Array]:
+        """(draws) for each coefficient."""
+        return {
+            str(name): mean + row.astype(float)
+            for part, draws in zip(self.model.parts, self.parts, strict=True)
+            for (name, mean), row in zip(part.coefficients.items(), draws.x[part.problem.latent_spans[-1]], strict=True)
+        }
+
+    def effect(self, name: str) -> Array:
+        """(draws, levels)."""
+        part, draws = next(pair for pair in zip(self.model.parts, self.parts, strict=True) if name in pair[0].effects)
+        block = part.problem.blocks[list(part.effects).index(name)]
+        return (part.problem.readout[block] @ draws.x).T + self.model.level_means(name)
+
+    @property
+    def family_theta(self) -> Array:
+        own = [
+            draws.theta[part.problem.theta_spans[-1]] for part, draws in zip(self.model.parts, self.parts, strict=True)
+        ]
+        return np.concatenate(own)[..., None]
+
+    def on_table(self) -> RowDraws:
+        """On the rows that were fitted, with their responses."""
+        pieces, offsets = [], []
+        for predictor in range(len(self.model.predictors)):
+            j, k = self.model.locate(predictor)
+            part, design = self.model.parts[j], self.model.parts[j].problem.designs[k]
+            pieces.append([(design if part.positions is None else design[part.positions], self.parts[j].x)])
+            offsets.append(part.expand(part.problem.offsets[k]))
+        return RowDraws(self.model.response.likelihood, pieces, offsets, self.family_theta)
+
+    def on(self, new: pd.DataFrame, rng: np.random.Generator) -> RowDraws:
+        """On new rows, with their own offsets and exposures. Levels that the fit lacks are drawn, once for all rows."""
+        if not isinstance(new, pd.DataFrame) or not len(new):
+            raise InputError(
+                "New rows must be a pandas DataFrame with at least one row, and the fitted table's columns."
+            )
+        likelihood, table = self.model.response.replay(new), with_someone_at_risk(new, self.model.response.exposure)
+        pieces, offsets = [], []
+        extras: dict[str, Array] = {}
+        for index, predictor in enumerate(self.model.predictors):
+            j = self.model.locate(index)[0]
+            part, draws = self.model.parts[j], self.parts[j]
+            design, offset = predictor.covariates.replay(table)
+            first = part.problem.latent_spans[-1].start + sum(
+                self.model.predictors[k].design.shape[1] for k in part.predictors[: part.predictors.index(index)]
+            )
+            own = [(design, draws.x[first : first + design.shape[1]])]
+            for name, term in predictor.terms.items():
+                position, extension = list(part.effects).index(name), term.extend(table)
+                x, whole = draws.x[part.problem.latent_spans[position]], sparse.csr_array(extension.design)
+                if extension.simulate is None:
+                    own.append((whole, x))
+                    continue
+                if name not in extras:
+                    extras[name] = _extend(
+                        extension, x, draws.anchors[part.problem.theta_spans[position]], draws.groups, rng
+                    )
+                own += [(whole[:, : len(x)], x), (whole[:, len(x) :], extras[name])]
+            pieces.append(own)
+            offsets.append(offset + design @ predictor.prior.mean)
+        return RowDraws(likelihood, pieces, offsets, self.family_theta)
+
+
+def _extend(extension: Extension, x: Array, anchors: Array, groups: Array, rng: np.random.Generator) -> Array:
+    assert extension.simulate is not None
+    extra = np.empty((extension.design.shape[1] - len(x), len(groups)), dtype=x.dtype)
+    for group in np.unique(groups):
+        members = np.flatnonzero(groups == group)
+        extra[:, members] = extension.simulate(anchors[:, group], x[:, members].astype(float), rng)
+    return extra

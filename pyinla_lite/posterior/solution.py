@@ -1,0 +1,132 @@
+"""A model with its posterior, and the tables that summarise it under the user's labels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.marginals import Marginals, Sample, summarise
+from pyinla_lite.engine.result import Posterior, RowScores
+from pyinla_lite.errors import InputError, examples
+from pyinla_lite.model.model import Model
+from pyinla_lite.posterior.tables import COLUMNS, summarise_in_blocks, table
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Reported combinations of the latent field: rows `span` of a posterior's readout, plus `means`."""
+
+    posterior: Posterior
+    span: slice
+    labels: pd.Index
+    means: Array
+
+    def marginals(self, block: slice) -> Marginals:
+        """Of a run of these levels, without their `means`."""
+        return self.posterior.levels(slice(self.span.start + block.start, self.span.start + block.stop))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`posteriors` has one for each of the model's parts; they are independent."""
+
+    model: Model
+    posteriors: tuple[Posterior, ...]
+    method: str
+    seed: int
+    threads: int = 1
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """The same stream each time for one fit and purpose."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The parts, with that of the main predictor first."""
+        return sorted(range(len(self.posteriors)), key=lambda j: min(self.model.parts[j].predictors))
+
+    @cached_property
+    def effect_levels(self) -> dict[str, Levels]:
+        found = {}
+        for j in self.order:
+            part = self.model.parts[j]
+            for (name, labels), span in zip(part.effects.items(), part.problem.blocks, strict=False):
+                found[name] = Levels(
+                    self.posteriors[j], span, labels, self.model.level_means(name) + np.zeros(len(labels))
+                )
+        return found
+
+    @cached_property
+    def coefficient_levels(self) -> list[Levels]:
+        parts = [(self.posteriors[j], self.model.parts[j]) for j in self.order]
+        return [
+            Levels(own, part.problem.blocks[-1], part.coefficients.index, part.coefficients.to_numpy())
+            for own, part in parts
+        ]
+
+    @cached_property
+    def hyper_samples(self) -> dict[str, Sample]:
+        """A one-column sample of each reported hyperparameter."""
+        found = {}
+        for j in self.order:
+            thetas, weights = self.posteriors[j].thetas()
+            parameters = self.posteriors[j].problem.parameters
+            values = parameters.values(thetas)
+            found |= {name: Sample(values[name][:, None], weights) for name in parameters.names}
+        return found
+
+    def _summary(self, levels: Levels) -> pd.DataFrame:
+        values = summarise_in_blocks(levels.marginals, len(levels.labels), levels.posterior.width, self.threads)
+        return table(values + np.outer(levels.means, [1, 0, 1, 1, 1]), levels.labels)
+
+    def fixed(self) -> pd.DataFrame:
+        tables = [self._summary(levels) for levels in self.coefficient_levels]
+        return table(
+            np.vstack([own.to_numpy() for own in tables]),
+            pd.Index([name for own in tables for name in own.index], dtype=object),
+        )
+
+    def hyper(self) -> pd.DataFrame:
+        rows = [summarise(sample)[0] for sample in self.hyper_samples.values()]
+        return table(np.reshape(rows, (-1, len(COLUMNS))), pd.Index(list(self.hyper_samples), dtype=object))
+
+    def levels_of(self, name: str) -> Levels:
+        if name not in self.effect_levels:
+            raise InputError(
+                f"The model has no effect {name!r}. Its effects are: {examples(self.effect_levels, 20) or 'none'}."
+            )
+        return self.effect_levels[name]
+
+    def effect(self, name: str) -> pd.DataFrame:
+        return self._summary(self.effect_levels[name])
+
+    def linear_predictor(self, predictor: int = 0) -> pd.DataFrame:
+        j, k = self.model.locate(predictor)
+        posterior, part = self.posteriors[j], self.model.parts[j]
+        count = len(part.problem.weights)
+        values = summarise_in_blocks(lambda rows: posterior.predictor(k, rows), count, posterior.width, self.threads)
+        return table(part.expand(values), self.model.data.index)
+
+    @cached_property
+    def row_scores(self) -> RowScores:
+        """For each of the table's rows; the parts are independent, so each of the four adds up over them."""
+        total = np.zeros((4, len(self.model.data)))
+        for part, posterior in zip(self.model.parts, self.posteriors, strict=True):
+            own = posterior.row_scores(self.threads)
+            total += [part.expand(score) for score in (own.mean, own.variance, own.log_mean_density, own.plug_in)]
+        return RowScores(*total)
+
+    def criteria(self) -> pd.Series:
+        """DIC and WAIC on the deviance scale. A weight counts as so many copies of its row."""
+        scores, weights = self.row_scores, self.model.weights
+        p_dic, p_waic = 2 * weights @ (scores.plug_in - scores.mean), weights @ scores.variance
+        values = {
+            "dic": -2 * weights @ scores.mean + p_dic,
+            "p_dic": p_dic,
+            "waic": -2 * (weights @ scores.log_mean_density - p_waic),
+            "p_waic": p_waic,
+            "log_marginal_likelihood": sum(posterior.log_evidence for posterior in self.posteriors),
+        }
+        return pd.Series(values, dtype=float)
