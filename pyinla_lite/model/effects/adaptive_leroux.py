@@ -8,9 +8,9 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError
-from pyinla_lite.linalg.cholesky import Cholesky
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
+from pyinla_lite.model.effects.deferred import DeferredCholesky
 from pyinla_lite.model.effects.groups import Several
 from pyinla_lite.model.effects.neighbours import Neighbours
 from pyinla_lite.model.effects.remembered import Remembered
@@ -34,7 +34,7 @@ class AdaptiveLeroux(Scaled):
         )
         rows, cols, _ = areas.less_adjacency(degrees)
         rows, cols, cut = rows[rows >= cols], cols[rows >= cols], shapes.parameters.size
-        one, two, solver = rows[size:], cols[size:], Cholesky(size, rows, cols)
+        one, two, solver = rows[size:], cols[size:], DeferredCholesky(size, rows, cols)
 
         def shares(theta: Array) -> tuple[Array, Array]:
             rho, gap = np.zeros(size), np.ones(size)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
-from pyinla_lite.linalg.cholesky import Cholesky
+from pyinla_lite.model.effects.deferred import DeferredCholesky
 from pyinla_lite.model.effects.structure import Map, Structure
 
 
@@ -31,7 +31,7 @@ class Conditioned:
         self._field, self._lower = field, field.rows >= field.cols
         self._idle = np.zeros(0, dtype=int) if idle is None else np.flatnonzero(idle)
         rows, cols = (np.concatenate([part[self._lower], self._idle]) for part in (field.rows, field.cols))
-        self._solver = Cholesky(field.size, rows, cols)
+        self._solver = DeferredCholesky(field.size, rows, cols)
         on_diagonal = np.flatnonzero(rows == cols)
         self._pinned = on_diagonal[np.argsort(rows[on_diagonal])][field.pins]
         held = [part.toarray() for part in (field.constraints, free) if part is not None]

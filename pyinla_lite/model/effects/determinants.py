@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.linalg.cholesky import Cholesky
+from pyinla_lite.model.effects.deferred import DeferredCholesky
 from pyinla_lite.model.effects.piecewise import Piecewise
 from pyinla_lite.model.effects.structure import Entries, entries
 
@@ -34,9 +34,9 @@ class Blend:
         return np.linalg.eigvalsh(self.whitened())[self.nullity :]
 
     @cached_property
-    def _lower(self) -> tuple[Cholesky, Array, Array]:
+    def _lower(self) -> tuple[DeferredCholesky, Array, Array]:
         rows, cols, values = (part[self.laplacian[0] >= self.laplacian[1]] for part in self.laplacian)
-        return Cholesky(len(self.base), rows, cols), self.base[rows] * (rows == cols), values
+        return DeferredCholesky(len(self.base), rows, cols), self.base[rows] * (rows == cols), values
 
     @cached_property
     def _constant(self) -> float:
@@ -61,7 +61,7 @@ class Blend:
             gap = (1 - low) / (1 + math.exp(logit))
             return self.regular_part(1 - gap, gap)
 
-        curve = Piecewise(exact, 12)
+        curve = Piecewise(exact, 14)
         return lambda rho, gap: curve.at(math.log(max(rho - low, 1e-300) / gap)) + self.nullity * math.log(gap)
 
 
@@ -86,14 +86,14 @@ class Traces:
         return values, np.column_stack([(vectors * (power @ vectors)).mean(axis=0) for power in self._powers()])
 
     @cached_property
-    def _pattern(self) -> tuple[Cholesky, Array, Array]:
+    def _pattern(self) -> tuple[DeferredCholesky, Array, Array]:
         """A solver on a pattern that holds every power, and on it the Laplacian and what each trace takes."""
         powers, (rows, cols, values) = self._powers(), self._blend.laplacian
         laplacian = sparse.csr_array((values, (rows, cols)), shape=self._adjacency.shape)
         rows, cols, _ = entries(sparse.tril(sum(powers, self._adjacency)))
         taken = np.array([power[rows, cols] for power in powers]) * (2 - (rows == cols)) / laplacian.shape[0]
         both = np.array([self._blend.base[rows] * (rows == cols), laplacian[rows, cols]])
-        return Cholesky(laplacian.shape[0], rows, cols), both, taken
+        return DeferredCholesky(laplacian.shape[0], rows, cols), both, taken
 
     def _exact(self, logit: float) -> Array:
         (solver, both, taken), gap = self._pattern, 2 / (1 + math.exp(logit))

@@ -92,7 +92,7 @@ def _bounds(value: object) -> tuple[float, float]:
         return math.nan, math.nan
     number = float(single[2])
     if _BELOW.search(text):
-        return -math.inf, number - 1
+        return -math.inf, number
     if _ABOVE.search(text):
         return number, math.inf
     bare = re.fullmatch(r"(aged?)?\s*", single[1]) and re.fullmatch(r"\s*(y|yrs?|years?)?", single[3])
@@ -110,12 +110,13 @@ def _spans(values: pd.Index) -> Reader | None:
     holes = lows[1:] - highs[:-1]
     if np.isnan(known).any() or (holes < 0).any() or (np.diff(lows) == 0).any():
         return None
-    inclusive = float(holes.min(initial=1) >= 1)
+    inclusive = float(holes[np.isfinite(lows[:-1])].min(initial=1) >= 1)
     widths = (highs - lows + inclusive)[np.isfinite(highs - lows)]
     width = (float(np.median(widths)) if len(widths) else 0.0) or 1.0
 
     def steps(hole: float) -> float:
-        return 1.0 if hole <= 1 else 1.0 + max(1, round((hole - inclusive) / width))
+        touching = hole <= max(inclusive, min(1, width / 2))
+        return 1.0 if touching else 1.0 + max(1, round((hole - inclusive) / width))
 
     places = np.cumsum([0.0, *map(steps, holes)])
 

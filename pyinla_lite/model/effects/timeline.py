@@ -9,7 +9,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.linalg.cholesky import Cholesky
+from pyinla_lite.model.effects.deferred import DeferredCholesky
 from pyinla_lite.model.effects.levels import distinct_values, plain
 from pyinla_lite.model.effects.ordering import Reader, reader_for
 from pyinla_lite.model.effects.structure import Growth, Levels, Map, Rows
@@ -93,7 +93,7 @@ class Timeline:
         number = np.full(len(times), -1)
         number[new] = np.arange(len(new))
         inner = (field.rows >= field.cols) & (number[field.rows] >= 0) & (number[field.cols] >= 0)
-        solver = Cholesky(len(new), number[field.rows[inner]], number[field.cols[inner]])
+        solver = DeferredCholesky(len(new), number[field.rows[inner]], number[field.cols[inner]])
         chosen = np.searchsorted(added, wanted)
 
         def maps(theta: Array, rng: np.random.Generator, draws: int) -> tuple[Map, Map]:
