@@ -1,0 +1,1 @@
+"""Checks of the product against published figures, exact posteriors and simulated truths."""
