@@ -1,5 +1,6 @@
 """An effect from the user's own precision matrix."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -126,6 +127,11 @@ def custom(
             "parameters= is a dict of priors for the arguments of a function that returns the matrix. The effect "
             "has its own sd, so call none of them 'sd'; fix it with sd=1 if the function sets the scale."
         )
+    if callable(matrix):
+        try:
+            inspect.signature(matrix).bind(**(parameters or {}))
+        except TypeError as error:
+            raise InputError(f"parameters= must name the arguments of the function: {error}.") from None
     return Custom(
         columns=(column,),
         matrix=matrix if callable(matrix) else checked_matrix(matrix, len(labels)),

@@ -7,8 +7,8 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model.effects.base import Effect
-from pyinla_lite.model.effects.geostatistical import Geostatistical
-from pyinla_lite.model.hyper import Setting, scalar
+from pyinla_lite.model.effects.geostatistical import Geostatistical, shape_parameter
+from pyinla_lite.model.hyper import Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class PoweredExponential(Geostatistical):
 
     def shape(self) -> Parameters:
         # The power 2, the Gaussian correlation, is itself allowed.
-        return scalar("power", self.power, (0.0, 2.000001 if self.power == 2 else 2.0), 1.0)
+        return shape_parameter("power", self.power, 3.0 if self.power == 2 else 2.0, 1.0)
 
     def correlation(self, reduced: Array, shape: float) -> Array:
         return np.exp(-(reduced**shape))

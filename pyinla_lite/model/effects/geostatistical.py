@@ -106,6 +106,12 @@ class Geostatistical(Scaled):
         return scalar("range", setting, POSITIVE, diameter / 10)
 
 
+def shape_parameter(name: str, setting: Setting, high: float, start: float) -> Parameters:
+    if isinstance(setting, PC):
+        raise InputError(f"There is no PC prior for {name}. Use a number, or a prior such as Uniform(0.5, 2).")
+    return scalar(name, setting, (0.0, high), start)
+
+
 def _root(values: Array, rows: Array, cols: Array) -> Array:
     """The Cholesky factor of a correlation matrix, from its lower triangle."""
     matrix = np.zeros((rows[-1] + 1,) * 2, order="F")

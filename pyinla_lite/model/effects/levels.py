@@ -57,10 +57,16 @@ class Factor:
     def find(self, data: pd.DataFrame) -> tuple[Array, pd.Index]:
         """The codes of another table's rows, and its unseen ids, which are numbered after the known ones."""
         other = Factor.read(data, self.name)
-        found = pd.Index(canonical(self.labels), dtype=object).get_indexer(canonical(other.labels))
+        found = _keys(self.labels).get_indexer(_keys(other.labels))
         unseen = found < 0
         found[unseen] = len(self.labels) + np.arange(unseen.sum())
         return found[other.codes], other.labels[unseen]
+
+
+def _keys(labels: pd.Index) -> pd.Index:
+    """Canonical ids, under which a date also matches its ISO text."""
+    keys = canonical(labels)
+    return pd.Index([key.removesuffix(" 00:00:00") for key in keys] if labels.dtype.kind == "M" else keys, dtype=object)
 
 
 def _exchangeable(count: int) -> Growth:
@@ -100,11 +106,13 @@ def listed_levels(data: pd.DataFrame, name: str, listed: Any = None, keyword: st
     """A closed set of levels: those `listed`, in that order, or else those of the column."""
     factor = Factor.read(data, name)
     if listed is not None:
+        if not isinstance(listed, tuple | np.ndarray):
+            raise InputError(f"{keyword}= takes a list of the values in column {name!r}, not {listed!r}.")
         given = as_index(listed)
-        keys = pd.Index(canonical(given), dtype=object)
+        keys = _keys(given)
         if keys.has_duplicates:
             raise InputError(f"{keyword}= lists {examples(given[keys.duplicated()])} more than once. List each once.")
-        found = keys.get_indexer(canonical(factor.labels))
+        found = keys.get_indexer(_keys(factor.labels))
         if (found < 0).any():
             raise InputError(
                 f"Column {name!r} holds {examples(factor.labels[found < 0])}, which {keyword}= does not list: it has "

@@ -9,8 +9,8 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model.effects.base import Effect
-from pyinla_lite.model.effects.geostatistical import Geostatistical
-from pyinla_lite.model.hyper import Setting, scalar
+from pyinla_lite.model.effects.geostatistical import Geostatistical, shape_parameter
+from pyinla_lite.model.hyper import Setting
 
 # For these orders, h^nu K_nu(h) is sqrt(pi / 2) exp(-h) times a polynomial, which is far quicker than K itself.
 _POLYNOMIALS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1.0, 3.0, 3.0]}
@@ -22,7 +22,7 @@ class Matern(Geostatistical):
     arc_limit = 0.5
 
     def shape(self) -> Parameters:
-        return scalar("nu", self.nu, (0.0, 15.0), 1.5)
+        return shape_parameter("nu", self.nu, 15.0, 1.5)
 
     def correlation(self, reduced: Array, shape: float) -> Array:
         return np.where(reduced > 0, _norm(shape) * _bessel(_argument(reduced, shape), shape), 1.0)

@@ -72,7 +72,8 @@ class Timeline:
         def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
             codes, values = distinct_values(new, self.name)
             times = self._times_of(values)
-            times = times if period is None else times % period
+            if period is not None:
+                times = np.where(-times % period < 1e-9, 0.0, times % period)
             nearest = np.searchsorted((fitted[1:] + fitted[:-1]) / 2, times)
             unseen = np.abs(times - fitted[nearest]) > 1e-9
             wanted, place = np.unique(times[unseen], return_inverse=True)

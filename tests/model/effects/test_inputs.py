@@ -85,6 +85,11 @@ def test_labels_are_the_users_own():
     assert list(labels) == [(1, "y"), (2, "x")] and labels.names == ["a", "b"] and labels.levels[0].dtype == "int16"
 
 
+def test_a_date_matches_its_text():
+    term = bind(il.iid("day"), day=pd.to_datetime(["2020-01-01", "2020-01-02"]))
+    assert term.extend(pd.DataFrame({"day": ["2020-01-02"]})).design.toarray().tolist() == [[0, 1]]
+
+
 def test_a_labelled_matrix_is_matched_by_label():
     matrix = pd.DataFrame([[0.5, 2.0], [3.0, 0.5]], index=["u", "v"], columns=["v", "u"])
     term = bind(il.custom("a", matrix, sd=1), a=["v"])
@@ -133,7 +138,10 @@ def test_scaling_follows_the_defaults():
         (lambda: il.sanova("area", "group", contrasts=np.ones((3, 3))), "orthogonal"),
         (lambda: il.multivariate(il.iid("area")), "either a column"),
         (lambda: il.matern("x", "year", lonlat=True), "longitude"),
+        (lambda: il.matern("x", "y", nu=PC(1, 0.1)), "no PC prior"),
+        (lambda: il.gmcar("area", "group", order="abc"), "takes a list"),
         (lambda: il.custom("zone", np.eye(5)), "labels="),
+        (lambda: il.custom("zone", lambda r: np.eye(5), labels=range(1, 6), parameters={"rho": 1}), "arguments"),
         (lambda: il.custom("zone", np.eye(4), labels=range(1, 5)), "does not list"),
         (lambda: il.custom("zone", np.eye(4), labels=range(1, 6)), "shape"),
         (lambda: il.custom("zone", np.tri(5), labels=range(1, 6)), "not symmetric"),
