@@ -2,11 +2,19 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import examples
+from pyinla_lite.model.families.base import Family
+from pyinla_lite.outputs import marginals, names, predictions, rates, samples
+from pyinla_lite.outputs.distributions import Marginal
+from pyinla_lite.outputs.samples import PosteriorSample
+from pyinla_lite.outputs.summary import Summary, summary
+from pyinla_lite.outputs.survival import checks as survival_checks
+from pyinla_lite.outputs.survival import curves, ratios
 from pyinla_lite.posterior.solution import Solution
 
 
@@ -74,3 +82,165 @@ class Fit:
     def criteria(self) -> pd.Series:
         """`dic`, `p_dic`, `waic`, `p_waic` and `log_marginal_likelihood`."""
         return self._solution.criteria()
+
+    @computing()
+    def hazard_ratios(self) -> pd.DataFrame:
+        """exp(coefficient) of a survival model: odds ratios for `LogLogistic`, and time ratios for `LogNormal`."""
+        return ratios.hazard_ratios(self._solution)
+
+    @computing()
+    def time_ratios(self) -> pd.DataFrame:
+        """The model as one of accelerated failure time: the factor by which each covariate stretches time."""
+        return ratios.time_ratios(self._solution)
+
+    @computing()
+    def survival(
+        self,
+        new: pd.DataFrame | None = None,
+        *,
+        times: Any = None,
+        by: Any = None,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The survival curve: averaged over the subjects, or for each row of `new`; `by` averages either in groups."""
+        return curves.survival(self._solution, new, times, by, draws, seed)
+
+    @computing()
+    def hazard(
+        self,
+        new: pd.DataFrame | None = None,
+        *,
+        times: Any = None,
+        by: Any = None,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The hazard of each curve that `survival` gives."""
+        return curves.hazard(self._solution, new, times, by, draws, seed)
+
+    @computing()
+    def kaplan_meier(
+        self, *, times: Any = None, by: Any = None, draws: int | None = None, seed: int | None = None
+    ) -> pd.DataFrame:
+        """The posterior-predictive Kaplan-Meier curve, and as `observed` the data's (Turnbull's for intervals)."""
+        return survival_checks.kaplan_meier(self._solution, times, by, draws, seed)
+
+    @computing()
+    def cox_snell(self, *, draws: int | None = None, seed: int | None = None) -> pd.DataFrame:
+        """Cox-Snell residuals: under the model, a unit exponential sample that is censored as the times are."""
+        return survival_checks.cox_snell(self._solution, draws, seed)
+
+    @computing()
+    def survival_p_values(self, *, by: Any = None, draws: int | None = None, seed: int | None = None) -> pd.DataFrame:
+        """Statistics of replicated studies, with the `observed` value and its Bayesian p-value `p`."""
+        return survival_checks.p_values(self._solution, by, draws, seed)
+
+    @property
+    def formula(self) -> str:
+        """The formula, as it was given."""
+        return self._solution.model.specification.formula
+
+    @property
+    def family(self) -> Family:
+        """The family, with its arguments."""
+        return self._solution.model.specification.family
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the table that was fitted."""
+        return self._solution.model.data.copy()
+
+    def summary(self) -> Summary:
+        """The model, its coefficients, hyperparameters and criteria: what `print(fit)` shows."""
+        return summary(self._solution, self.fixed, self.hyper, self.criteria)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @computing()
+    def predictor(self, name: str) -> pd.DataFrame:
+        """A second predictor on each row, by the family's argument that holds its formula, such as "nonzero"."""
+        return self._solution.linear_predictor(names.find_predictor(self._solution, name))
+
+    @cached_property
+    @computing()
+    def fitted(self) -> pd.DataFrame:
+        """The expected response of each row, with its exposure or trials."""
+        return predictions.predict(self._solution)
+
+    @computing()
+    def predict(
+        self,
+        new: pd.DataFrame | None = None,
+        noise: bool = False,
+        *,
+        scale: str = "response",
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Like `fitted`, for new rows: areas without data and future years too. Without `new`, for the fitted rows.
+
+        Args:
+            noise: summarise a new observation, rather than its expected value.
+            scale: "response", "rate" (for each unit of exposure, or each trial) or "linear_predictor".
+            draws: by default from 1,000 to 8,000, the more the smaller the model.
+        """
+        return predictions.predict(self._solution, new, noise, scale, draws, seed)
+
+    @computing()
+    def rates(
+        self,
+        by: str | list[str] | None = None,
+        *,
+        age: str | None,
+        standard: str | Mapping[Any, float] | pd.Series = "us2010",
+        per: float = 100_000,
+        population: Any = None,
+        above: float | None = None,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Smoothed age-adjusted rates, indexed by `by`. Rows of one group and age are pooled by their populations.
+
+        Args:
+            age: the column of age groups; None for rates that are not adjusted.
+            standard: a name, or weights by age label. They are rescaled to sum to one over the ages present.
+            population: its column, where that is not the family's exposure or trials.
+            above: adds the column `exceedance`, the probability of a rate above this.
+        """
+        return rates.rates(self._solution, by, age, standard, per, population, above, draws, seed)
+
+    @computing()
+    def relative_risks(
+        self,
+        by: str | list[str] | None = None,
+        *,
+        expected: Any = None,
+        above: float | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Smoothed SMRs: fitted over expected counts, for each group of `by`, or for each row.
+
+        Args:
+            expected: the expected counts, where they are not the family's exposure.
+            above: adds the column `exceedance`, the probability of a relative risk above this.
+        """
+        return rates.relative_risks(self._solution, by, expected, above, draws, seed)
+
+    @computing()
+    def sample(self, n: int = 1000, seed: int | None = None) -> PosteriorSample:
+        """Joint draws: `fixed`, `hyper`, `effects` and `linear_predictor`, with one row for each draw."""
+        return samples.sample(self._solution, n, seed)
+
+    @computing()
+    def marginal(self, name: str, level: Any = None) -> Marginal:
+        """The posterior of a coefficient, a hyperparameter or one level of an effect, as in `scipy.stats`.
+
+        Each `sd` also goes by `variance` and `precision`, as in "space.precision".
+        """
+        return marginals.marginal(self._solution, name, level)

@@ -1,0 +1,131 @@
+"""Fitted values and predictions: from the marginals where they suffice, and otherwise from joint draws."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.engine.marginals import LEVELS, Sample, summarise
+from pyinla_lite.errors import InputError
+from pyinla_lite.model.columns import refuse
+from pyinla_lite.outputs.arguments import draw_count, generator, one_of
+from pyinla_lite.outputs.exposures import check_empty_rows, for_one_person
+from pyinla_lite.posterior.joint import JointDraws, RowDraws
+from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.posterior.tables import COLUMNS, in_blocks, table
+
+Scale = Callable[[Likelihood, Array, Array], Array]
+
+
+def _mean(likelihood: Likelihood, eta: Array, theta: Array) -> Array:
+    return likelihood.mean(eta, theta)
+
+
+def _rate(likelihood: Likelihood, eta: Array, theta: Array) -> Array:
+    return likelihood.rate(eta, theta)
+
+
+def _linear(likelihood: Likelihood, eta: Array, theta: Array) -> Array:
+    return eta[0]
+
+
+SCALES: dict[str, Scale] = {"response": _mean, "rate": _rate, "linear_predictor": _linear}
+
+
+def predict(
+    solution: Solution,
+    new: Any = None,
+    noise: Any = False,
+    scale: Any = "response",
+    draws: Any = None,
+    seed: Any = None,
+) -> pd.DataFrame:
+    """The summary for each new row, or without `new` for each fitted one."""
+    model, function = solution.model, one_of(SCALES, scale, "scale")
+    if noise and function is not _mean:
+        raise InputError(f'Observation noise belongs to the response: leave out scale="{scale}", or noise=True.')
+    if new is not None and (not isinstance(new, pd.DataFrame) or not len(new)):
+        raise InputError("New rows must be a pandas DataFrame with at least one row, and the fitted table's columns.")
+    data = model.data if new is None else new
+    count = draw_count(solution, draws, len(data) if draws is None else 0)
+    rng = generator(solution, seed, "predict")
+    likelihood = model.response.likelihood if new is None else model.response.replay(new)
+    likelihood = for_one_person(likelihood) if function is _rate else likelihood
+
+    twins = np.full(len(data), -1)
+    if not noise and (function is _linear or _is_monotone(likelihood)):
+        twins = np.arange(len(data)) if new is None else _fitted_twins(solution, new)
+    values, exact, drawn = np.empty((len(data), len(COLUMNS))), np.flatnonzero(twins >= 0), np.flatnonzero(twins < 0)
+    if len(exact):
+        values[exact] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
+    if len(drawn):
+        joint = JointDraws.of(solution, count, rng)
+        rows = joint.on_table() if new is None else joint.on(new, rng)
+        if function is _rate:
+            check_empty_rows(rows, twins < 0)
+        rows = replace(rows, likelihood=likelihood)
+        work = _noisy(joint, rows, rng) if noise else _noiseless(rows, function)
+        values[drawn] = in_blocks(lambda block: work(drawn[block]), len(drawn), count, solution.threads)
+    if noise:
+        remedy = "Give the family's known sd or variance for those rows, or predict without noise."
+        refuse(data, np.isnan(values[:, 0]), "The size of the observation noise is not known", remedy)
+    return table(values, data.index)
+
+
+def _is_monotone(likelihood: Likelihood) -> bool:
+    return likelihood.predictors == 1 and likelihood.take(slice(1)).inverse_link(np.zeros((1, 1))) is not None
+
+
+def _fitted_twins(solution: Solution, new: pd.DataFrame) -> Array:
+    """For each new row, a fitted one with the same predictor, or -1. Rows that agree in three draws agree in all."""
+    rng = solution.rng("twins")
+    joint = JointDraws.of(solution, 3, rng)
+    joint = replace(joint, parts=tuple(replace(part, x=part.x.astype(float)) for part in joint.parts))
+    old, own = (rows.eta(slice(None))[0] for rows in (joint.on_table(), joint.on(new, rng)))
+    order = np.argsort(old[0])
+    nearest = order[((old[0, order[1:]] + old[0, order[:-1]]) / 2).searchsorted(own[0])]
+    same = np.abs(own - old[:, nearest]).max(0) <= 1e-7 * np.ptp(own, axis=0)
+    return np.where(same, nearest, -1)
+
+
+def _from_marginals(solution: Solution, rows: Array, likelihood: Likelihood, function: Scale) -> Array:
+    """`likelihood` has one row for each of the table's `rows`. A monotone function keeps quantiles."""
+    j, k = solution.model.locate(0)
+    posterior, positions = solution.posteriors[j], solution.model.parts[j].positions
+    rows, theta = rows if positions is None else positions[rows], likelihood.parameters.start
+
+    def work(block: slice) -> Array:
+        marginals, own = posterior.predictor(k, rows[block]), likelihood.take(block)
+        if function is _linear:
+            return summarise(marginals)
+
+        def transform(eta: Array) -> Array:
+            return function(own, eta[None], theta)
+
+        return np.column_stack([*marginals.moments(transform), *np.sort(transform(marginals.quantiles(LEVELS)), 0)])
+
+    return in_blocks(work, len(rows), posterior.width, solution.threads)
+
+
+def _noiseless(draws: RowDraws, function: Scale) -> Callable[[Array], Array]:
+    return lambda rows: summarise(Sample(function(draws.likelihood.take(rows), draws.eta(rows), draws.theta)))
+
+
+def _noisy(joint: JointDraws, draws: RowDraws, rng: np.random.Generator) -> Callable[[Array], Array]:
+    baseline, key = joint.model.response.baseline, int(rng.integers(2**62))
+    extra = {} if baseline is None else {"baseline": joint.effect(baseline.name)}
+
+    def work(rows: Array) -> Array:
+        # A stream for each block, so that the order in which threads take them does not matter.
+        stream = np.random.default_rng([key, int(rows[0])])
+        values = draws.likelihood.take(rows).simulate(draws.eta(rows), draws.theta, stream, **extra)
+        # Quantiles are values that occur, so those of counts are whole, and a time that never comes stays infinite.
+        ordered = np.sort(values.T, axis=1)[:, np.ceil(np.multiply(LEVELS, len(values))).astype(int) - 1]
+        mean, sd = Sample(values).moments()
+        return np.column_stack([mean, np.where(np.isinf(mean), np.inf, sd), ordered])
+
+    return work

@@ -1,0 +1,87 @@
+"""A fit as text and as HTML."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields, is_dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.posterior.solution import Solution
+
+MOST_LINES = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """`facts` are lines of text by heading, and `tables` are summaries by heading."""
+
+    facts: Mapping[str, str]
+    tables: Mapping[str, pd.DataFrame]
+    criteria: pd.Series
+
+    def _criteria(self) -> pd.DataFrame:
+        return self.criteria.map("{:.2f}".format).to_frame().T
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts)) + 2
+        parts = ["\n".join(f"{name + ':':<{width}}{text}" for name, text in self.facts.items())]
+        for name, own in self.tables.items():
+            with pd.option_context("display.max_colwidth", None):
+                parts.append(f"{_heading(name, own)}\n{own.head(MOST_LINES).to_string(float_format=_number)}")
+        return "\n\n".join([*parts, f"Criteria\n{self._criteria().to_string(index=False)}"])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align: left"'
+        rows = (f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>" for name, text in self.facts.items())
+        parts = [f"<table>{''.join(rows)}</table>"]
+        for name, own in self.tables.items():
+            parts += [f"<h4>{_heading(name, own)}</h4>", own.head(MOST_LINES).to_html(float_format=_number, border=0)]
+        parts += ["<h4>Criteria</h4>", self._criteria().to_html(index=False, border=0)]
+        # The classes keep notebooks from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _heading(name: str, table: pd.DataFrame) -> str:
+    return name if len(table) <= MOST_LINES else f"{name} (the first {MOST_LINES} of {len(table):,})"
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}"
+
+
+def _argument(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_argument, value))})"
+    return "<array>" if np.ndim(value) else repr(value)
+
+
+def describe_family(family: Any) -> str:
+    """As the user would write it, without defaults and without the contents of arrays."""
+    given = (
+        [(f.name, _argument(getattr(family, f.name)), f.default) for f in fields(family)]
+        if is_dataclass(family)
+        else []
+    )
+    shown = [f"{name}={text}" for name, text, default in given if default is MISSING or text != repr(default)]
+    return f"{type(family).__name__}({', '.join(shown)})"
+
+
+def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criteria: pd.Series) -> Summary:
+    model, specification = solution.model, solution.model.specification
+    rows, idle = len(model.data), int((model.weights == 0).sum())
+    facts = {"Model": specification.formula, "Family": describe_family(specification.family), "Method": solution.method}
+    facts["Rows"] = f"{rows:,}" + (f", of which {idle:,} only predicted" if idle else "")
+    if specification.weights is not None:
+        facts["Weights"] = (
+            f"{_argument(specification.weights)}, scaled to average one over the {rows - idle:,} rows used"
+        )
+    if specification.defaults != "weak":
+        facts["Defaults"] = specification.defaults
+    if solution.effect_levels:
+        facts["Effects"] = ", ".join(
+            f"{name} ({len(own.labels):,} levels)" for name, own in solution.effect_levels.items()
+        )
+    tables = {"Coefficients": fixed, "Hyperparameters": hyper}
+    return Summary(facts, {name: own for name, own in tables.items() if len(own)}, criteria)
