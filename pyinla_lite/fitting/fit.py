@@ -10,6 +10,7 @@ import pandas as pd
 from pyinla_lite.engine.threads import available_cores, computing
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.graphs import as_graph
+from pyinla_lite.fitting.likelihood import prior_for
 from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
 from pyinla_lite.fitting.options import Options
 from pyinla_lite.fitting.result import Fit
@@ -64,6 +65,7 @@ def fit(
     check_method(method)
     cores = available_cores() if threads is None else threads
     options = Options(0 if seed is None else seed, cores, corrections, chains, draws, warmup)
+    fixed_prior = prior_for(method, fixed_prior)
     specification = Specification(formula, as_family(family), {}, as_effects(effects), weights, fixed_prior, defaults)
     with computing():
         model = build_model(specification, data, _graph_finder(graph, data))

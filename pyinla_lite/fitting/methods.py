@@ -3,12 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.integration import explore
+from pyinla_lite.engine.mcmc.sampler import sample
 from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.sampled import SampledPosterior
 from pyinla_lite.engine.system import System
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError, warn
+from pyinla_lite.fitting.likelihood import estimate
 from pyinla_lite.fitting.options import Options
 from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.model.model import Model
@@ -34,9 +39,23 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
     return Solution(model, tuple(posteriors), method, options.seed, options.threads)
 
 
+def _sampled(model: Model, options: Options, progress: bool | None) -> Solution:
+    posteriors = []
+    with Progress(progress, "MCMC", "draws") as bar:
+        for k, part in enumerate(model.parts):
+            rngs = np.random.default_rng([options.seed, k]).spawn(options.chains)
+            bar.tick(0)
+            chains = sample(part.problem, rngs, options.draws, options.warmup, options.threads, bar.tick)
+            posteriors.append(SampledPosterior(part.problem, chains))
+    return Solution(model, tuple(posteriors), "mcmc", options.seed, options.threads)
+
+
 METHODS: dict[str, Callable[[Model, Options, bool | None], Solution]] = {
     "laplace": partial(_nested, method="laplace"),
     "eb": partial(_nested, method="eb"),
+    "reml": partial(estimate, method="reml"),
+    "ml": partial(estimate, method="ml"),
+    "mcmc": _sampled,
 }
 
 

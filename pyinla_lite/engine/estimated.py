@@ -1,0 +1,113 @@
+"""Likelihood estimates with their normal errors, in the shape of a posterior."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.engine.eblup import SecondOrder
+from pyinla_lite.engine.marginals import Mixture
+from pyinla_lite.engine.maximum import Maximum
+from pyinla_lite.engine.newton import safe_factor
+from pyinla_lite.engine.profiled import GivenCoefficients
+from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.result import Draws, RowScores
+from pyinla_lite.engine.surrogate import even_normals
+from pyinla_lite.engine.system import System
+from pyinla_lite.errors import InputError
+
+
+class EstimatedPosterior:
+    """The errors have the covariance H^-1, plus what comes of estimating theta.
+
+    For normal rows of known variance that is the EBLUP's second-order term; otherwise it is the delta method's.
+    """
+
+    width = 1
+
+    def __init__(self, system: System, maximum: Maximum) -> None:
+        self.system, self.problem, self.maximum = system, system.problem, maximum
+        self.log_evidence = maximum.log_likelihood
+        curvature = -system.derivatives(system.predictor(maximum.centre), maximum.theta, 2)[2]
+        self.factor, self.curvature = safe_factor(system, system.prior.at(maximum.theta), curvature)
+
+    @cached_property
+    def _given(self) -> GivenCoefficients:
+        return GivenCoefficients.of(self.system, self.factor)
+
+    @cached_property
+    def _second_order(self) -> SecondOrder | None:
+        likelihood = self.system.likelihood
+        if likelihood.quadratic and self.problem.parameters.size and not likelihood.parameters.size:
+            return SecondOrder(self.system, self.maximum, self._given, self.curvature)
+        return None
+
+    @cached_property
+    def _moves(self) -> Array:
+        moves, span = self.maximum.moves, self.problem.latent_spans[-1]
+        if not self.system.likelihood.quadratic:
+            return moves
+        if self._second_order:
+            return 0 * moves
+        # Under normal errors the coefficients are orthogonal to theta, so their errors get no share.
+        loadings = self._given.loadings
+        return moves - loadings @ np.linalg.solve(loadings[span], moves[span])
+
+    def _with_theta(self, combinations: Sparse, variance: Array) -> Array:
+        if self._second_order:
+            # The bias terms are an expansion, which can overshoot where theta is barely identified.
+            return np.maximum(variance + self._second_order.added(combinations), variance / 2)
+        return variance + np.square(combinations @ self._moves).sum(1)
+
+    @cached_property
+    def _level_variance(self) -> Array:
+        variance = np.maximum(self.system.readout.diagonal(self.factor.covariance()), 0)
+        return self._with_theta(self.problem.readout, variance)
+
+    @cached_property
+    def row_variance(self) -> Array:
+        """(K, all rows)."""
+        variance = self.system.variances(self.factor.covariance(), everywhere=True)
+        return np.array([self._with_theta(design, variance[k, k]) for k, design in enumerate(self.problem.designs)])
+
+    def variance(self, combinations: Sparse) -> Array:
+        """The mean squared error of any combinations of the latent field, one to a row."""
+        variance = np.empty(combinations.shape[0])
+        for block in blocks(len(variance), self.system.size, 500_000):
+            b = combinations[block].toarray().T
+            variance[block] = np.einsum("ij,ij->j", b, self.factor.solve(b))
+        return self._with_theta(combinations, np.maximum(variance, 0))
+
+    def thetas(self) -> tuple[Array, None]:
+        axes = self.maximum.axes
+        normals = even_normals(4096, axes.shape[1]).T if axes.size else np.zeros((0, 1))
+        return self.maximum.theta[:, None] + axes @ normals, None
+
+    def levels(self, which: slice | Array) -> Mixture:
+        return normal(self.problem.readout[which] @ self.maximum.centre, self._level_variance[which])
+
+    def predictor(self, k: int, rows: slice | Array) -> Mixture:
+        mean = self.problem.designs[k][rows] @ self.maximum.centre + self.problem.offsets[k, rows]
+        return normal(mean, self.row_variance[k, rows])
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        system, maximum = self.system, self.maximum
+        normals, x = rng.standard_normal((maximum.axes.shape[1], count)), np.empty((system.size, count))
+        for block in blocks(count, max(system.size, self.curvature.size * bool(self._second_order)), 4_000_000):
+            width = block.stop - block.start
+            x[:, block] = self.factor.colour(rng.standard_normal((width, system.solver.noise_size)).T)
+            x[:, block] += maximum.centre[:, None] + self._moves @ normals[:, block]
+            if self._second_order:
+                x[:, block] += self._second_order.draw(width, rng)
+        anchor = maximum.theta[:, None]
+        return Draws(anchor + maximum.axes @ normals, x, np.zeros(count, dtype=int), anchor)
+
+    def row_scores(self, threads: int) -> RowScores:
+        raise InputError(
+            'DIC, WAIC and leave-one-out scores need a posterior, which "reml" and "ml" do not give. '
+            'Use aic and bic in fit.criteria, or fit with method="auto".'
+        )
+
+
+def normal(mean: Array, variance: Array) -> Mixture:
+    return Mixture(np.ones(1), mean[None], variance[None], np.zeros((1, len(mean))))

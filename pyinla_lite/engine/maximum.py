@@ -1,0 +1,149 @@
+"""The maximum of the likelihood or the restricted likelihood, which may lie on the edge of theta's range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.evaluator import REACH
+from pyinla_lite.engine.newton import DivergenceError
+from pyinla_lite.engine.profiled import Height, profiled, restricted
+from pyinla_lite.engine.search import climb
+from pyinla_lite.engine.system import System
+from pyinla_lite.errors import FitError
+
+NUDGE = 1e-3
+# Along a hyperparameter with less curvature than this, look a stride away for a plateau.
+WEAK, STRIDE = 0.2, 3.0
+# Half the 95% point of chi-squared with one degree of freedom.
+FALL = 1.920729
+
+Surface = Callable[[Array], Height | None]
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The estimates, and what their standard errors are made of.
+
+    axes: (theta, free); their outer product is the inverse of the observed information.
+    moves: (latent, free), how the latent estimates follow each axis.
+    held: hyperparameters left out of `axes`, since the likelihood is flat or highest at an end of their range.
+    limits: for one held at its lower end, the theta at which the log likelihood has fallen by 1.92; otherwise NaN.
+    log_likelihood: the full one at the estimates, under REML too.
+    settled: false if the search ended on a ridge or short of the top.
+    """
+
+    theta: Array
+    centre: Array
+    axes: Array
+    moves: Array
+    held: Array
+    limits: Array
+    log_likelihood: float
+    restricted: bool
+    settled: bool
+
+
+def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None) -> Maximum:
+    """`system` must have flat priors on the coefficients and on theta."""
+    origin, starts, reasons = system.problem.parameters.start, [system.problem.start], []
+
+    def surface(theta: Array) -> Height | None:
+        tick()
+        for start in starts[::-1] if np.abs(theta - origin).max(initial=0) < REACH else []:
+            try:
+                height = (restricted if reml else profiled)(system, theta, start)
+            except (DivergenceError, np.linalg.LinAlgError) as error:
+                reasons.append(str(error))
+                continue
+            starts[1:] = [height.centre]
+            return height
+        return None
+
+    top = next(filter(None, (surface(origin + shift) for shift in (0, -1, 1, -3))), None)
+    if top is None:
+        raise FitError(
+            f"The likelihood seems to have no maximum: {reasons[0]}. Look for a covariate that separates the outcomes, "
+            'or a part of the model that the data do not need. The priors of method="auto" keep such a fit finite.'
+        )
+    top, held = _ascend(surface, top)
+    free = np.flatnonzero(~held)
+    for _ in range(8):
+        hessian, slopes = _curvature(surface, top, free)
+        values, vectors = np.linalg.eigh(hessian)
+        roots = vectors / np.sqrt(np.maximum(np.abs(values), 1e-6))
+        axes, score = np.eye(len(origin))[:, free] @ roots, roots.T @ top.gradient[free]
+        better = surface(top.theta + axes @ score) if np.linalg.norm(score) > 1e-6 else None
+        if better is None or better.log_density < top.log_density - 1e-7:
+            break
+        top = better
+        if np.abs(axes @ score).max() < NUDGE:
+            break
+    limits = np.array([_limit(surface, top, j) if held[j] else np.nan for j in range(len(origin))])
+    full = profiled(system, top.theta, top.centre, move=False) if reml else top
+    settled = bool(np.linalg.norm(score) < 0.05 and (values > 1e-3).all())
+    return Maximum(top.theta, top.centre, axes, slopes @ roots, held, limits, full.log_density, reml, settled)
+
+
+def _climb(surface: Surface, top: Height, free: Array) -> Height:
+    """Over the free hyperparameters only."""
+    seen = {top.theta[free].tobytes(): top}
+
+    def part(height: Height) -> Height:
+        return replace(height, theta=height.theta[free], gradient=height.gradient[free])
+
+    def evaluate(own: Array) -> Height | None:
+        theta = top.theta.copy()
+        theta[free] = own
+        if (height := surface(theta)) is None:
+            return None
+        seen[own.tobytes()] = height
+        return part(height)
+
+    return seen[climb(evaluate, part(top), within=0.003).point.theta.tobytes()] if len(free) else top
+
+
+def _ascend(surface: Surface, top: Height) -> tuple[Height, Array]:
+    """Climb, and hold each hyperparameter that runs on to a plateau, as a log sd does when the variance is zero."""
+    held, steps = np.zeros(len(top.theta), dtype=bool), STRIDE * np.eye(len(top.theta))
+    for _ in range(10 + len(held)):
+        free = np.flatnonzero(~held)
+        top = start = _climb(surface, top, free)
+        for j in free[_curvature(surface, top, free)[0].diagonal() < WEAK]:
+            sides = [surface(top.theta + sign * steps[j]) for sign in (-1, 1)]
+            best = max(filter(None, sides), key=lambda side: side.log_density, default=top)
+            gain = best.log_density - top.log_density
+            if gain > -1e-7:
+                # The slope steepens on the way off a plateau, and dies away on the way on to one.
+                held[j] = gain < 1e-3 and abs(best.gradient[j]) <= abs(top.gradient[j]) + 1e-7
+                top = best
+        if top is start:
+            break
+    return top, held
+
+
+def _curvature(surface: Surface, top: Height, free: Array) -> tuple[Array, Array]:
+    """The observed information, and the derivative of the latent estimates, from central differences."""
+    hessian, slopes = np.zeros((len(free), len(free))), np.zeros((len(top.centre), len(free)))
+    for k, step in enumerate(NUDGE * np.eye(len(top.theta))[free]):
+        up, down = surface(top.theta + step) or top, surface(top.theta - step) or top
+        width = (up.theta - down.theta).sum() or 1.0
+        hessian[k], slopes[:, k] = (down.gradient - up.gradient)[free] / width, (up.centre - down.centre) / width
+    return (hessian + hessian.T) / 2, slopes
+
+
+def _limit(surface: Surface, top: Height, j: int) -> float:
+    """How far a held hyperparameter can rise, with the others fixed, before the data object."""
+    step = np.eye(len(top.theta))[j]
+
+    def inside(distance: float) -> bool:
+        height = surface(top.theta + distance * step)
+        return height is not None and height.log_density > top.log_density - FALL
+
+    low = next((far - 2.0 for far in range(2, 26, 2) if not inside(far)), np.nan)
+    if np.isnan(low) or surface(top.theta + (low + 2) * step) is None:
+        return np.nan
+    for width in 0.5 ** np.arange(10):
+        low += width * inside(low + width)
+    return float(top.theta[j] + low)

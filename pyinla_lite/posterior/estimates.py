@@ -1,0 +1,82 @@
+"""The tables of a fit by REML or maximum likelihood."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import STEP, Parameters
+from pyinla_lite.engine.eblup import zero_scales
+from pyinla_lite.engine.estimated import EstimatedPosterior
+from pyinla_lite.engine.maximum import Maximum
+from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.posterior.tables import COLUMNS, table
+
+Z = float(special.ndtri(0.975))
+
+
+@dataclass(frozen=True)
+class Estimates(Solution):
+    """`mean` is the estimate and `sd` its standard error."""
+
+    @property
+    def maxima(self) -> list[tuple[Parameters, Maximum]]:
+        own = [cast(EstimatedPosterior, self.posteriors[j]) for j in self.order]
+        return [(posterior.problem.parameters, posterior.maximum) for posterior in own]
+
+    def hyper(self) -> pd.DataFrame:
+        rows = {name: row for pair in self.maxima for name, row in _hyper_rows(*pair).items()}
+        return table(np.reshape(list(rows.values()), (-1, len(COLUMNS))), pd.Index(list(rows), dtype=object))
+
+    def criteria(self) -> pd.Series:
+        """From the full likelihood at the estimates, under REML too, so that covariates can be compared."""
+        loglik = sum(maximum.log_likelihood for _, maximum in self.maxima)
+        count = sum(part.problem.parameters.size + len(part.coefficients) for part in self.model.parts)
+        bic = count * np.log(self.model.weights.sum()) - 2 * loglik
+        return pd.Series({"loglik": loglik, "aic": 2 * count - 2 * loglik, "bic": bic}, dtype=float)
+
+    def cautions(self) -> list[str]:
+        """What a reader of the estimates must be told."""
+        found = []
+        for parameters, maximum in self.maxima:
+            zeros, rows = zero_scales(parameters, maximum), _hyper_rows(parameters, maximum)
+            if zeros:
+                found.append(
+                    f"{', '.join(zeros)} is estimated at zero: the data vary no more than the rest of the model "
+                    'explains, so that term drops out of the predictions. method="auto" averages over its size instead.'
+                )
+            if edge := [name for name, row in rows.items() if np.isnan(row[1])]:
+                found.append(
+                    f"The likelihood is flat in {', '.join(edge)}, or highest at an end of its range, so there is no "
+                    'standard error. Fix the value, simplify the model, or use method="auto".'
+                )
+            if not maximum.settled:
+                found.append(
+                    f"The likelihood has no clear maximum in {', '.join(parameters.names)}, so these estimates and "
+                    'their errors are unreliable. Fix one of them, simplify the model, or use method="auto".'
+                )
+        return found
+
+
+def _hyper_rows(parameters: Parameters, maximum: Maximum) -> dict[str, Array]:
+    """Wald intervals on theta's unbounded scale, mapped back; for an sd at zero, a likelihood-ratio bound."""
+    theta, zeros, rows = maximum.theta, zero_scales(parameters, maximum), {}
+    steps, here = STEP * np.eye(len(theta)), parameters.values(theta)
+    up, down = parameters.values(theta[:, None] + steps), parameters.values(theta[:, None] - steps)
+    for name in parameters.names:
+        gradient, value = (up[name] - down[name]) / (2 * STEP), float(here[name])
+        sd = float(np.linalg.norm(gradient @ maximum.axes))
+        if name in zeros:
+            limit = np.where(np.arange(len(theta)) == zeros[name], maximum.limits, theta)
+            high = float(parameters.values(limit)[name])
+            rows[name] = np.array([0, high / Z, 0, 0, high])
+        elif not sd:
+            rows[name] = np.array([value, np.nan, np.nan, value, np.nan])
+        else:
+            step = Z * maximum.axes @ (gradient @ maximum.axes) / sd
+            low, high = sorted(parameters.values(theta[:, None] + np.outer(step, [-1, 1]))[name])
+            rows[name] = np.array([value, sd, low, value, high])
+    return rows
