@@ -7,6 +7,7 @@ from pyinla_lite.files.polygons import read_polygons
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.files.wonder import read_wonder
 from pyinla_lite.files.writing import write_table
+from pyinla_lite.fitting.comparing import compare
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
@@ -40,8 +41,13 @@ from pyinla_lite.model.families.poisson import Poisson
 from pyinla_lite.model.families.truncated_poisson import TruncatedPoisson
 from pyinla_lite.model.families.weibull import Weibull
 from pyinla_lite.model.families.zero_inflated import ZeroInflated
+from pyinla_lite.outputs.crude import direct_rates, expected_counts, smr
 
 __all__ = [
+    "compare",
+    "direct_rates",
+    "expected_counts",
+    "smr",
     "Binomial",
     "Cox",
     "Fit",

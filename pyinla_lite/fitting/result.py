@@ -9,7 +9,18 @@ import pandas as pd
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import examples
 from pyinla_lite.model.families.base import Family
-from pyinla_lite.outputs import marginals, names, predictions, rates, samples
+from pyinla_lite.outputs import (
+    combinations,
+    cross_validation,
+    datatree,
+    exceedance,
+    marginals,
+    names,
+    predictions,
+    rates,
+    samples,
+    shares,
+)
 from pyinla_lite.outputs.distributions import Marginal
 from pyinla_lite.outputs.samples import PosteriorSample
 from pyinla_lite.outputs.summary import Summary, summary
@@ -244,3 +255,47 @@ class Fit:
         Each `sd` also goes by `variance` and `precision`, as in "space.precision".
         """
         return marginals.marginal(self._solution, name, level)
+
+    @computing()
+    def exceedance(self, of: str, threshold: float = 0.0) -> pd.Series:
+        """The probability of a value above `threshold`, for each level of an effect or for "linear_predictor"."""
+        return exceedance.exceedance(self._solution, of, threshold)
+
+    @computing()
+    def linear_combinations(
+        self,
+        weights: Mapping[Any, Any] | pd.Series | pd.DataFrame,
+        *,
+        exp: bool = False,
+        above: float | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Weighted sums of coefficients and of the levels of effects.
+
+        Args:
+            weights: such as `{"x": 1, ("area", "A"): -1}`; a dict of those by name; or a DataFrame, one to a row.
+            exp: summarise the exponential of each sum, such as a rate ratio.
+            above: adds the column `exceedance`, the probability of a result above this.
+        """
+        return combinations.linear_combinations(self._solution, weights, exp, above, draws, seed)
+
+    @computing()
+    def variance_shares(
+        self, predictor: str | None = None, *, draws: int = 1000, seed: int | None = None
+    ) -> pd.DataFrame:
+        """The share of each effect, and of the covariates, in the variance of a predictor over the rows with data."""
+        return shares.variance_shares(self._solution, predictor, draws, seed)
+
+    @computing()
+    def loo(self, groups: str | list[str] | None = None, *, seed: int | None = None) -> pd.DataFrame:
+        """Each row's predictive density (`cpo`, `log_cpo`) and `pit` when it is left out of the fit.
+
+        With `groups`, all rows that share its values of those columns are left out with it.
+        """
+        return cross_validation.loo(self._solution, groups, seed)
+
+    @computing()
+    def to_datatree(self, *, draws: int | None = None, seed: int | None = None, log_likelihood: bool = True) -> Any:
+        """An `xarray.DataTree` for ArviZ: the chains of MCMC, or else four of `draws` (1,000) independent draws."""
+        return datatree.to_datatree(self._solution, draws, seed, log_likelihood)
