@@ -1,6 +1,7 @@
 """The prior distributions, for coefficients and for the keywords of effects and families."""
 
 from pyinla_lite.model.priors import (
+    LKJ,
     PC,
     Beta,
     Flat,
@@ -15,6 +16,7 @@ from pyinla_lite.model.priors import (
 )
 
 __all__ = [
+    "LKJ",
     "PC",
     "Beta",
     "Flat",

@@ -33,15 +33,24 @@ def laplace(
 
     gradient = system.prior.gradient(theta, covariance, centre, centre + 2 * shift)
     if system.likelihood.parameters.size:
-        move = system.spread(shift + last)
-        for j in range(len(theta))[system.family]:
-            step = STEP * (np.arange(len(theta)) == j)
-            up, down = system.derivatives(at.eta, theta + step, 2), system.derivatives(at.eta, theta - step, 2)
-            value, slope, bend = (high - low for high, low in zip(up, down, strict=True))
-            gradient[j] += (value.sum() + np.vdot(slope, move) + 0.5 * np.vdot(bend, variance)) / (2 * STEP)
+        gradient[system.family] += family_gradient(system, theta, at.eta, system.spread(shift + last), variance)
     if not np.isfinite(log_density + gradient.sum() + shift.sum()):
         raise DivergenceError("the density or its gradient is not finite")
     kept = variances_to_keep(system, covariance, variance)
     return Evaluation(
         Point(theta, float(log_density), gradient, centre, centre + shift, *kept), factor, covariance, sites
     )
+
+
+def family_gradient(system: System, theta: Array, eta: Array, move: Array, variance: Array) -> Array:
+    """Of the expected log likelihood in the family's hyperparameters, to second order about `eta`.
+
+    The predictor has mean eta + move. Only the rows' closed forms are differenced.
+    """
+    gradient = []
+    for j in range(len(theta))[system.family]:
+        step = STEP * (np.arange(len(theta)) == j)
+        up, down = system.derivatives(eta, theta + step, 2), system.derivatives(eta, theta - step, 2)
+        value, slope, bend = (high - low for high, low in zip(up, down, strict=True))
+        gradient.append(value.sum() + np.vdot(slope, move) + 0.5 * np.vdot(bend, variance))
+    return np.array(gradient) / (2 * STEP)

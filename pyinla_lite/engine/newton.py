@@ -92,8 +92,8 @@ def find_mode(system: System, precision: Precision, x: Array, variance: Array | 
                 raise DivergenceError("no Newton step increased the posterior density")
         if system.likelihood.quadratic or longest < 0.01 * tolerance:
             return Mode(trial, factor, curvature)
-        near = length == 1 and longest < 0.4 * tolerance and variance is not None
-        if near and _settled(current.parts[2], trial.parts[2], change, variance, tolerance):
+        near = length == 1 and longest < 0.4 * tolerance
+        if near and variance is not None and _settled(current.parts[2], trial.parts[2], change, variance, tolerance):
             return Mode(trial, factor, curvature)
         current = trial
     raise DivergenceError(f"Newton's method had not converged after {MOST_STEPS} steps")

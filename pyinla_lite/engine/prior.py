@@ -74,9 +74,18 @@ class LatentPrior:
 
     def gradient(self, theta: Array, covariance: Array, left: Array, right: Array) -> Array:
         """Of log p(theta) + E log p(x | theta), where E[x x'] is held at the covariance plus left right'."""
-        second = covariance.take(self.places) + left.take(self.rows) * right.take(self.cols)
+        return self.score(theta, self.moments(covariance, left, right))
+
+    def moments(self, covariance: Array | None, left: Array, right: Array) -> list[Array]:
+        """For each field, the expectation of x'M x for each of its matrices M."""
+        second = left.take(self.rows) * right.take(self.cols)
+        if covariance is not None:
+            second += covariance.take(self.places)
+        return [terms @ second[entries] for terms, entries in zip(self.transposed, self.entries, strict=True)]
+
+    def score(self, theta: Array, moments: list[Array]) -> Array:
         gradient = self.problem.parameters.gradient(theta) if len(theta) else np.zeros(0)
-        for k, (field, own) in enumerate(zip(self.problem.fields, self.problem.theta_spans, strict=False)):
+        for field, own, expected in zip(self.problem.fields, self.problem.theta_spans, moments, strict=False):
             if field.parameters.size:
-                gradient[own] += field.score(theta[own], self.transposed[k] @ second[self.entries[k]])
+                gradient[own] += field.score(theta[own], expected)
         return gradient

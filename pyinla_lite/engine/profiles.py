@@ -79,6 +79,7 @@ class Profile:
         scores = np.where(below < 0.5, special.ndtri(np.minimum(below, 0.6)), -special.ndtri(np.minimum(above, 0.6)))
         self.grid, self.scores = grid[1:-1], np.maximum.accumulate(scores) + 1e-9 * np.arange(len(scores))
         self.stretch = np.gradient(self.grid, self.scores)
+        self.log_slopes = np.r_[-np.inf, np.log(np.diff(self.grid) / np.diff(self.scores)), -np.inf]
 
     def at(self, z: Array) -> tuple[Array, Array]:
         """The log density and its slope."""
@@ -89,6 +90,10 @@ class Profile:
     def score(self, z: Array) -> Array:
         return np.interp(z, self.grid, self.scores)
 
+    def stretch_at(self, score: Array) -> Array:
+        """dz/du at the normal score u, smoothed."""
+        return np.interp(score, self.scores, self.stretch)
+
     def position(self, score: Array) -> tuple[Array, Array]:
-        """z and dz/du, at the normal score u."""
-        return np.interp(score, self.scores, self.grid), np.interp(score, self.scores, self.stretch)
+        """The inverse of `score`, and the log of its exact slope: minus infinity beyond the grid."""
+        return np.interp(score, self.scores, self.grid), self.log_slopes[self.scores.searchsorted(score)]

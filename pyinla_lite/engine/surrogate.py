@@ -60,7 +60,7 @@ class Surrogate:
         usable = usable[-(MOST_EQUATIONS // (size + 1)) :]
         self.scores, along, slopes = self.locate(np.array([point.theta for point in usable]))
         drop = self.top - np.array([point.log_density for point in usable])
-        stretch = np.column_stack([profile.position(u)[1] for profile, u in zip(profiles, self.scores.T, strict=True)])
+        stretch = np.column_stack([profile.stretch_at(u) for profile, u in zip(profiles, self.scores.T, strict=True)])
         gradients = (np.array([point.gradient for point in usable]) @ axes - slopes) * stretch
         targets = np.concatenate([-drop - along, gradients.ravel()])
         # Far down, the residual is large and matters little, so it is trusted less.
@@ -104,13 +104,13 @@ class Surrogate:
         return self.top + along + self._residual(scores)
 
     def weigh(self, scores: Array, log_proposal: Array) -> tuple[Array, Array, Array]:
-        """For draws of the scores with that density: the thetas, the surrogate there, and the log importance weights."""
+        """For scores drawn with that density: the thetas, the surrogate there, and the log importance weights."""
         positions, log_density = np.empty(scores.shape), self.top + self._residual(scores)
         log_weights = np.linalg.slogdet(self.axes)[1] - log_proposal
         for j, profile in enumerate(self.profiles):
-            positions[:, j], stretch = profile.position(scores[:, j])
+            positions[:, j], log_slope = profile.position(scores[:, j])
             log_density += profile.at(positions[:, j])[0]
-            log_weights += np.log(stretch)
+            log_weights += log_slope
         return self.origin + positions @ self.axes.T, log_density, log_weights + log_density
 
     def cloud(self, count: int, guide: Cloud | None = None) -> Cloud:

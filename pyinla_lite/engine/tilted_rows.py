@@ -22,7 +22,7 @@ NODES = {1: (4, 9, 17, 65), 2: (4, 7, 11, 31), 3: (4, 5, 7, 9)}
 
 @dataclass(frozen=True)
 class Tilted:
-    """New sites, with slopes at the old mean; the log of the rows' tilted masses; and its gradient in the family's theta."""
+    """New sites, with slopes at the old mean; the log of the tilted masses, and its gradient in the family's theta."""
 
     sites: Sites
     log_mass: float

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pyinla_lite.checks.check import warn_if_poor
 from pyinla_lite.engine.threads import available_cores, computing
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.graphs import as_graph
@@ -70,7 +71,9 @@ def fit(
     with computing():
         model = build_model(specification, data, _graph_finder(graph, data))
         _mention_cholmod()
-        return Fit(METHODS[choose_method(model, method)](model, options, progress))
+        solution = METHODS[choose_method(model, method)](model, options, progress)
+        warn_if_poor(solution)
+    return Fit(solution)
 
 
 def _graph_finder(graph: Any, data: pd.DataFrame) -> Callable[[str], Graph] | None:

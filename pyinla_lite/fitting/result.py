@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from pyinla_lite.checks.chains import diagnostics
+from pyinla_lite.checks.check import check
+from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import examples
 from pyinla_lite.model.families.base import Family
@@ -93,6 +96,16 @@ class Fit:
     def criteria(self) -> pd.Series:
         """`dic`, `p_dic`, `waic`, `p_waic` and `log_marginal_likelihood`."""
         return self._solution.criteria()
+
+    @computing()
+    def check(self) -> Verdict:
+        """How far to trust the fit, and what to do next: print it, or read `.ok` and `.findings`."""
+        return check(self._solution)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """For MCMC: `r_hat`, `ess_bulk` and `ess_tail` of each coefficient and hyperparameter, and of some levels."""
+        return diagnostics(self._solution)
 
     @computing()
     def hazard_ratios(self) -> pd.DataFrame:

@@ -173,6 +173,22 @@ class Beta(Prior):
 
 
 @dataclass(frozen=True)
+class LKJ(Prior):
+    """For a correlation matrix R: density proportional to det(R)^(eta - 1) (Lewandowski, Kurowicka and Joe 2009)."""
+
+    eta: float
+    _positive = ("eta",)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -1.0, 1.0
+
+    def log_density(self, x: Array) -> Array:
+        """Of the one correlation between two groups."""
+        return Beta(self.eta, self.eta).log_density((x + 1) / 2) - math.log(2)
+
+
+@dataclass(frozen=True)
 class Flat(Prior):
     """Density one everywhere. It is improper, so marginal likelihoods under it cannot be compared."""
 

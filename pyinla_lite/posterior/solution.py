@@ -69,7 +69,7 @@ class Solution:
     @cached_property
     def hyper_samples(self) -> dict[str, Sample]:
         """A one-column sample of each reported hyperparameter."""
-        found = {}
+        found: dict[str, Sample] = {}
         for j in self.order:
             thetas, weights = self.posteriors[j].thetas()
             parameters = self.posteriors[j].problem.parameters

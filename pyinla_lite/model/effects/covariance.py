@@ -17,23 +17,7 @@ from pyinla_lite.model.effects.binding import Structured
 from pyinla_lite.model.effects.fraction import fraction
 from pyinla_lite.model.effects.groups import correlations, pair_names, scales
 from pyinla_lite.model.effects.structure import entrywise
-from pyinla_lite.model.priors import Beta, Prior, Wishart
-
-
-@dataclass(frozen=True)
-class LKJ(Prior):
-    """For a correlation matrix R: density proportional to det(R)^(eta - 1) (Lewandowski, Kurowicka and Joe 2009)."""
-
-    eta: float
-    _positive = ("eta",)
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return -1.0, 1.0
-
-    def log_density(self, x: Array) -> Array:
-        """Of the one correlation between two groups."""
-        return Beta(self.eta, self.eta).log_density((x + 1) / 2) - math.log(2)
+from pyinla_lite.model.priors import LKJ, Prior, Wishart
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import pyinla_lite as il
-from pyinla_lite.model.effects.covariance import LKJ
 from pyinla_lite.model.hyper import POSITIVE, Scale, scalar
+from pyinla_lite.model.priors import LKJ
 from pyinla_lite.priors import (
     PC,
     Beta,

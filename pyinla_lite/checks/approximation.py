@@ -1,0 +1,88 @@
+"""Findings on the nested Laplace approximation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyinla_lite.checks.verdict import Finding
+from pyinla_lite.engine.audit import audit
+from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.errors import examples
+from pyinla_lite.model.model import Part
+
+USE_MCMC = 'Fit again with method="mcmc", which needs no approximation.'
+# In posterior sds: of a whole table's quantiles, and of the worst single one.
+TOLERATED, TOLERATED_ONCE = 0.2, 0.5
+FAR_FROM_MODE, POOR_FORESIGHT = 1.5, 1.0
+
+_APPLIED = {
+    "exact": "The likelihood is Gaussian, so the latent posterior needs no correction.",
+    "first-order": "The means were moved by {first:.2f} sd and skewed; more would change them by {second:.2f} sd.",
+    "propagation": "The means were moved by {first:.2f} sd, and expectation propagation made {second:.2f} sd more.",
+    "clusters": "The means were moved by {first:.2f} sd, and integrating each level by quadrature made {second:.2f} sd more.",
+    "none": "They are turned off, and would move the results by {first:.2f} sd, then by {second:.2f} sd more.",
+}
+
+
+def _moved_by(posterior: NestedPosterior, coordinates: tuple[int, ...]) -> list[str]:
+    """The reported hyperparameters that depend on these coordinates of theta."""
+    parameters = posterior.problem.parameters
+    step = np.isin(np.arange(parameters.size), coordinates) * 0.1
+    values = parameters.values(np.column_stack([parameters.start, parameters.start + step]))
+    return [name for name in parameters.names if values[name][0] != values[name][1]]
+
+
+def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[Finding]:
+    """From what the fit recorded, at no further cost."""
+    report = posterior.approximation.report
+    if report.distance > FAR_FROM_MODE:
+        evidence = f"The search for the hyperparameters stopped {report.distance:.1f} sd short of their mode."
+        yield Finding("Convergence", False, evidence, f"Give them firmer priors, or drop an effect. {USE_MCMC}")
+    elif report.failures:
+        evidence = f"The approximation broke down at {report.failures} probable values of the hyperparameters."
+        yield Finding("Convergence", False, evidence, USE_MCMC)
+    else:
+        yield Finding("Convergence", True, f"The mode was found; the fit took {report.evaluations} approximations.")
+
+    if report.open_tails:
+        evidence = f"The posterior of {examples(_moved_by(posterior, report.open_tails))} does not fall off."
+        yield Finding("Integration", False, evidence, "The data do not bound it: give it a proper prior that does.")
+    elif not integrated and posterior.problem.parameters.size:
+        evidence = "The hyperparameters are held at their mode, so intervals leave out their uncertainty."
+        yield Finding("Integration", True, evidence, 'method="laplace" includes it.')
+    elif posterior.problem.parameters.size:
+        ok = report.foresight < POOR_FORESIGHT
+        evidence = f"The hyperparameters' log density was foreseen to within {report.foresight:.2f} at new points."
+        yield Finding("Integration", ok, evidence, "" if ok else f"Its shape is too irregular to map. {USE_MCMC}")
+
+    first, second, applied = report.correction.first_order, report.correction.second_order, report.correction.applied
+    if np.isnan(second):
+        evidence = f"The means lie {first:.2f} sd from the mode, and the finer correction did not converge."
+        ok = first < TOLERATED_ONCE and applied != "none"
+        yield Finding("Corrections", ok, evidence, "" if ok else USE_MCMC)
+    else:
+        ok = applied != "none" or max(first, second) < TOLERATED / 2
+        yield Finding(
+            "Corrections", ok, _APPLIED[applied].format(first=first, second=second), "" if ok else "Turn them on."
+        )
+
+
+def exact_density_finding(posterior: NestedPosterior, part: Part, rng: np.random.Generator) -> Finding:
+    found = audit(posterior, rng)
+    names = [*(f"the effect {name!r}" for name in part.effects), "the coefficients"]
+    labels = [*part.effects.values(), part.coefficients.index]
+    worst, faults = 0.0, []
+    for name, index, block in zip(names, labels, part.problem.blocks, strict=True):
+        squared = np.nan_to_num(found.squared_errors[block], nan=np.inf, posinf=np.inf)
+        if not len(squared):
+            continue
+        typical, single = np.sqrt(np.maximum([squared.mean(), squared.max()], 0))
+        worst = max(worst, typical)
+        if typical > TOLERATED or single > TOLERATED_ONCE:
+            poor = [index[j] for j in np.argsort(-squared) if squared[j] > TOLERATED**2]
+            faults.append(f"{name} by up to {single:.2f} sd ({examples(poor, 3)})")
+    evidence = f"Importance weights are {found.effective_share:.0%} efficient"
+    evidence += ", so a short exact chain was run instead." if found.by_chain else "."
+    if faults:
+        return Finding("Exact density", False, f"{evidence} Quantiles are off for {'; and '.join(faults)}.", USE_MCMC)
+    return Finding("Exact density", True, f"{evidence} Means and spreads are right to {max(worst, 0.01):.2f} sd.")

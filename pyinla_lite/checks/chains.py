@@ -1,0 +1,50 @@
+"""Findings on Markov chains."""
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.checks.verdict import Finding
+from pyinla_lite.engine.sampled import SampledPosterior, watched_levels
+from pyinla_lite.errors import InputError, examples
+from pyinla_lite.model.model import Part
+from pyinla_lite.posterior.solution import Solution
+
+WORST_R_HAT, LEAST_EFFECTIVE = 1.03, 200
+
+
+def _health(posterior: SampledPosterior, part: Part) -> pd.DataFrame:
+    names, watched = list(part.problem.parameters.names), watched_levels(part.problem)
+    for (name, labels), block in zip(part.effects.items(), part.problem.blocks, strict=False):
+        names += [f"{name}[{labels[j - block.start]}]" for j in watched if block.start <= j < block.stop]
+    names += list(part.coefficients.index)
+    return pd.DataFrame(posterior.state.health, index=names, columns=["r_hat", "ess_bulk", "ess_tail"])
+
+
+def diagnostics(solution: Solution) -> pd.DataFrame:
+    """For the coefficients, the hyperparameters and a spread of each effect's levels."""
+    pairs = zip(solution.posteriors, solution.model.parts, strict=True)
+    tables = [_health(posterior, part) for posterior, part in pairs if isinstance(posterior, SampledPosterior)]
+    if not tables:
+        raise InputError(
+            f'R-hat and effective sample sizes belong to method="mcmc", not "{solution.method}". See check().'
+        )
+    health = pd.concat(tables)
+    first = [name for levels in solution.coefficient_levels for name in levels.labels] + list(solution.hyper_samples)
+    return pd.concat([health.loc[first], health.drop(first)])
+
+
+def chain_finding(posterior: SampledPosterior, part: Part) -> Finding:
+    health = _health(posterior, part).dropna()
+    effective = np.minimum(health["ess_bulk"], health["ess_tail"])
+    poor = health.index[(health["r_hat"] > WORST_R_HAT) | (effective < LEAST_EFFECTIVE)]
+    evidence = (
+        f"Over {posterior.width:,} draws in {posterior.chains} chains, the largest R-hat is {health['r_hat'].max():.3f} "
+        f"and the smallest effective sample size {effective.min():.0f}."
+    )
+    stuck = np.isnan(posterior.state.health[: len(part.problem.parameters.names)]).all() and posterior.state.theta.size
+    if not len(poor) and not stuck and len(health):
+        return Finding("Convergence", True, evidence)
+    advice = "Raise draws= and warmup=; if that does not help, give firmer priors or simplify the model."
+    return Finding(
+        "Convergence", False, f"{evidence} The chains mix poorly for {examples(poor) or 'everything'}.", advice
+    )

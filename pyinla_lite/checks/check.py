@@ -1,0 +1,44 @@
+"""Gathering the findings on a fit."""
+
+from dataclasses import replace
+
+from pyinla_lite.checks.approximation import exact_density_finding, routine_findings
+from pyinla_lite.checks.chains import chain_finding
+from pyinla_lite.checks.priors import prior_findings
+from pyinla_lite.checks.verdict import Finding, Verdict
+from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.sampled import SampledPosterior
+from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.errors import FitWarning, warn
+from pyinla_lite.posterior.solution import Solution
+
+
+def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
+    posterior, part = solution.posteriors[index], solution.model.parts[index]
+    findings = []
+    if isinstance(posterior, SampledPosterior):
+        findings.append(chain_finding(posterior, part))
+    elif isinstance(posterior, NestedPosterior):
+        findings += routine_findings(posterior, solution.method != "eb")
+        if thorough and not posterior.problem.likelihood.quadratic:
+            findings.append(exact_density_finding(posterior, part, solution.rng("check")))
+    if len(solution.posteriors) == 1:
+        return findings
+    stage = solution.model.predictors[part.predictors[0]].prefix.rstrip(".") or "count"
+    return [replace(finding, topic=f"{finding.topic} ({stage} stage)") for finding in findings]
+
+
+def check(solution: Solution, thorough: bool = True) -> Verdict:
+    """Without `thorough`, only what is known already or costs next to nothing."""
+    parts = in_threads(lambda j: _on_part(solution, j, thorough), solution.order, solution.threads if thorough else 1)
+    findings = [finding for part in parts for finding in part]
+    if solution.method not in ("ml", "reml"):
+        conflict, dominance = prior_findings(solution)
+        findings += conflict + (dominance if thorough else [])
+    return Verdict(tuple(findings))
+
+
+def warn_if_poor(solution: Solution) -> None:
+    for finding in check(solution, thorough=False).findings:
+        if not finding.ok:
+            warn(f"{finding.topic}: {finding.evidence} {finding.advice}", FitWarning)

@@ -1,0 +1,62 @@
+"""Priors that the data contradict, or that the data add nothing to."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyinla_lite.checks.verdict import Finding
+from pyinla_lite.errors import examples
+from pyinla_lite.posterior.solution import Solution
+
+# A prior conflicts with the data if it pulls the estimate by this many posterior sds, or lies this many of its own
+# sds away from it.
+STRONG_PULL, FAR_OUT = 2.0, 4.0
+# It dominates if it puts this much inside the posterior's central 90%, or gives this share of the precision.
+REPEATED_MASS, REPEATED_SHARE = 0.85, 0.9
+
+
+def _hyperparameters(solution: Solution) -> Iterator[tuple[str, bool, bool]]:
+    """(name, conflicts, dominates). The pull is the covariance of the standardised value with its log prior."""
+    for posterior in solution.posteriors:
+        for name, density in posterior.problem.parameters.densities.items():
+            if name not in solution.hyper_samples:
+                continue
+            sample = solution.hyper_samples[name]
+            low, high = sample.quantiles((0.05, 0.95))[:, 0]
+            # Trimming keeps a heavy tail from deciding the matter.
+            values = sample.values[:, 0].clip(low, high)
+            values = np.array([values, density(values)])
+            spread = np.cov(values, aweights=sample.weights)
+            grid = np.geomspace(low, high, 200) if low > 0 else np.linspace(low, high, 200)
+            mass = np.exp(density((grid[1:] + grid[:-1]) / 2)) @ np.diff(grid)
+            yield name, abs(spread[0, 1]) > STRONG_PULL * np.sqrt(spread[0, 0]), REPEATED_MASS < mass <= 1
+
+
+def _coefficients(solution: Solution) -> Iterator[tuple[str, bool, bool]]:
+    for levels in solution.coefficient_levels:
+        precision = levels.posterior.problem.fields[-1].precision(np.zeros(0)).toarray()
+        proper = np.flatnonzero(precision.diagonal())
+        if len(proper):
+            prior_sd = np.sqrt(np.linalg.inv(precision[np.ix_(proper, proper)]).diagonal())
+            gap, sd = (part[proper] / prior_sd for part in levels.marginals(slice(0, len(levels.labels))).moments())
+            conflicts = (np.abs(gap) * sd > STRONG_PULL) | (np.abs(gap) > FAR_OUT)
+            yield from zip(levels.labels[proper], conflicts, sd**2 > REPEATED_SHARE, strict=True)
+
+
+def prior_findings(solution: Solution) -> tuple[list[Finding], list[Finding]]:
+    """Those on conflict, and those on dominance."""
+    hyper, fixed = list(_hyperparameters(solution)), list(_coefficients(solution))
+    conflicting = [name for name, conflicts, _ in hyper + fixed if conflicts]
+    dominated = [name for name, conflicts, dominates in hyper + fixed if dominates and not conflicts]
+    # Correlations and shares are bounded and often weakly identified, to little effect; scales and coefficients matter.
+    minor = [name for name, *_ in hyper if name in dominated and not name.rpartition(".")[2].startswith("sd")]
+    major = [name for name in dominated if name not in minor]
+    conflict, dominance = Finding("Priors", True, "None conflicts with the data."), []
+    if conflicting:
+        evidence = f"The data lie far out in the prior of {examples(conflicting)}, which drags the estimate."
+        conflict = Finding("Priors", False, evidence, "Check the units, and widen that prior unless you hold to it.")
+    for names, ok in ((major, False), (minor, True)):
+        if names:
+            evidence = f"The data say little about {examples(names)}: the posterior mostly repeats the prior."
+            dominance.append(Finding("Priors", ok, evidence, "" if ok else "Try another prior, and see what changes."))
+    return [conflict], dominance

@@ -1,0 +1,1 @@
+"""Markov chain Monte Carlo, preconditioned by the sparse Gaussian approximation."""

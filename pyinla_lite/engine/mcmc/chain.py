@@ -1,0 +1,101 @@
+"""One chain: its moves, its warm-up, and runs that can be made in another process and continued."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.engine.laplace import laplace
+from pyinla_lite.engine.mcmc.frames import Guide, State
+from pyinla_lite.engine.mcmc.glides import Glide, Hamiltonian, HeldGlide
+from pyinla_lite.engine.mcmc.jumps import Jump, Walk
+from pyinla_lite.engine.mcmc.latent import LatentMove
+from pyinla_lite.engine.newton import DivergenceError
+from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.system import System
+from pyinla_lite.engine.threads import computing
+from pyinla_lite.engine.tilted_clusters import find_clusters
+from pyinla_lite.errors import FitError
+
+# The shares of warm-up after which the metrics, and a guide that has no drift, are renewed.
+WINDOWS = (0.1, 0.25, 0.45, 0.8)
+
+
+@dataclass
+class Chain:
+    """Everything that a chain carries from one run to the next. `z` is None until it has started."""
+
+    guide: Guide
+    moves: list[Jump | Walk | Glide | HeldGlide]
+    theta: Array
+    rng: np.random.Generator
+    z: Array | None = None
+    latent: LatentMove = field(default_factory=LatentMove)
+
+    def _resume(self, system: System) -> State:
+        """A chain starts at a draw from the approximation, drawn in towards its centre until the density is finite."""
+        z = self.rng.standard_normal(system.solver.noise_size) if self.z is None else self.z
+        for share in (1, 0.5, 0.2, 0):
+            frame = self.guide.frame(system, self.theta + (1 - share) * (self.guide.centre - self.theta))
+            state = None if frame is None else frame.state(share * z)
+            if state is not None and np.isfinite(state.log_density):
+                return state
+        raise FitError("The sampler found no starting point with a finite density. Check the data for extreme values.")
+
+    def _step(self, system: System, state: State, adapt: bool) -> State:
+        for move in self.moves:
+            state = move(state, partial(self.guide.frame, system), self.rng, adapt)
+        return self.latent(state, self.rng, adapt)
+
+    def _warm_up(self, system: System, state: State, count: int) -> State:
+        thetas, ends = [], {int(share * count) for share in WINDOWS}
+        for iteration in range(1, count + 1):
+            state = self._step(system, state, True)
+            thetas.append(state.frame.theta)
+            if iteration in ends and len(thetas) >= 8:
+                for move in self.moves:
+                    if isinstance(move, Hamiltonian):
+                        move.learn(from_thetas=isinstance(move, Glide))
+                if self.guide.drift is None:
+                    state = self._recentre(system, state, np.mean(thetas[len(thetas) // 2 :], axis=0))
+                thetas = []
+        jumps = [move for move in self.moves if isinstance(move, Jump)]
+        for move in self.moves:
+            if isinstance(move, Walk) and jumps[0].step.acceptance > 0.5:
+                move.rest = 5
+        return state
+
+    def _recentre(self, system: System, state: State, theta: Array) -> State:
+        try:
+            found = laplace(system, theta, state.frame.mean)
+        except DivergenceError:
+            return state
+        if not system.likelihood.quadratic:
+            with suppress(DivergenceError):
+                sites = found.sites.slope, found.sites.curvature
+                found = propagate(system, theta, found.point.centre, *sites, find_clusters(system, found))
+        guide = Guide.at(system, found.point)
+        frame = guide.frame(system, state.frame.theta)
+        if frame is None:
+            return state
+        self.guide = guide
+        return frame.locate(state.x, self.rng)
+
+
+def run(problem: Problem, chain: Chain, warmup: int, draws: int, thin: int, dtype: type) -> tuple[Chain, Array, Array]:
+    """The chain after the run, and its draws of theta and of x, one to a row."""
+    with computing():
+        system = System(problem)
+        state = chain._resume(system)
+        if warmup:
+            state = chain._warm_up(system, state, warmup)
+        thetas, xs = np.empty((draws, len(chain.theta))), np.empty((draws, problem.size), dtype=dtype)
+        for draw in range(draws):
+            for _ in range(thin):
+                state = chain._step(system, state, False)
+            thetas[draw], xs[draw] = state.frame.theta, state.x
+    chain.theta, chain.z = state.frame.theta, state.z
+    return chain, thetas, xs

@@ -1,0 +1,112 @@
+"""Hamiltonian moves of many hyperparameters: one with the field integrated out, and one with it held still."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.mcmc.frames import Frame, State
+from pyinla_lite.engine.mcmc.jumps import Frames
+from pyinla_lite.engine.mcmc.tuning import StepSize
+
+# Up to this many hyperparameters, their correlations are learnt as well as their scales.
+DENSE_METRIC = 60
+
+
+@dataclass
+class Hamiltonian:
+    """Leapfrog paths in theta, under a metric that is learnt from the thetas and gradients seen in warm-up.
+
+    `root` whitens theta: a matrix, or a vector for a diagonal one.
+    """
+
+    root: Array
+    most_steps: int
+    step: StepSize = field(default_factory=lambda: StepSize(0.1, 0.7, 1.0))
+    seen: list[tuple[Array, Array]] = field(default_factory=list)
+
+    def path(
+        self, theta: Array, slope: Array, gradient: Callable[[Array], Array | None], rng: np.random.Generator
+    ) -> tuple[Array, float]:
+        """The end of a path and the kinetic energy lost on it; minus infinity where a gradient failed."""
+        times = np.multiply if self.root.ndim == 1 else np.matmul
+        steps, size = self.step.path(2.0, self.most_steps, rng)
+        momentum = rng.standard_normal(len(theta))
+        before = momentum @ momentum
+        for _ in range(steps):
+            momentum += 0.5 * size * times(self.root.T, slope)
+            theta = theta + size * times(self.root, momentum)
+            found = gradient(theta) if np.abs(theta).max() < 200 else None
+            if found is None or not np.isfinite(found).all():
+                return theta, -np.inf
+            slope = found
+            momentum += 0.5 * size * times(self.root.T, slope)
+        return theta, 0.5 * float(before - momentum @ momentum)
+
+    def learn(self, from_thetas: bool) -> None:
+        """For a Gaussian, both cov(theta) and the inverse of cov(gradient) are the best metric: take their geometric mean."""
+        thetas, slopes = np.array(self.seen[len(self.seen) // 4 :]).transpose(1, 0, 2)
+        self.seen, self.step.count = [], 0
+        if not from_thetas:
+            self.root = 1 / np.sqrt(np.mean(slopes**2, axis=0) + 0.25)
+            return
+        scale = ((thetas.var(0) + 1e-8) / (slopes.var(0) + 1e-8)) ** 0.25
+        if len(scale) > DENSE_METRIC:
+            self.root = scale
+            return
+        spread, steepness = (np.atleast_2d(np.cov(v.T)) for v in (thetas / scale, slopes * scale))
+        ridge = len(scale) / len(thetas) * (np.diag(spread.diagonal()) + 1e-6 * np.eye(len(scale)))
+        half = _power(steepness + ridge, 0.5)
+        mean = np.linalg.solve(half, np.linalg.solve(half, _power(half @ (spread + ridge) @ half, 0.5)).T)
+        self.root = scale[:, None] * _power(mean, 0.5)
+
+
+def _power(matrix: Array, power: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-12) ** power) @ vectors.T
+
+
+class Glide(Hamiltonian):
+    """Follows the gradient of the Gaussian's evidence, with z fixed; the exact density decides acceptance."""
+
+    def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
+        last: list[Frame] = []
+
+        def gradient(theta: Array) -> Array | None:
+            frame = frames(theta)
+            last[:] = [frame] if frame else []
+            return frame.gradient() if frame else None
+
+        slope = state.frame.gradient()
+        if adapt:
+            self.seen.append((state.frame.theta, slope))
+        lost = self.path(state.frame.theta, slope, gradient, rng)[1]
+        trial = last[0].state(state.z) if lost > -np.inf else state
+        return trial if self.step.accept(trial.log_density - state.log_density + lost, rng, adapt) else state
+
+
+class HeldGlide(Hamiltonian):
+    """Follows the prior alone, with x fixed. It suits the mixing variables of single levels, and is cheap."""
+
+    def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
+        system, x, theta = state.frame.system, state.x, state.frame.theta
+        free, family = theta[: system.family.start], theta[system.family]
+        moments = system.prior.moments(None, x, x)
+
+        def gradient(own: Array) -> Array | None:
+            try:
+                return system.prior.score(np.append(own, family), moments)[: len(own)]
+            except np.linalg.LinAlgError:
+                return None
+
+        def log_density(frame: Frame) -> float:
+            return frame.precision.log_scale - 0.5 * x @ (frame.precision.matrix @ x)
+
+        slope = system.prior.score(theta, moments)[: len(free)]
+        if adapt:
+            self.seen.append((free, slope))
+        end, lost = self.path(free, slope, gradient, rng)
+        frame = frames(np.append(end, family)) if lost > -np.inf else None
+        log_ratio = -np.inf if frame is None else log_density(frame) - log_density(state.frame) + lost
+        return frame.locate(x, rng) if self.step.accept(log_ratio, rng, adapt) and frame else state

@@ -1,0 +1,93 @@
+"""Planning the chains, and running them side by side until they have enough effective draws."""
+
+import copy
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.integration import explore, first_point
+from pyinla_lite.engine.mcmc.chain import Chain, run
+from pyinla_lite.engine.mcmc.frames import Guide
+from pyinla_lite.engine.mcmc.glides import Glide, HeldGlide
+from pyinla_lite.engine.mcmc.jumps import Jump, Walk
+from pyinla_lite.engine.sampled import Chains, monitor
+from pyinla_lite.engine.system import System
+
+# Up to this many hyperparameters are proposed whole; more follow gradients.
+MOST_FOR_JUMPS = 8
+RUN_LENGTH, LEAST_DRAWS, MOST_DRAWS = 500, 1000, 4000
+ENOUGH_EFFECTIVE, ENOUGH_IF_GLIDING = 1000, 400
+# The chains are thinned to keep no more numbers than this.
+MOST_NUMBERS = 100_000_000
+
+
+def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain], float]:
+    """Chains from scattered starts, and the log evidence where the nested approximation gives one."""
+    system, size = System(problem), problem.parameters.size
+    gaussian = all(field.gaussian for field in problem.fields)
+    if gaussian and size <= MOST_FOR_JUMPS:
+        found = explore(system)
+        nested, centre = found.approximation, found.summit.point
+        if found.surrogate is None or found.cloud is None:
+            return [Chain(Guide.at(system, centre), [], centre.theta, rng) for rng in rngs], nested.log_evidence
+        guide, cloud = Guide.across(system, centre, nested.points, nested.weights), found.cloud
+        root = np.linalg.cholesky(np.atleast_2d(np.cov(cloud.thetas.T, aweights=cloud.weights)) / size)
+        moves: list[Jump | Walk | Glide | HeldGlide] = [Jump(found.surrogate, cloud), Walk(root)]
+        starts = [rng.choice(cloud.thetas, p=cloud.weights) for rng in rngs]
+        return [Chain(guide, copy.deepcopy(moves), *own) for own in zip(starts, rngs, strict=True)], nested.log_evidence
+    point = first_point(Evaluator(system))
+    scale = 1 / np.sqrt(1 + np.abs(point.gradient))
+    moves = [Glide(scale, 12), *([] if gaussian else [HeldGlide(scale[: system.family.start], 12)])]
+    starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
+    return [
+        Chain(Guide.at(system, point), copy.deepcopy(moves), *own) for own in zip(starts, rngs, strict=True)
+    ], math.nan
+
+
+def sample(
+    problem: Problem,
+    rngs: list[np.random.Generator],
+    draws: int | None,
+    warmup: int | None,
+    processes: int,
+    tick: Callable[[int], None],
+) -> Chains:
+    """One chain for each generator. Without `draws`, they run until the effective sample sizes are enough."""
+    from joblib import Parallel, delayed
+
+    chains, log_evidence = _plan(problem, rngs)
+    gliding = any(isinstance(move, Glide) for move in chains[0].moves)
+    warmup = warmup or (400 if gliding else 150)
+    least, most = (draws, draws) if draws else (RUN_LENGTH if gliding else LEAST_DRAWS, MOST_DRAWS)
+    room = max(MOST_NUMBERS // (len(chains) * problem.size), 100)
+    thin = math.ceil(least / room)
+    dtype = np.float32 if problem.size * len(chains) * least > MOST_NUMBERS / 20 else np.float64
+    thetas: list[Array] = []
+    xs: list[Array] = []
+    done = 0
+    with Parallel(min(processes, len(chains)), max_nbytes=None) as parallel:
+        while done < most:
+            count = math.ceil(min(RUN_LENGTH, most - done) / thin)
+            runs = parallel(delayed(run)(problem, chain, 0 if done else warmup, count, thin, dtype) for chain in chains)
+            chains, done = [own[0] for own in runs], done + count * thin
+            thetas.append(np.array([own[1] for own in runs]))
+            xs.append(np.array([own[2] for own in runs]))
+            tick(len(chains) * count * thin)
+            if done < least:
+                continue
+            thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
+            health = monitor(problem, thetas[0], xs[0])
+            enough = ENOUGH_IF_GLIDING if gliding else ENOUGH_EFFECTIVE
+            if not ((health[:, 1:] < enough).any() or (health[:, 0] > 1.02).any()):
+                break
+            if xs[0].shape[1] + count > room:
+                thetas, xs, thin = [thetas[0][:, 1::2]], [xs[0][:, 1::2].copy()], 2 * thin
+    theta, x = np.concatenate(thetas, axis=1), xs[0] if len(xs) == 1 else np.concatenate(xs, axis=1)
+    count = theta.shape[0] * theta.shape[1]
+    return Chains(
+        theta.reshape(count, -1).T, np.ascontiguousarray(x.reshape(count, -1).T), len(chains), log_evidence, health
+    )
