@@ -80,8 +80,10 @@ class JointDraws:
 
     @property
     def family_theta(self) -> Array:
+        """Those at which each draw of the field was made: a Weibull's intercept holds only for its own shape."""
         own = [
-            draws.theta[part.problem.theta_spans[-1]] for part, draws in zip(self.model.parts, self.parts, strict=True)
+            draws.anchors[part.problem.theta_spans[-1]][:, draws.groups]
+            for part, draws in zip(self.model.parts, self.parts, strict=True)
         ]
         return np.concatenate(own)[..., None]
 
