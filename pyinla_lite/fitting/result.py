@@ -29,6 +29,7 @@ from pyinla_lite.outputs.samples import PosteriorSample
 from pyinla_lite.outputs.summary import Summary, summary
 from pyinla_lite.outputs.survival import checks as survival_checks
 from pyinla_lite.outputs.survival import curves, ratios
+from pyinla_lite.plots.gallery import Plots
 from pyinla_lite.posterior.solution import Solution
 
 
@@ -174,6 +175,11 @@ class Fit:
     def data(self) -> pd.DataFrame:
         """A copy of the table that was fitted."""
         return self._solution.model.data.copy()
+
+    @property
+    def plot(self) -> Plots:
+        """The pictures: `map`, `crude_and_smoothed`, `trend`, `forest`, `prior_posterior`, `pit` and `survival`."""
+        return Plots(self._solution)
 
     def summary(self) -> Summary:
         """The model, its coefficients, hyperparameters and criteria: what `print(fit)` shows."""
