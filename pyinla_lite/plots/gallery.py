@@ -6,6 +6,7 @@ import pandas as pd
 
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
+from pyinla_lite.outputs.cross_validation import loo
 from pyinla_lite.outputs.survival.checks import kaplan_meier
 from pyinla_lite.plots import diagnostics, maps, summaries
 from pyinla_lite.posterior.solution import Solution
@@ -75,7 +76,7 @@ class Plots:
         label: str = "Rate",
         ax: Any = None,
     ) -> Any:
-        """Two maps on one colour scale, each of a Series or of a table's estimates. `ax` is a pair of Axes."""
+        """Two maps on one colour scale, such as `direct_rates` beside `fit.rates`. `ax` is a pair of Axes."""
         return maps.crude_and_smoothed(crude, smoothed, self._polygons(polygons, smoothed), time, limits, label, ax)
 
     def trend(self, table: Any, *, areas: Any = None, label: str = "", ax: Any = None) -> Any:
@@ -96,6 +97,13 @@ class Plots:
     def prior_posterior(self, names: str | list[str] | None = None, *, ax: Any = None) -> Any:
         """A panel for each hyperparameter, or for those and the coefficients in `names`."""
         return diagnostics.prior_posterior(self._solution, names, ax)
+
+    @computing()
+    def pit(self, *, bins: int = 20, ax: Any = None) -> Any:
+        """A histogram of the leave-one-out PIT, which is flat if the model's predictions are calibrated."""
+        if not isinstance(bins, int) or bins < 2:
+            raise InputError(f"bins= must be a whole number, 2 or more; got {bins!r}.")
+        return diagnostics.pit(loo(self._solution, None, None)["pit"].to_numpy(), bins, ax)
 
     @computing()
     def survival(self, *, by: Any = None, times: Any = None, ax: Any = None) -> Any:

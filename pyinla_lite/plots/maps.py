@@ -119,6 +119,9 @@ def choropleth(values: Any, polygons: Any, show: str, time: Any, limits: Any, la
 
 def crude_and_smoothed(crude: Any, smoothed: Any, polygons: Any, time: Any, limits: Any, label: str, ax: Any) -> Any:
     """One scale serves both. It ends where the smoothed values or the middle 90% of the crude ones do."""
+    if isinstance(crude, pd.DataFrame):
+        # The tables of `direct_rates` and `smr`.
+        crude = next((crude[name] for name in ("rate", "smr") if name in crude), crude)
     raw, smooth = (by_area(_measured(values, "mean")[0], time) for values in (crude, smoothed))
     areas = smooth.index.append(raw.index[~pd.Index(canonical(raw.index)).isin(canonical(smooth.index))])
     outlines = Outlines.of(polygons, areas)

@@ -1,0 +1,68 @@
+"""What a command says: results on standard output, and progress and warnings on standard error."""
+
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from pyinla_lite.errors import InputError
+
+# Libraries' notices to programmers mean nothing to someone who runs a command.
+_FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
+
+
+def _printable(text: str, stream: object) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+class Console:
+    """Keeps each warning and note, so that the report repeats them."""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self.command = _printable(shlex.join(["pyinla-lite", *words]), None)
+        self.notes: list[str] = []
+        self._flags: Mapping[str, str] = {}
+
+    def show(self, text: str) -> None:
+        print(_printable(text, sys.stdout))
+
+    def tell(self, text: str) -> None:
+        print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
+
+    def note(self, text: str, label: str = "note") -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            self.tell(f"{label}: {text}")
+
+    @contextmanager
+    def collecting_warnings(self) -> Iterator[None]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            for category in _FOR_PROGRAMMERS:
+                warnings.simplefilter("ignore", category)
+            warnings.showwarning = lambda message, *_, **__: self.note(self._with_flags(str(message)), "warning")
+            yield
+
+    @contextmanager
+    def naming(self, flags: Mapping[str, str]) -> Iterator[None]:
+        """Within the block, messages name these flags in place of the library's keyword arguments."""
+        outer, self._flags = self._flags, flags
+        try:
+            yield
+        except InputError as error:
+            raise InputError(self._with_flags(str(error))) from error
+        finally:
+            self._flags = outer
+
+    def _with_flags(self, message: str) -> str:
+        def flag(match: re.Match[str]) -> str:
+            before = message[: match.start()]
+            # Inside brackets, the keyword is part of a formula or of a quoted call.
+            if match[1] not in self._flags or before.count("(") > before.count(")"):
+                return match[0]
+            return self._flags[match[1]] + (" " if match[2] else "")
+
+        return re.sub(r"\b(\w+)=(?=([\w'\"(\[-])?)", flag, message)

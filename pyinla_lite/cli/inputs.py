@@ -1,0 +1,126 @@
+"""The flags that say how to read tables, graphs and polygons, and the reading itself."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyinla_lite.cli.console import Console
+from pyinla_lite.errors import InputError, examples
+from pyinla_lite.files.graphs import read_graph
+from pyinla_lite.files.polygons import read_polygons
+from pyinla_lite.files.tables import find_column, read_table
+from pyinla_lite.graph import Graph
+from pyinla_lite.graph.ids import canonical
+
+_TABLE_FLAGS = {name: f"--{name}" for name in ("decimal", "separator", "encoding", "sheet", "header", "cause")}
+_GRAPH_FLAGS = {name: f"--{name}" for name in ("id", "ids", "layer", "columns")} | {
+    name: f"--graph-{name}" for name in ("header", "encoding", "sheet")
+}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+
+
+def add_table_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the table (the first five only where the file leaves it open)")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument("--separator", metavar="CHAR", help="what divides the cells, such as ';' or tab")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--header", type=int, metavar="LINE", help="the line of the column names, from 1")
+    group.add_argument("--cause", metavar="NAME", help="the cause of death to keep from a CDC WONDER export")
+    group.add_argument(
+        "--keep", action="append", default=[], metavar="COLUMN=VALUE", help="use only such rows; may be repeated"
+    )
+
+
+def add_graph_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the graph and the polygons")
+    group.add_argument("--id", metavar="COLUMN", help="the column of area ids, where the graph is polygons")
+    group.add_argument("--layer", metavar="NAME", help="the layer, where the graph is polygons")
+    group.add_argument(
+        "--ids", nargs=2, metavar=("FILE", "COLUMN"), help="the ids, in order, of nodes that the graph only numbers"
+    )
+    group.add_argument("--columns", nargs=2, metavar=("FROM", "TO"), help="the two columns of an edge list")
+    group.add_argument("--graph-header", type=str.lower, choices=_ANSWERS, metavar="yes|no", help="of an edge list")
+    group.add_argument("--graph-encoding", metavar="NAME", help="as --encoding, for the graph")
+    group.add_argument("--graph-sheet", metavar="NAME", help="as --sheet, for the graph")
+    group.add_argument("--polygons", metavar="FILE", help="a shapefile, GeoPackage or GeoJSON file of the areas")
+    group.add_argument("--polygon-id", metavar="COLUMN", help="as --id, for --polygons")
+    group.add_argument("--polygon-layer", metavar="NAME", help="as --layer, for --polygons")
+
+
+def input_files(args: argparse.Namespace) -> list[Path]:
+    """Every file that the flags name, so that no result takes the place of one."""
+    given = vars(args)
+    names = [given.get(flag) for flag in ("table", "graph", "polygons", "standard")]
+    names += [given[flag][0] for flag in ("ids", "areas", "coordinates") if given.get(flag)]
+    return [Path(name).expanduser() for name in names if name]
+
+
+def column_in(table: pd.DataFrame, name: str, flag: str) -> str:
+    try:
+        return find_column(table, name)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from error
+
+
+def read_column(path: str, name: str, flag: str) -> pd.Series:
+    table = read_table(path)
+    return table[column_in(table, name, flag)]
+
+
+def load_table(args: argparse.Namespace, console: Console) -> pd.DataFrame:
+    """The table, with its rows numbered from 1 as a person would count them."""
+    options = {name: getattr(args, name) for name in _TABLE_FLAGS}
+    options["separator"] = _SEPARATORS.get(args.separator, args.separator)
+    with console.naming(_TABLE_FLAGS):
+        table = read_table(args.table, **options)
+    if table.empty:
+        raise InputError(f"{args.table} has no rows.")
+    table.index = pd.RangeIndex(1, len(table) + 1)
+    wanted: dict[str, list[str]] = {}
+    for condition in args.keep:
+        name, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--keep takes COLUMN=VALUE, such as sex=F, not {condition!r}.")
+        wanted.setdefault(column_in(table, name, "--keep"), []).append(value)
+    for name, values in wanted.items():
+        keys = pd.Index(canonical(table[name]))
+        if absent := [value for value, key in zip(values, canonical(values), strict=True) if key not in keys]:
+            raise InputError(
+                f"--keep: no row has {examples(absent)} in {name!r}, only {examples(table[name].unique())}."
+            )
+        table = table[keys.isin(canonical(values))]
+    return table
+
+
+def load_graph(args: argparse.Namespace, console: Console, areas: Any = None) -> Graph:
+    ids = read_column(args.ids[0], args.ids[1], "--ids") if args.ids else None
+    with console.naming(_GRAPH_FLAGS):
+        return read_graph(
+            args.graph,
+            areas,
+            id=args.id,
+            ids=ids,
+            layer=args.layer,
+            columns=args.columns,
+            header=_ANSWERS.get(args.graph_header),
+            encoding=args.graph_encoding,
+            sheet=args.graph_sheet,
+        )
+
+
+def load_polygons(args: argparse.Namespace, console: Console, graph: Graph) -> Any:
+    """The polygons of --polygons, or else the graph's own, or None."""
+    if args.polygons is None:
+        return graph.polygons
+    with console.naming({"id": "--polygon-id", "layer": "--polygon-layer"}):
+        polygons = read_polygons(args.polygons, args.polygon_id, areas=graph.ids, layer=args.polygon_layer)
+    if set(canonical(polygons.index)).isdisjoint(canonical(graph.ids)):
+        raise InputError(
+            f"No id in {args.polygons} ({examples(polygons.index, 3)}) is one of the areas "
+            f"({examples(graph.ids, 3)}). Name the column of ids with --polygon-id."
+        )
+    return polygons

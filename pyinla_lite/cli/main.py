@@ -1,0 +1,82 @@
+"""The `pyinla-lite` command: chooses a subcommand, and turns every failure into one message."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from pyinla_lite.cli import demo, fit, graph, rates
+from pyinla_lite.cli.console import Console
+from pyinla_lite.errors import FitError, InputError
+
+COMMANDS = {"rates": rates, "fit": fit, "graph": graph, "demo": demo}
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message}. See `{self.prog} --help`.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pyinla-lite",
+        description="Bayesian disease mapping, from a table and a map to smoothed rates and a report.",
+        epilog="Start with `pyinla-lite demo`. Each command has its own --help, with examples.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"pyinla-lite {version('pyinla-lite')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=module.SUMMARY,
+            description=module.DESCRIPTION,
+            epilog=f"examples:\n{module.EXAMPLES}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.add_argument("--traceback", action="store_true", help="show where an error arose, for a bug report")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    words, parser = list(sys.argv[1:] if argv is None else argv), _parser()
+    args = parser.parse_args(words)
+    if "run" not in args:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    console = Console(words)
+    try:
+        with console.collecting_warnings():
+            args.run(args, console)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        console.tell("\nStopped. Earlier results are unchanged.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Otherwise the interpreter complains when it flushes the stream at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except Exception as error:
+        if args.traceback:
+            raise
+        console.tell(f"error: {_explained(error)}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return 0
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, InputError | FitError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory ran out. Close other programs, or fit fewer areas or years at a time."
+    return (
+        f"{type(error).__name__}: {error}. This is a fault in pyinla-lite: please report it, with the output of the "
+        "same command and --traceback."
+    )

@@ -1,0 +1,46 @@
+"""Rows that add up other rows, and would count the same people twice."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.errors import examples, warn
+
+_TOTAL = re.compile(
+    r"(grand |sub-? ?|state )?totals?:?|sum|overall|combined|statewide|persons|both( sexes| genders)?"
+    r"|all([ _](ages?|age groups|years|periods|areas|counties|districts|regions|races|sexes|persons|groups))?",
+    re.IGNORECASE,
+)
+# Published totals are rounded apart from their parts.
+ROUNDING = 1e-4
+
+
+def _sums_of_the_rest(labels: pd.Series, count: pd.Series, population: pd.Series) -> list[object]:
+    """The labels, such as a state among its counties, whose people and cases are those of all others together."""
+    sums = pd.DataFrame({"count": count, "people": population, "unknown": count.isna()})
+    sums = sums.groupby(labels.to_numpy(), dropna=False, sort=False).sum()
+    rest = sums.sum() - sums
+    cases = np.where(rest["unknown"] > 0, sums["count"] >= rest["count"], sums["count"] == rest["count"])
+    people = (sums["people"] - rest["people"]).abs() <= ROUNDING * sums["people"]
+    return list(sums.index[cases & people & (sums["count"] > 0)]) if len(sums) > 2 else []
+
+
+def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) -> pd.Series:
+    """Which rows are totals over one of the columns of `labels`, by their name or by their numbers."""
+    total = pd.Series(False, index=labels.index)
+
+    def mark(name: str, found: list[object]) -> None:
+        rows = labels[name].isin(found) & ~total
+        if rows.any():
+            shown = examples("" if pd.isna(label) else label for label in found)
+            warn(f"Left out {rows.sum():,} rows of totals, which have {shown} in {name!r}.")
+            total[rows] = True
+
+    for name, values in labels.items():
+        named = [label for label in values.dropna().unique() if _TOTAL.fullmatch(str(label))]
+        if len(named) < values.nunique():
+            mark(name, named)
+    for name, values in labels.items():
+        mark(name, _sums_of_the_rest(values[~total], count[~total], population[~total]))
+    return total
