@@ -41,7 +41,9 @@ from pyinla_lite.model.families.poisson import Poisson
 from pyinla_lite.model.families.truncated_poisson import TruncatedPoisson
 from pyinla_lite.model.families.weibull import Weibull
 from pyinla_lite.model.families.zero_inflated import ZeroInflated
+from pyinla_lite.model.weights import Frequency, Survey
 from pyinla_lite.outputs.crude import direct_rates, expected_counts, smr
+from pyinla_lite.outputs.direct import direct_estimates
 
 __all__ = [
     "compare",
@@ -53,6 +55,7 @@ __all__ = [
     "Fit",
     "FitError",
     "FitWarning",
+    "Frequency",
     "Gaussian",
     "Graph",
     "Hurdle",
@@ -63,6 +66,7 @@ __all__ = [
     "LogNormal",
     "NegativeBinomial",
     "Poisson",
+    "Survey",
     "TruncatedPoisson",
     "Weibull",
     "ZeroInflated",
@@ -72,6 +76,7 @@ __all__ = [
     "bym2",
     "car",
     "custom",
+    "direct_estimates",
     "exponential",
     "gmcar",
     "icar",

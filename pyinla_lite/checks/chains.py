@@ -7,6 +7,7 @@ from pyinla_lite.checks.verdict import Finding
 from pyinla_lite.engine.sampled import SampledPosterior, watched_levels
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.model import Part
+from pyinla_lite.posterior.design_based import without_design
 from pyinla_lite.posterior.solution import Solution
 
 WORST_R_HAT, LEAST_EFFECTIVE = 1.03, 200
@@ -22,7 +23,7 @@ def _health(posterior: SampledPosterior, part: Part) -> pd.DataFrame:
 
 def diagnostics(solution: Solution) -> pd.DataFrame:
     """For the coefficients, the hyperparameters and a spread of each effect's levels."""
-    pairs = zip(solution.posteriors, solution.model.parts, strict=True)
+    pairs = zip(without_design(solution).posteriors, solution.model.parts, strict=True)
     tables = [_health(posterior, part) for posterior, part in pairs if isinstance(posterior, SampledPosterior)]
     if not tables:
         raise InputError(

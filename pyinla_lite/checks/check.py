@@ -4,12 +4,15 @@ from dataclasses import replace
 
 from pyinla_lite.checks.approximation import exact_density_finding, routine_findings
 from pyinla_lite.checks.chains import chain_finding
+from pyinla_lite.checks.maximum import maximum_findings
 from pyinla_lite.checks.priors import prior_findings
 from pyinla_lite.checks.verdict import Finding, Verdict
+from pyinla_lite.engine.estimated import EstimatedPosterior
 from pyinla_lite.engine.nested import NestedPosterior
 from pyinla_lite.engine.sampled import SampledPosterior
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import FitWarning, warn
+from pyinla_lite.posterior.design_based import without_design
 from pyinla_lite.posterior.solution import Solution
 
 
@@ -18,6 +21,8 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
     findings = []
     if isinstance(posterior, SampledPosterior):
         findings.append(chain_finding(posterior, part))
+    elif isinstance(posterior, EstimatedPosterior):
+        findings += maximum_findings(posterior)
     elif isinstance(posterior, NestedPosterior):
         findings += routine_findings(posterior, solution.method != "eb")
         if thorough and not posterior.problem.likelihood.quadratic:
@@ -30,6 +35,7 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
 
 def check(solution: Solution, thorough: bool = True) -> Verdict:
     """Without `thorough`, only what is known already or costs next to nothing."""
+    solution = without_design(solution)
     parts = in_threads(lambda j: _on_part(solution, j, thorough), solution.order, solution.threads if thorough else 1)
     findings = [finding for part in parts for finding in part]
     if solution.method not in ("ml", "reml"):

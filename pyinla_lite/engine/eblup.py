@@ -37,7 +37,7 @@ class SecondOrder:
         units = np.eye(len(self.theta))[~maximum.held | _vanished(system.problem.parameters, maximum)]
         slopes = [self._slope(unit) for unit in units]
         information = np.zeros((len(units),) * 2)
-        for probes in self._probes():
+        for probes in self._probes() if slopes else ():
             left = np.array([self._explained(slope @ probes).ravel() for slope in slopes])
             explained = self._explained(probes)
             information += 0.5 * left @ np.array([(slope @ explained).ravel() for slope in slopes]).T
@@ -49,7 +49,8 @@ class SecondOrder:
         # On an edge the expansion behind g4 does not hold.
         self.bends = [] if maximum.held.any() else [self._bend(axis) for axis in axes]
         pulls = np.array([0.5 * np.vdot(given.loadings, slope @ given.loadings) for slope in self.slopes])
-        self.bias = None if maximum.restricted or not pulls.any() else self._slope(pulls @ axes)
+        self.bias = np.zeros(len(self.theta)) if maximum.restricted else pulls @ axes
+        self.drift = self._slope(self.bias) if self.bias.any() else None
 
     def _precision(self, step: Array | float) -> Sparse:
         return self.system.prior.at(self.theta + step).matrix
@@ -85,7 +86,7 @@ class SecondOrder:
     def _apply(self, b: Array) -> Array:
         """The matrix of the added terms, times b."""
         s = self.given.solve(b)
-        total = np.zeros(s.shape) if self.bias is None else self.bias @ s
+        total = np.zeros(s.shape) if self.drift is None else self.drift @ s
         for slope in self.slopes:
             total += 2 * (slope @ self._explained(slope @ s))
         for slope, bend in zip(self.slopes, self.bends, strict=False):

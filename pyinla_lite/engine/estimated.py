@@ -42,6 +42,11 @@ class EstimatedPosterior:
             return SecondOrder(self.system, self.maximum, self._given, self.curvature)
         return None
 
+    @property
+    def bias(self) -> Array:
+        """Of the estimate of theta, where the mean squared error allows for it."""
+        return self._second_order.bias if self._second_order else np.zeros(len(self.maximum.theta))
+
     @cached_property
     def _moves(self) -> Array:
         moves, span = self.maximum.moves, self.problem.latent_spans[-1]
@@ -100,7 +105,13 @@ class EstimatedPosterior:
             if self._second_order:
                 x[:, block] += self._second_order.draw(width, rng)
         anchor = maximum.theta[:, None]
-        return Draws(anchor + maximum.axes @ normals, x, np.zeros(count, dtype=int), anchor)
+        theta = anchor + maximum.axes @ normals
+        if system.likelihood.quadratic or not system.likelihood.parameters.size:
+            return Draws(theta, x, np.zeros(count, dtype=int), anchor)
+        # The field has followed the family's hyperparameters, and holds only with them.
+        anchors = np.repeat(anchor, count, axis=1)
+        anchors[system.family] = theta[system.family]
+        return Draws(theta, x, np.arange(count), anchors)
 
     def row_scores(self, threads: int) -> RowScores:
         raise InputError(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import STEP, Parameters
+from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.laplace import laplace
+from pyinla_lite.engine.laplace import family_gradient, laplace
 from pyinla_lite.engine.newton import DivergenceError, find_mode, iterate, safe_factor
 from pyinla_lite.engine.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
@@ -99,12 +99,8 @@ def profiled(system: System, theta: Array, start: Array, move: bool = True) -> H
         raise DivergenceError("the coefficients did not settle")
     constant = 0.5 * given.loadings.shape[1] * np.log(2 * np.pi)
     log_density, shift = precision.log_scale + at.value - 0.5 * given.log_det - constant, given.solve(tilt)
-    gradient, change = system.prior.gradient(theta, covariance, at.x, at.x + 2 * shift), system.spread(shift)
-    for j in range(len(theta))[system.family]:
-        nudge = STEP * (np.arange(len(theta)) == j)
-        up, down = system.derivatives(at.eta, theta + nudge, 2), system.derivatives(at.eta, theta - nudge, 2)
-        value, slope, bend = (high - low for high, low in zip(up, down, strict=True))
-        gradient[j] += (value.sum() + np.vdot(slope, change) + 0.5 * np.vdot(bend, variance)) / (2 * STEP)
+    gradient = system.prior.gradient(theta, covariance, at.x, at.x + 2 * shift)
+    gradient[system.family] += family_gradient(system, theta, at.eta, system.spread(shift), variance)
     if not np.isfinite(log_density + gradient.sum()):
         raise DivergenceError("the likelihood or its gradient is not finite")
     return Height(theta, float(log_density), gradient, at.x)

@@ -22,6 +22,7 @@ from pyinla_lite.model.columns import column
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.specification import Specification, as_effects, as_family
+from pyinla_lite.posterior.design_based import check_design, design_based
 
 
 def fit(
@@ -52,6 +53,7 @@ def fit(
         graph: a `Graph`, a libpysal W or Graph, a GeoDataFrame or a path; or a dict of them by area column.
         effects: further effects for the first predictor, built in code.
         weights: a column of likelihood weights. They are scaled to average one over the rows with a response.
+            `il.Survey(...)` adds design-based intervals; `il.Frequency(column)` gives counts, which are not scaled.
         fixed_prior: a `Normal` or `Flat` prior for all coefficients, or a dict of them by name.
         defaults: "weak" for priors that follow the scale of the data, or "r-inla" for that package's.
         method: "auto", "laplace", "eb", "reml", "ml" or "mcmc".
@@ -71,9 +73,10 @@ def fit(
     with computing():
         model = build_model(specification, data, _graph_finder(graph, data))
         _mention_cholmod()
+        check_design(model)
         solution = METHODS[choose_method(model, method)](model, options, progress)
         warn_if_poor(solution)
-    return Fit(solution)
+        return Fit(design_based(solution))
 
 
 def _graph_finder(graph: Any, data: pd.DataFrame) -> Callable[[str], Graph] | None:

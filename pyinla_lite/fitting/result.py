@@ -19,6 +19,7 @@ from pyinla_lite.outputs import (
     exceedance,
     marginals,
     names,
+    poststratification,
     predictions,
     rates,
     samples,
@@ -261,6 +262,35 @@ class Fit:
             above: adds the column `exceedance`, the probability of a relative risk above this.
         """
         return rates.relative_risks(self._solution, by, expected, above, draws, seed)
+
+    @computing()
+    def poststratify(
+        self,
+        cells: pd.DataFrame,
+        count: Any,
+        by: str | list[str] | None = None,
+        *,
+        quantity: str = "mean",
+        age: str | None = None,
+        standard: str | Mapping[Any, float] | pd.Series | None = None,
+        margins: pd.DataFrame | list[pd.DataFrame] | None = None,
+        benchmark: float | pd.Series | None = None,
+        above: float | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Population-weighted means of the predictions for `cells`, with their joint uncertainty, indexed by `by`.
+
+        Args:
+            count: the column with each cell's number of people. The cells need no trials or exposure.
+            quantity: "mean" (a prevalence), "total" (cases), or "ratio" to the mean of all the cells.
+            age: with `standard`, the column by which to age-standardise.
+            margins: a table, or several, of `count` by some columns of the cells and a covariate that they lack.
+            benchmark: the known total of all cells, or a Series of totals indexed by columns of the cells.
+            above: adds the column `exceedance`, the probability of a value above this.
+        """
+        options = quantity, age, standard, margins, benchmark, above, draws, seed
+        return poststratification.poststratify(self._solution, cells, count, by, *options)
 
     @computing()
     def sample(self, n: int = 1000, seed: int | None = None) -> PosteriorSample:

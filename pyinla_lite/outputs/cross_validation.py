@@ -14,6 +14,7 @@ from pyinla_lite.outputs import importance
 from pyinla_lite.outputs.arguments import draw_count, generator
 from pyinla_lite.outputs.chains import chain_draws, has_chains
 from pyinla_lite.outputs.groups import group_rows
+from pyinla_lite.posterior.design_based import without_design
 from pyinla_lite.posterior.joint import JointDraws
 from pyinla_lite.posterior.solution import Solution
 
@@ -29,7 +30,7 @@ def group_codes(solution: Solution, groups: Any) -> Array | None:
 
 def left_out(solution: Solution, codes: Array | None, pit: bool, subject: str = "The") -> LeftOut:
     """For each of the table's rows; one without data has log density zero. Warns of rows that are not reliable."""
-    model = solution.model
+    model, solution = solution.model, without_design(solution)
     density, ends = np.zeros(len(model.data)), np.outer([0.0, 1.0], np.ones(len(model.data)))
     reliable, nested = np.ones(len(model.data), dtype=bool), _is_nested(solution)
     for rows, own in _from_cavities(solution, codes, pit) if nested else _from_draws(solution, codes, pit):

@@ -9,11 +9,11 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
-from pyinla_lite.engine.marginals import LEVELS, Sample, summarise
+from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.outputs.arguments import draw_count, generator, one_of
-from pyinla_lite.outputs.exposures import check_empty_rows, for_one_person
+from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import COLUMNS, in_blocks, table
@@ -48,6 +48,11 @@ def predict(
     model, function = solution.model, one_of(SCALES, scale, "scale")
     if noise and function is not _mean:
         raise InputError(f'Observation noise belongs to the response: leave out scale="{scale}", or noise=True.')
+    if function is _rate and exposures(model) is None and model.predictors[0].covariates.offsets:
+        raise InputError(
+            "The family has no exposure, so a rate would keep the formula's offset() in it. Predict for rows whose "
+            "offset is zero (a population of 1), or fit again with the population as exposure=."
+        )
     if new is not None and (not isinstance(new, pd.DataFrame) or not len(new)):
         raise InputError("New rows must be a pandas DataFrame with at least one row, and the fitted table's columns.")
     data = model.data if new is None else new
@@ -57,12 +62,14 @@ def predict(
     likelihood = for_one_person(likelihood) if function is _rate else likelihood
 
     twins = np.full(len(data), -1)
-    if not noise and (function is _linear or _is_monotone(likelihood)):
+    if closed := not noise and (function is _linear or _is_monotone(likelihood)):
         twins = np.arange(len(data)) if new is None else _fitted_twins(solution, new)
     values, exact, drawn = np.empty((len(data), len(COLUMNS))), np.flatnonzero(twins >= 0), np.flatnonzero(twins < 0)
     if len(exact):
         values[exact] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
-    if len(drawn):
+    if len(drawn) and closed and (marginals := solution.new_predictor(data.iloc[drawn])):
+        values[drawn] = _on_scale(marginals, likelihood.take(drawn), function, 1, solution.threads)
+    elif len(drawn):
         joint = JointDraws.of(solution, count, rng)
         rows = joint.on_table() if new is None else joint.on(new, rng)
         if function is _rate:
@@ -96,10 +103,17 @@ def _from_marginals(solution: Solution, rows: Array, likelihood: Likelihood, fun
     """`likelihood` has one row for each of the table's `rows`. A monotone function keeps quantiles."""
     j, k = solution.model.locate(0)
     posterior, positions = solution.posteriors[j], solution.model.parts[j].positions
-    rows, theta = rows if positions is None else positions[rows], likelihood.parameters.start
+    rows, width = rows if positions is None else positions[rows], posterior.width
+    return _on_scale(lambda block: posterior.predictor(k, rows[block]), likelihood, function, width, solution.threads)
+
+
+def _on_scale(
+    predictor: Callable[[slice], Marginals], likelihood: Likelihood, function: Scale, width: int, threads: int
+) -> Array:
+    theta = likelihood.parameters.start
 
     def work(block: slice) -> Array:
-        marginals, own = posterior.predictor(k, rows[block]), likelihood.take(block)
+        marginals, own = predictor(block), likelihood.take(block)
         if function is _linear:
             return summarise(marginals)
 
@@ -108,7 +122,7 @@ def _from_marginals(solution: Solution, rows: Array, likelihood: Likelihood, fun
 
         return np.column_stack([*marginals.moments(transform), *np.sort(transform(marginals.quantiles(LEVELS)), 0)])
 
-    return in_blocks(work, len(rows), posterior.width, solution.threads)
+    return in_blocks(work, len(likelihood.columns["y"]), width, threads)
 
 
 def _noiseless(draws: RowDraws, function: Scale) -> Callable[[Array], Array]:

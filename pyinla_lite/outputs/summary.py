@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyinla_lite.model.weights import describe_weights
 from pyinla_lite.posterior.solution import Solution
 
 MOST_LINES = 60
@@ -74,9 +75,7 @@ def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criter
     facts = {"Model": specification.formula, "Family": describe_family(specification.family), "Method": solution.method}
     facts["Rows"] = f"{rows:,}" + (f", of which {idle:,} only predicted" if idle else "")
     if specification.weights is not None:
-        facts["Weights"] = (
-            f"{_argument(specification.weights)}, scaled to average one over the {rows - idle:,} rows used"
-        )
+        facts["Weights"] = describe_weights(specification.weights, _argument, rows - idle)
     if specification.defaults != "weak":
         facts["Defaults"] = specification.defaults
     if solution.effect_levels:

@@ -1,5 +1,6 @@
 """The tables of a fit by REML or maximum likelihood."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -10,8 +11,11 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.engine.eblup import zero_scales
-from pyinla_lite.engine.estimated import EstimatedPosterior
+from pyinla_lite.engine.estimated import EstimatedPosterior, normal
+from pyinla_lite.engine.marginals import Marginals
 from pyinla_lite.engine.maximum import Maximum
+from pyinla_lite.engine.sandwich import model_based
+from pyinla_lite.posterior.new_rows import first_predictor
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import COLUMNS, table
 
@@ -24,11 +28,18 @@ class Estimates(Solution):
 
     @property
     def maxima(self) -> list[tuple[Parameters, Maximum]]:
-        own = [cast(EstimatedPosterior, self.posteriors[j]) for j in self.order]
+        own = [cast(EstimatedPosterior, model_based(self.posteriors[j])) for j in self.order]
         return [(posterior.problem.parameters, posterior.maximum) for posterior in own]
 
+    def new_predictor(self, new: pd.DataFrame) -> Callable[[slice], Marginals] | None:
+        posterior = self.posteriors[self.model.locate(0)[0]]
+        if not isinstance(posterior, EstimatedPosterior):
+            return None
+        mean, variance = first_predictor(self.model, posterior, new)
+        return lambda rows: normal(mean[rows], variance[rows])
+
     def hyper(self) -> pd.DataFrame:
-        rows = {name: row for pair in self.maxima for name, row in _hyper_rows(*pair).items()}
+        rows = {name: row for pair in self.maxima for name, row in hyper_rows(*pair).items()}
         return table(np.reshape(list(rows.values()), (-1, len(COLUMNS))), pd.Index(list(rows), dtype=object))
 
     def criteria(self) -> pd.Series:
@@ -38,30 +49,8 @@ class Estimates(Solution):
         bic = count * np.log(self.model.weights.sum()) - 2 * loglik
         return pd.Series({"loglik": loglik, "aic": 2 * count - 2 * loglik, "bic": bic}, dtype=float)
 
-    def cautions(self) -> list[str]:
-        """What a reader of the estimates must be told."""
-        found = []
-        for parameters, maximum in self.maxima:
-            zeros, rows = zero_scales(parameters, maximum), _hyper_rows(parameters, maximum)
-            if zeros:
-                found.append(
-                    f"{', '.join(zeros)} is estimated at zero: the data vary no more than the rest of the model "
-                    'explains, so that term drops out of the predictions. method="auto" averages over its size instead.'
-                )
-            if edge := [name for name, row in rows.items() if np.isnan(row[1])]:
-                found.append(
-                    f"The likelihood is flat in {', '.join(edge)}, or highest at an end of its range, so there is no "
-                    'standard error. Fix the value, simplify the model, or use method="auto".'
-                )
-            if not maximum.settled:
-                found.append(
-                    f"The likelihood has no clear maximum in {', '.join(parameters.names)}, so these estimates and "
-                    'their errors are unreliable. Fix one of them, simplify the model, or use method="auto".'
-                )
-        return found
 
-
-def _hyper_rows(parameters: Parameters, maximum: Maximum) -> dict[str, Array]:
+def hyper_rows(parameters: Parameters, maximum: Maximum) -> dict[str, Array]:
     """Wald intervals on theta's unbounded scale, mapped back; for an sd at zero, a likelihood-ratio bound."""
     theta, zeros, rows = maximum.theta, zero_scales(parameters, maximum), {}
     steps, here = STEP * np.eye(len(theta)), parameters.values(theta)

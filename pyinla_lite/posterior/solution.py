@@ -1,5 +1,6 @@
 """A model with its posterior, and the tables that summarise it under the user's labels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -108,6 +109,10 @@ class Solution:
         count = len(part.problem.weights)
         values = summarise_in_blocks(lambda rows: posterior.predictor(k, rows), count, posterior.width, self.threads)
         return table(part.expand(values), self.model.data.index)
+
+    def new_predictor(self, new: pd.DataFrame) -> Callable[[slice], Marginals] | None:
+        """The first predictor on runs of new rows, where the method has it without joint draws."""
+        return None
 
     @cached_property
     def row_scores(self) -> RowScores:
