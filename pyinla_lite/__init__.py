@@ -9,6 +9,7 @@ from pyinla_lite.files.wonder import read_wonder
 from pyinla_lite.files.writing import write_table
 from pyinla_lite.fitting.comparing import compare
 from pyinla_lite.fitting.fit import fit
+from pyinla_lite.fitting.loading import load
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
 from pyinla_lite.model.effects.adaptive_leroux import adaptive_leroux
@@ -44,6 +45,7 @@ from pyinla_lite.model.families.zero_inflated import ZeroInflated
 from pyinla_lite.model.weights import Frequency, Survey
 from pyinla_lite.outputs.crude import direct_rates, expected_counts, smr
 from pyinla_lite.outputs.direct import direct_estimates
+from pyinla_lite.report.page import write_report
 
 __all__ = [
     "compare",
@@ -84,6 +86,7 @@ __all__ = [
     "interaction",
     "leroux",
     "linked",
+    "load",
     "matern",
     "mcar",
     "multivariate",
@@ -98,5 +101,6 @@ __all__ = [
     "rw2",
     "sanova",
     "sar",
+    "write_report",
     "write_table",
 ]

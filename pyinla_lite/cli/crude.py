@@ -10,7 +10,7 @@ from pyinla_lite.errors import FitWarning, InputWarning, warn
 from pyinla_lite.outputs.crude import direct_rates
 
 # The smoothed rate of all areas together may differ from the crude one by this share, and by three standard errors.
-TOLERANCE = 0.05
+TOLERANCE = 0.02
 
 
 def crude_rates(cells: pd.DataFrame, by: list[str], age: str | None, standard: Any, per: float) -> pd.DataFrame:

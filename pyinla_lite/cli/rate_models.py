@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import warn
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.effects.ordering import reader_for
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.families.hurdle import Hurdle
 from pyinla_lite.model.families.poisson import Poisson
 from pyinla_lite.model.priors import Normal
 
-COEFFICIENT_PRIOR = Normal(0, 30)
+DIFFUSE = Normal(0, 30)
+# With fewer cells than this on one side, the data bound a coefficient too weakly for the diffuse prior.
+FEW = 5
 _SD = "sd=HalfCauchy(10)"
 
 
@@ -54,6 +57,39 @@ def _poisson(cells: pd.DataFrame, link: str) -> Family:
 
 
 MODELS: dict[str, Callable[[pd.DataFrame, str], Family]] = {"hurdle": _hurdle, "poisson": _poisson}
+
+
+def coefficient_priors(cells: pd.DataFrame, model: str) -> dict[str, Normal]:
+    """The paper's diffuse priors, except for an age group whose data bound a coefficient on one side only.
+
+    Its posterior would be a diffuse prior cut off at a wall, and approximate draws that cross the wall ruin the rates.
+    Such a group is centred on what Poisson counts at its own crude rate r imply: log r in stage 2, and
+    cloglog P(y > 0) = log r + log n in stage 1.
+    """
+    priors, held = {}, []
+    groups = cells.groupby("age", sort=False) if _several(cells, "age") else [(None, cells)]
+    for age, rows in groups:
+        level = "Intercept" if age is None else f"C(age)[{age}]"
+        slope = "np.log(population)" if age is None else f"{level}:np.log(population)"
+        rows = rows[rows["low"].notna() & (rows["population"] > 0)]
+        if rows.empty:
+            raise InputError(f"The age group {age!r} has no count with a population. Fill it in, or drop its rows.")
+        cases = rows[["low", "high"]].mean(axis=1).sum()
+        log_rate = float(np.log((cases + 0.5) / rows["population"].sum()))
+        zeros, some, several = ((test).sum() for test in (rows["high"] == 0, rows["low"] > 0, rows["low"] > 1))
+        own = {level: DIFFUSE if (several if model == "hurdle" else some) >= FEW else Normal(log_rate, 1)}
+        if model == "hurdle":
+            first = (DIFFUSE, DIFFUSE) if min(zeros, some) >= FEW else (Normal(log_rate, 2), Normal(1, 0.25))
+            own |= {f"nonzero.{name}": prior for name, prior in zip((level, slope), first, strict=True)}
+        priors |= own
+        held += [age] if any(prior is not DIFFUSE for prior in own.values()) else []
+    if held:
+        warn(
+            f"{'The table has' if held == [None] else f'The ages {examples(held, 20)} have'} too few zeros, or too few "
+            "counts above them, for the paper's diffuse priors. The coefficients concerned get priors centred on what "
+            "Poisson counts at the crude rate imply."
+        )
+    return priors
 
 
 def default_model(cells: pd.DataFrame) -> str:

@@ -17,6 +17,7 @@ from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
 from pyinla_lite.outputs.standards import standard_weights
+from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.atlas import Atlas
 
@@ -111,7 +112,7 @@ def _fitted(args: argparse.Namespace, console: Console, cells: pd.DataFrame, gra
         raise InputError("--link belongs to the hurdle's first stage. Leave it out with --model poisson.")
     model = args.model or rate_models.default_model(cells)
     family = rate_models.MODELS[model](cells, args.link or "cloglog")
-    formula, prior = rate_models.count_formula(cells), rate_models.COEFFICIENT_PRIOR
+    formula, prior = rate_models.count_formula(cells), rate_models.coefficient_priors(cells, model)
     console.tell(f"{graph!r}\nFitting the {model} model to {len(cells):,} rows")
     with console.naming(fitting.FLAGS):
         return fit(formula, cells, family, graph=graph, fixed_prior=prior, **fitting.fitting_options(args))
@@ -151,7 +152,8 @@ def estimate(
         tables["exceedance.csv"] = rates[["exceedance"]]
     atlas = Atlas(label, rates, polygons, f"Rate {per}", overall, names, args.above)
     facts = {"Columns": ", ".join(f"{role} is {name!r}" for role, name in columns.items())}
-    scope = f"{len(graph):,} areas" + (f" at {len(overall):,} times" if len(overall) > 1 else "")
+    times = in_order(overall.index)
+    scope = f"{len(graph):,} areas" + (f", {times[0]} to {times[-1]}" if len(times) > 1 else "")
     subtitle = f"Smoothed by a Bayesian {type(fitted.family).__name__} model of {scope}. "
     if weights is not None and adjusted:
         facts["Age weights"] = ", ".join(f"{age}: {weight:.4f}" for age, weight in weights.items())

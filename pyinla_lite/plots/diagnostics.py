@@ -63,6 +63,7 @@ def pit(values: Array, bins: int, ax: Any) -> Any:
     ax, expected = axes(ax), len(values) / bins
     ax.hist(values, bins=bins, range=(0, 1), density=True, color=COLOURS[0], alpha=0.75, edgecolor="white")
     band = ax.axhspan(*binom.ppf([0.025, 0.975], len(values), 1 / bins) / expected, color=GREY, alpha=0.3, linewidth=0)
+    band.set_zorder(0)
     ax.axhline(1, color="black", linewidth=0.8)
     ax.set(xlim=(0, 1), ylim=(0, 1.15 * ax.get_ylim()[1]))
     legend(ax, [(band, "95% range if calibrated")])

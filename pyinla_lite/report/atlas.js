@@ -195,16 +195,21 @@ function build(root, number) {
     let [low, high] = measure.fixed || ends(state.ownScale ? areas.map((_, area) => basis[cell(area)]) : basis);
     if (measure.signed) [low, high] = [-Math.max(-low, high), Math.max(-low, high)];
     const now = data.map.rows.map((area) => (area < 0 ? null : measure.values[cell(area)]));
-    const colour = (value) => (measure.colours ? blend(measure.colours, (value - low) / (high - low || 1)) : CLASSES[value][1]);
+    // Rates that span a wide range would be nearly all one colour on a linear scale.
+    const log = Boolean(measure.colours) && low > 0 && high > 4 * low;
+    const share = (value) => (log ? Math.log(Math.max(value, low) / low) / Math.log(high / low) : (value - low) / (high - low || 1));
+    const colour = (value) => (measure.colours ? blend(measure.colours, share(value)) : CLASSES[value][1]);
     paths.forEach((path, shape) => path.setAttribute("fill", now[shape] === null ? `url(#hatch${number})` : colour(now[shape])));
     chosen.setAttribute("d", data.map.paths[data.map.rows.indexOf(state.area)] || "");
     const key = ([text, background]) => html("div", { class: "key" }, html("i", { style: `background: ${background}` }), text);
     const beyond = (sign, test) => (now.some((value) => value !== null && test(value)) ? sign : "");
     const tick = measure.fixed ? String : format;
-    const ticks = [beyond("≤ ", (v) => v < low) + tick(low), tick((low + high) / 2), beyond("≥ ", (v) => v > high) + tick(high)];
+    const ticks = [beyond("≤ ", (v) => v < low) + tick(low), tick(log ? Math.sqrt(low * high) : (low + high) / 2),
+      beyond("≥ ", (v) => v > high) + tick(high)];
     const scale = !measure.colours ? CLASSES.map(key) : [
       html("div", { class: "ramp", style: `background: linear-gradient(to right, ${measure.colours})` }),
-      html("div", { class: "ticks" }, ...ticks.map((text) => html("span", {}, text)))];
+      html("div", { class: "ticks" }, ...ticks.map((text) => html("span", {}, text))),
+      log ? html("div", { class: "hint" }, "Logarithmic scale") : ""];
     legend.replaceChildren(html("h3", {}, dated(measure.title || measure.name)), ...scale,
       now.includes(null) ? key(["No value", HATCH]) : "");
   }
