@@ -11,6 +11,7 @@ from pyinla_lite.checks.check import check
 from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import examples
+from pyinla_lite.files.text import PathLike
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.outputs import (
     combinations,
@@ -32,9 +33,11 @@ from pyinla_lite.outputs.survival import checks as survival_checks
 from pyinla_lite.outputs.survival import curves, ratios
 from pyinla_lite.plots.gallery import Plots
 from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.storage import saving
+from pyinla_lite.storage.contents import Contents, contents_of
 
 
-class _Effects(Mapping[str, pd.DataFrame]):
+class Effects(Mapping[str, pd.DataFrame]):
     """Summaries by effect name, computed when first asked for."""
 
     def __init__(self, names: list[str], summarise: Callable[[str], pd.DataFrame]) -> None:
@@ -85,7 +88,7 @@ class Fit:
     @cached_property
     def effects(self) -> Mapping[str, pd.DataFrame]:
         """Each effect by its name, indexed by the table's own labels."""
-        return _Effects(list(self._solution.effect_levels), self._solution.effect)
+        return Effects(list(self._solution.effect_levels), self._solution.effect)
 
     @cached_property
     @computing()
@@ -185,6 +188,24 @@ class Fit:
     def summary(self) -> Summary:
         """The model, its coefficients, hyperparameters and criteria: what `print(fit)` shows."""
         return summary(self._solution, self.fixed, self.hyper, self.criteria)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole fit, with its table and maps, to one file that `il.load` opens."""
+        saving.write_file(self._contents(), path)
+
+    @computing()
+    def _contents(self) -> Contents:
+        # `fitted` can take as long as the fit, so it is stored only where it is already known.
+        stored = ["fixed", "hyper", "criteria", "linear_predictor", *({"fitted"} & set(vars(self)))]
+        tables = {name: getattr(self, name) for name in stored}
+        return contents_of(self._solution, {**tables, "effects": dict(self.effects), "summary": self.summary()})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickles and copies hold the bytes of the saved file."""
+        from pyinla_lite.fitting.loading import restore
+
+        contents = self._contents()
+        return restore, (saving.to_bytes(contents), saving.left_out(contents.specification.effects), True)
 
     def __repr__(self) -> str:
         return repr(self.summary())

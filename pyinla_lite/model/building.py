@@ -20,14 +20,20 @@ from pyinla_lite.model.specification import DEFAULTS, Specification
 from pyinla_lite.model.weights import row_weights
 
 MOST_ROWS = 20_000_000
+Reader = Callable[[str, pd.Index], ParsedFormula]
 
 
-def build_model(specification: Specification, data: Any, find_graph: Callable[[str], Graph] | None = None) -> Model:
-    """`find_graph` supplies the graph of an area column that the specification lacks; the model keeps those used."""
+def build_model(
+    specification: Specification, data: Any, find_graph: Callable[[str], Graph] | None = None, read: Reader = parse
+) -> Model:
+    """`find_graph` supplies the graph of an area column that the specification lacks; the model keeps those used.
+
+    Every formula passes through `read` before any of it is evaluated.
+    """
     data = _own_table(data)
     if specification.defaults not in DEFAULTS:
         raise InputError(f'defaults={specification.defaults!r} is not known. Choose "weak" or "r-inla".')
-    main = parse(specification.formula, data.columns)
+    main = read(specification.formula, data.columns)
     if main.response is None:
         raise InputError(f'The formula {specification.formula!r} has no response. Write it as "y ~ ...".')
     y = expression_values(data, main.response, "the response", missing=True)
@@ -46,7 +52,7 @@ def build_model(specification: Specification, data: Any, find_graph: Callable[[s
         return graphs[column]
 
     formulas = [replace(main, effects=main.effects + specification.effects)]
-    formulas += [_second_formula(predictor, data) for predictor in response.predictors[1:]]
+    formulas += [_second_formula(predictor, data, read) for predictor in response.predictors[1:]]
     table, prefixes = (
         with_someone_at_risk(data, response.exposure),
         [p.name and f"{p.name}." for p in response.predictors],
@@ -83,10 +89,10 @@ def _own_table(data: Any) -> pd.DataFrame:
     return pd.DataFrame(data.drop(columns=shapes) if shapes else data, copy=True)
 
 
-def _second_formula(predictor: Predictor, data: pd.DataFrame) -> ParsedFormula:
+def _second_formula(predictor: Predictor, data: pd.DataFrame, read: Reader) -> ParsedFormula:
     if predictor.formula is None:
         return ParsedFormula(None, (), (), ())
-    formula = parse(predictor.formula, data.columns)
+    formula = read(predictor.formula, data.columns)
     if formula.response is not None:
         raise InputError(f'{predictor.name}= takes a formula with nothing before the ~, such as "~ x + icar(area)".')
     return formula

@@ -38,7 +38,7 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
     if not isinstance(text, str):
         raise InputError(f'A formula is text, such as "y ~ x + icar(area)"; got {type(text).__name__}.')
     try:
-        formula: Any = formulaic.Formula(_mark_keywords(text, columns))
+        formula: Any = formulaic.Formula(mark_keywords(text, columns))
     except (FormulaicError, SyntaxError) as error:
         hint = (
             "Write a random intercept as iid(group)." if "|" in text else "Put `back quotes` round a name with spaces."
@@ -69,7 +69,7 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
     )
 
 
-def _mark_keywords(text: str, columns: Collection[Any]) -> str:
+def mark_keywords(text: str, columns: Collection[Any]) -> str:
     def mark(match: re.Match[str]) -> str:
         name = match[0].strip("`")
         return f"`{name}{KEYWORD_MARK}`" if keyword.iskeyword(name) and name in columns else match[0]

@@ -1,0 +1,1 @@
+"""The format of a saved fit: a zip of JSON and NumPy arrays, from which no code is run."""
