@@ -30,7 +30,8 @@ def keys_of(cells: pd.DataFrame) -> list[str]:
 def prepare(table: pd.DataFrame, columns: dict[str, str], censored: Sequence[str] | None = None) -> pd.DataFrame:
     """`columns` gives the table's name for each role.
 
-    In the result, `low` and `high` are the range of each count, and `added` marks cells that the table lacked.
+    In the result, `low` and `high` are the range of each count, and `added` marks the cells whose population is a
+    stand-in, because the table lacked them or had nobody in them.
     """
     cells = _measures(table, columns, censored)
     keys = [key for key in KEYS if key in columns]
@@ -47,7 +48,7 @@ def prepare(table: pd.DataFrame, columns: dict[str, str], censored: Sequence[str
     table = table.loc[cells.index]
     _check_populations(cells, columns)
     cells = cells.assign(**{key: _one_spelling(complete(table, columns[key], f"--{key}")) for key in keys})
-    return _complete(_add_up(cells, table[others], columns).assign(added=False))
+    return _with_people(_complete(_add_up(cells, table[others], columns).assign(added=False)))
 
 
 def _measures(table: pd.DataFrame, columns: dict[str, str], censored: Sequence[str] | None) -> pd.DataFrame:
@@ -182,6 +183,18 @@ def _complete(cells: pd.DataFrame) -> pd.DataFrame:
     )
     new.index = pd.RangeIndex(len(new)) + cells.index.max() + 1
     return pd.concat([cells, new.assign(population=_likely_population(cells, new), added=True)])
+
+
+def _with_people(cells: pd.DataFrame) -> pd.DataFrame:
+    """A cell without people becomes one of unknown count, as large as the smallest of its age.
+
+    It still adds nothing to the fit. Its rate, which an adjusted rate needs, depends on the population under a hurdle,
+    and would be wild if extrapolated to one person.
+    """
+    people = cells["population"].where(cells["population"] > 0)
+    smallest = people.groupby(cells["age"]).transform("min") if "age" in cells else people.min()
+    unknown = cells[["count", "low", "high"]].where(people.notna(), axis=0)
+    return cells.assign(**unknown, population=people.fillna(smallest).fillna(0), added=cells["added"] | people.isna())
 
 
 def _likely_population(cells: pd.DataFrame, new: pd.DataFrame) -> pd.Series:

@@ -14,7 +14,7 @@ TOLERANCE = 0.02
 
 
 def crude_rates(cells: pd.DataFrame, by: list[str], age: str | None, standard: Any, per: float) -> pd.DataFrame:
-    """The table of `direct_rates`. The populations of cells that the table lacked are guesses, and are left out."""
+    """The table of `direct_rates`. Populations that only stand in for empty or lacking cells are left out."""
     listed = cells.assign(population=cells["population"].mask(cells["added"], 0))
     with warnings.catch_warnings():
         # An empty crude rate beside a smoothed one needs no advice to fit a model.

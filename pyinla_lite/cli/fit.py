@@ -113,7 +113,7 @@ def _use_suppressed_ranges(args: argparse.Namespace, table: pd.DataFrame, consol
 
 def _effects(fitted: Fit) -> pd.DataFrame:
     """All effects in one table: the effect's name, a column for each thing that indexes some effect, the summary."""
-    levels = [table.index.to_frame(index=False, allow_duplicates=True) for table in fitted.effects.values()]
+    levels = [table.index.to_frame(index=False) for table in fitted.effects.values()]
     labels = pd.concat([own.astype(object) for own in levels], keys=list(fitted.effects)).droplevel(1)
     summaries = pd.concat([table[COLUMNS] for table in fitted.effects.values()], ignore_index=True)
     return pd.concat([labels.reset_index(drop=True), summaries], axis=1).set_axis(labels.index.rename("effect"))

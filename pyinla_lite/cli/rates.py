@@ -88,7 +88,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
 
 def _names(table: pd.DataFrame, cells: pd.DataFrame, column: str) -> dict[Any, str]:
-    areas = cells.loc[~cells["added"], "area"].drop_duplicates()
+    areas = cells["area"].drop_duplicates()
     return dict(zip(areas, table.loc[areas.index, column].astype(object).fillna("").map(str), strict=True))
 
 

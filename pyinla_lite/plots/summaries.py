@@ -77,7 +77,7 @@ def forest_size(rows: int) -> tuple[float, float]:
 
 def forest(table: Any, reference: float | None, log: bool, label: str, ax: Any) -> Any:
     """The median and the 95% interval of each row, the first at the top."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
     table = need_summary(table)
     if len(table) > MOST_FOREST_ROWS:
@@ -92,10 +92,11 @@ def forest(table: Any, reference: float | None, log: bool, label: str, ax: Any) 
         ax.axvline(reference, color=GREY, linewidth=0.8, linestyle="--", zorder=0)
     if log:
         ax.set_xscale("log")
-        if high.max() / low.min() < 100:
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        span = high.max() / low.min()
+        if span < 100:
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if span > 5 else MaxNLocator(6))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.xaxis.set_minor_locator(NullLocator())
     ax.set_yticks(rows, [plain(name) for name in table.index])
     ax.set_ylim(len(table) - 0.4, -0.6)
     return finish(ax, label)

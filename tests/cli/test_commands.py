@@ -1,0 +1,94 @@
+"""`pyinla-lite fit` and `graph`, help, and flags that must not be run."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyinla_lite as il
+from pyinla_lite.cli import families, values
+from pyinla_lite.cli.main import COMMANDS
+from pyinla_lite.model.families.registry import FAMILIES
+from pyinla_lite.priors import PC, LogNormal, Normal
+
+CASES = {
+    "poisson": ("y", "--exposure E --censored 0 2", {"exposure": "e", "censored": (0, 2)}),
+    "truncated_poisson": ("I(y+1)", "--exposure e", {"exposure": "e"}),
+    "negative_binomial": ("y", "--size 3", {"size": 3}),
+    "binomial": ("y", "--trials 40 --link cloglog", {"trials": 40, "link": "cloglog"}),
+    "hurdle": ("y", "--nonzero ~x --link logit", {"nonzero": "~x", "link": "logit"}),
+    "zero_inflated": ("y", "--zero ~1 --exposure e", {"zero": "~1", "exposure": "e"}),
+    "gaussian": ("t", "--variance e", {"variance": "e"}),
+    "weibull": ("t", "--event died --shape LogNormal(0,0.1)", {"event": "died", "shape": LogNormal(0, 0.1)}),
+    "log_logistic": ("t", "--event died --cure 0.1", {"event": "died", "cure": 0.1}),
+    "log_normal": ("t", "--event died --sd ~x", {"event": "died", "sd": "~x"}),
+    "cox": ("t", "--event died --knots 4 --sd 0.3", {"event": "died", "knots": 4, "sd": 0.3}),
+}
+
+
+@pytest.fixture
+def table(command):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=64)
+    columns = {"x": x, "e": rng.uniform(1, 2, 64), "y": rng.poisson(np.exp(0.5 * x)), "t": rng.exponential(np.exp(x))}
+    table = pd.DataFrame(columns).assign(died=rng.binomial(1, 0.7, 64), area=1001 + np.arange(64) % 16)
+    table.assign(y=table["y"].mask(table.index == 3)).to_csv("data.csv", index=False)
+    return pd.read_csv("data.csv", float_precision="round_trip")
+
+
+def test_every_argument_of_every_family_has_a_flag():
+    assert {name for kind in FAMILIES.values() for name in families.arguments_of(kind)} == set(families.ARGUMENTS)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_flags_give_the_fit_of_the_library(command, table, quick, family):
+    response, flags, arguments = CASES[family]
+    formula, prior = f"{response} ~ x", "x=Normal(0, sd=2)"
+    done = command("fit", "data.csv", "--formula", formula, "--family", family, *flags.split(), "--fixed-prior", prior)
+    assert done.status == 0, done.err
+    expected = il.fit(formula, table, FAMILIES[family](**arguments), fixed_prior={"x": Normal(0, 2)})
+    np.testing.assert_allclose(pd.read_csv("results/fixed.csv", index_col="name"), expected.fixed, rtol=1e-6)
+
+
+def test_effects_keep_their_labels(command, table, quick):
+    formula = "y ~ icar(area, sd=0.5) + iid(area, died, sd=0.2)"
+    command("fit", "data.csv", "--formula", formula, "--family", "Poisson", "--graph", "edges.csv")
+    found = pd.read_csv("results/effects.csv").query("effect == 'area'").set_index("area")["mean"]
+    expected = il.fit(formula, table, "poisson", graph="edges.csv").effects["area"]["mean"]
+    assert found.to_dict() == pytest.approx(expected.to_dict())
+    assert pd.read_csv("results/fitted.csv")["row"].tolist() == list(range(1, 65))
+
+
+def test_messages_name_flags(command, table):
+    start = ["fit", "data.csv", "--family", "poisson", "--formula"]
+    assert "does not take --event. Its flags are --exposure" in command(*start, "y ~ x", "--event", "died").err
+    assert "pass --graph to fit" in command(*start, "y ~ icar(area)").err
+
+
+@pytest.mark.parametrize(
+    "text", ["open('made', 'w')", "PC(open('made', 'w'), 1)", "PC(1, 0.1).log(2)", "PC(1)(2)", "PC("]
+)
+def test_priors_are_parsed_and_not_run(command, text):
+    assert values.prior(" il.priors.pc(1, alpha=1e-2)", "--sd") == PC(1, 0.01)
+    with pytest.raises(il.InputError, match="--sd"):
+        values.prior(text, "--sd")
+    assert not Path("made").exists()
+
+
+def test_graph_is_described_joined_and_converted(command):
+    ids = [*range(1001, 1017), 2000]
+    pd.DataFrame({"id": ids, "x": [*np.arange(16) % 4, 9], "y": [*np.arange(16) // 4, 3]}).to_csv("at.csv", index=False)
+    assert "16 areas, 24 edges, 1 part, 0 islands" in command("graph", "edges.csv").out
+    start = ["graph", "edges.csv", "--areas", "at.csv", "id", "--join-islands"]
+    assert "Give --polygons or --coordinates" in command(*start).err
+    assert "Joined 2000 to 1016" in command(*start, "--coordinates", "at.csv", "id", "x", "y", "--out", "map.gal").out
+    assert il.read_graph("map.gal") == il.Graph.from_edges([*pd.read_csv("edges.csv").to_numpy(), (2000, 1016)])
+    assert "is an input" in command("graph", "edges.csv", "--out", "./edges.csv").err
+
+
+def test_help_and_version(command):
+    for name in COMMANDS:
+        done = command(name, "--help")
+        assert done.status == 0 and f"examples:\n  pyinla-lite {name}" in done.out
+    assert command("--version").out.startswith("pyinla-lite 0.") and command().status == 2
