@@ -134,7 +134,8 @@ def _natural(parameters: Parameters, theta: Array) -> Array:
 
 def zero_scales(parameters: Parameters, maximum: Maximum) -> dict[str, int]:
     """The standard deviations that are estimated at zero, each with its position in theta."""
-    here, found = parameters.values(maximum.theta), {}
+    here = parameters.values(maximum.theta)
+    found: dict[str, int] = {}
     for j in np.flatnonzero(np.isfinite(maximum.limits)):
         below = parameters.values(maximum.theta - 5.0 * (np.arange(parameters.size) == j))
         found |= {name: int(j) for name in parameters.names if is_scale(name) and below[name] < 0.2 * here[name]}

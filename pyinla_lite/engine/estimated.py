@@ -115,7 +115,7 @@ class EstimatedPosterior:
 
     def row_scores(self, threads: int) -> RowScores:
         raise InputError(
-            'DIC, WAIC and leave-one-out scores need a posterior, which "reml" and "ml" do not give. '
+            'DIC and WAIC need a posterior, which "reml" and "ml" do not give. '
             'Use aic and bic in fit.criteria, or fit with method="auto".'
         )
 

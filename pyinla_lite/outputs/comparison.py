@@ -46,8 +46,8 @@ def compare(solutions: Mapping[Any, Solution], groups: Any) -> pd.DataFrame:
     _require_same_data({name: own.model for name, own in solutions.items()})
     if estimated := [name for name, own in solutions.items() if own.method in ("reml", "ml")]:
         raise InputError(
-            f"The fits {examples(estimated)} are by REML or ML. Compare the aic in their criteria (under REML only if "
-            'their covariates are the same), or fit them with method="laplace".'
+            f"The fits {examples(estimated)} are by REML or ML. Compare the aic in their criteria, "
+            'or fit them with method="laplace".'
         )
     first = next(iter(solutions.values()))
     weights, codes = first.model.weights, group_codes(first, groups)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.likelihood import Likelihood
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.formula import names_in
 from pyinla_lite.model.model import Model
 from pyinla_lite.outputs.groups import Groups
@@ -22,7 +22,7 @@ def per_person(model: Model) -> Model:
     if "log_exposure" in one.columns:
         eta, theta = np.zeros((one.predictors, 1)), one.parameters.start
         rates = [replace(one, columns={**one.columns, "log_exposure": np.full(1, k)}).rate(eta, theta) for k in (0, 1)]
-        if not np.allclose(*rates, rtol=1e-9):
+        if not np.allclose(rates[0], rates[1], rtol=1e-9):
             return model
 
     def replay(new: pd.DataFrame) -> Likelihood:
@@ -50,6 +50,20 @@ def _read_columns(model: Model, row: pd.DataFrame) -> list[Any]:
 
     replay(row)
     return [name for name in row if name in model.data and needed(name)]
+
+
+def _check_spelling(model: Model, table: pd.DataFrame) -> None:
+    """An independent effect takes any new label, so one that is spelled differently would lose its data unseen."""
+    for name, term in {name: term for own in model.predictors for name, term in own.terms.items()}.items():
+        if (term.field.rows != term.field.cols).any():
+            continue
+        used, size = abs(term.extend(table).design).sum(0) > 0, term.field.size
+        if used[size:].any() and (absent := abs(term.readout) @ used[:size] == 0).any():
+            warn(
+                f"The cells have {used[size:].sum():,} levels of {name!r} that were not in the data, and lack "
+                f"{examples(term.labels[absent])}, which were. If those are only spelled differently, make them agree: "
+                "a new level is predicted without any data of its own."
+            )
 
 
 @dataclass(frozen=True)
@@ -92,6 +106,7 @@ class Population:
         table = cells[own].iloc[first[grid[0]]]
         for margin, picks in zip(margins, grid[1:], strict=True):
             table = table.assign(**{name: margin.levels[name].array[picks] for name in margin.levels})
+        _check_spelling(model, table)
         return cls(table, kinds, regions[first[grid[0]]], margins)
 
     def sums(self, groups: Groups, weights: Array) -> Sparse:

@@ -14,7 +14,9 @@ AGES = ["20-39", "40-59", "60+"]
 @pytest.fixture(scope="module")
 def cells():
     rng = np.random.default_rng(0)
-    table = pd.MultiIndex.from_product([range(6), ["a", "b"], AGES, ["low", "high"]], names=["area", "town", "age", "educ"])
+    table = pd.MultiIndex.from_product(
+        [range(6), ["a", "b"], AGES, ["low", "high"]], names=["area", "town", "age", "educ"]
+    )
     data = table.to_frame(index=False).assign(people=rng.integers(50, 900, 72), trials=20)
     eta = -1.5 + 0.6 * data.age.map(AGES.index) - 0.7 * (data.educ == "high") + rng.normal(0, 0.5, 6)[data.area]
     return data.assign(y=rng.binomial(20, special.expit(eta)))
@@ -85,7 +87,8 @@ def test_blocks_and_order_change_nothing(fit, cells, monkeypatch):
 
 
 def test_an_unsampled_area_is_less_certain(fit, cells):
-    found = fit.poststratify(cells.assign(area=cells.area.replace(5, 99)), "people", "area")
+    with pytest.warns(il.InputWarning, match="lack 5, which were"):
+        found = fit.poststratify(cells.assign(area=cells.area.replace(5, 99)), "people", "area")
     assert found.loc[99, "sd"] > 2 * found["sd"].iloc[:5].max()
 
 
