@@ -10,6 +10,8 @@ from pyinla_lite.files.writing import write_table
 from pyinla_lite.fitting.comparing import compare
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.loading import load
+from pyinla_lite.fitting.many.results import Fits
+from pyinla_lite.fitting.many.study import fit_many
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
 from pyinla_lite.model.effects.adaptive_leroux import adaptive_leroux
@@ -57,6 +59,7 @@ __all__ = [
     "Fit",
     "FitError",
     "FitWarning",
+    "Fits",
     "Frequency",
     "Gaussian",
     "Graph",
@@ -92,6 +95,7 @@ __all__ = [
     "multivariate",
     "powered_exponential",
     "fit",
+    "fit_many",
     "priors",
     "read_graph",
     "read_polygons",

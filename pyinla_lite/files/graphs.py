@@ -122,6 +122,13 @@ def write_graph(graph: Graph, path: PathLike) -> None:
         writer(graph, scratch)
 
 
+def portable_graph(source: Any) -> Any:
+    """What gives the same `as_graph` without any file. Polygons keep their columns, since the areas choose the ids."""
+    if isinstance(source, str | os.PathLike) and _holds_polygons(existing(source)):
+        return polygons.read_layer(source)
+    return source if hasattr(source, "geom_type") else as_graph(source)
+
+
 def as_graph(source: Any, areas: Any = None) -> Graph:
     """A Graph from a Graph, a libpysal W or Graph, a GeoDataFrame or a path.
 

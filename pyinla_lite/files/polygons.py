@@ -15,6 +15,11 @@ def read_polygons(path: PathLike, id: str | None = None, *, areas: Any = None, l
 
     `id` names the column of ids. Without it, that is the column which holds `areas`, or one such as GEOID or FIPS.
     """
+    return by_id(read_layer(path, layer), id, areas)
+
+
+def read_layer(path: PathLike, layer: str | None = None) -> Any:
+    """The file as a GeoDataFrame, with all its columns."""
     import geopandas
 
     file = existing(path)
@@ -34,4 +39,4 @@ def read_polygons(path: PathLike, id: str | None = None, *, areas: Any = None, l
         ) from error
     if not isinstance(frame, geopandas.GeoDataFrame):
         raise InputError(f"{path} holds a table but no polygons.")
-    return by_id(frame, id, areas)
+    return frame

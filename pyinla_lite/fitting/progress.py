@@ -18,9 +18,10 @@ class Progress:
     Once closed, a tick raises, which stops the other threads of a fit that was interrupted.
     """
 
-    def __init__(self, show: bool | None, label: str, unit: str) -> None:
+    def __init__(self, show: bool | None, label: str, unit: str, total: int | None = None) -> None:
         self.due = time.monotonic() + (0 if show else PATIENCE if show is None and _interactive() else float("inf"))
         self.label, self.unit, self.count, self.closed = label, unit, 0, False
+        self.total = total
         self.lock = threading.Lock()
         self.bar: Any = None
 
@@ -34,7 +35,7 @@ class Progress:
             elif time.monotonic() >= self.due:
                 from tqdm import tqdm
 
-                self.bar = tqdm(desc=self.label, unit=f" {self.unit}", initial=self.count)
+                self.bar = tqdm(desc=self.label, unit=f" {self.unit}", initial=self.count, total=self.total)
 
     def __enter__(self) -> "Progress":
         return self

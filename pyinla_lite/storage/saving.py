@@ -123,19 +123,19 @@ def from_bytes(stored: bytes) -> Contents:
     return read(io.BytesIO(stored), "The stored fit")
 
 
-def _check_path(path: Any) -> None:
+def check_path(path: Any) -> None:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f'The path of a saved fit is text such as "model.fit"; got {path!r:.60}.')
+        raise InputError(f'A path is text such as "model.fit"; got {path!r:.60}.')
 
 
 def write_file(contents: Contents, path: PathLike) -> None:
-    _check_path(path)
+    check_path(path)
     with atomic_file(path) as scratch, scratch.open("wb") as stream:
         write(stream, contents)
 
 
 def read_file(path: PathLike) -> Contents:
-    _check_path(path)
+    check_path(path)
     file = Path(path).expanduser()
     try:
         if file.exists() and not file.is_file():
