@@ -11,8 +11,9 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.engine.nested import NestedPosterior
-from pyinla_lite.engine.point import Point
+from pyinla_lite.engine.point import Point, Sites
 from pyinla_lite.engine.predictive import Gaussians, expected_cdf, log_expected_density
+from pyinla_lite.engine.system import System
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError
 from pyinla_lite.linalg.bordered import BorderedFactor
@@ -21,6 +22,8 @@ from pyinla_lite.linalg.bordered import BorderedFactor
 LEAST_PRECISION = 1e-9
 # Reweighting must leave this effective share of the posterior of theta.
 LEAST_OVERLAP = 0.15
+# Skewness is allowed for in as many of the most influential rows as keep them times all rows within this.
+SKEWNESS_BUDGET = 1_000_000
 SMALL_FIELD, WIDEST_GROUP = 600, 3_000
 
 
@@ -54,9 +57,9 @@ def leave_out(
     likelihood, plan = problem.likelihood.take(rows), None if groups is None else _plan(posterior, rows, groups)
 
     def at(point: Point) -> tuple[Array, Array, Array, Array]:
-        factor, marginal, slope, curvature = _approximation(posterior, point)
+        factor, marginal, sites = _approximation(posterior, point)
         marginal, theta = marginal.take(live), point.theta[system.family]
-        slope, curvature = slope[:, live] / whole, curvature[..., live] / whole
+        slope, curvature = sites.slope[:, live] / whole, sites.curvature[..., live] / whole
         site = slope * weights, curvature * weights
         alone, lift, proper = _without_own_site(marginal, *site)
         cavity = alone
@@ -65,6 +68,9 @@ def leave_out(
         density = log_mass = log_expected_density(likelihood, theta, cavity, marginal.mean, slope, curvature, 1.0)
         if plan is not None or (weights != 1).any():
             log_mass = log_expected_density(likelihood, theta, alone, marginal.mean, *site, weights)
+        if groups is None and system.predictors == 1 and not likelihood.quadratic:
+            skew = _skewness_term(system, factor, sites.third[0, 0, 0], live, weights / whole, marginal, alone)
+            density, log_mass = density + skew, log_mass + skew
         if groups is not None:
             # As in expectation propagation: the Gaussian sites' joint mass, corrected row by row.
             log_mass = np.bincount(groups, log_mass + lift)[groups] - group_lift
@@ -85,8 +91,8 @@ def leave_out(
     return LeftOut(density - total, ends, (overlap > LEAST_OVERLAP) & (improper < 0.01))
 
 
-def _approximation(posterior: NestedPosterior, point: Point) -> tuple[BorderedFactor, Gaussians, Array, Array]:
-    """The factor, the live rows' marginals, and their sites' slopes (at the means) and curvatures.
+def _approximation(posterior: NestedPosterior, point: Point) -> tuple[BorderedFactor, Gaussians, Sites]:
+    """The factor, the live rows' marginals, and their sites, with the slopes at the means.
 
     A cavity is a small difference of large precisions, so the means and variances are made anew from these very sites.
     """
@@ -99,13 +105,43 @@ def _approximation(posterior: NestedPosterior, point: Point) -> tuple[BorderedFa
         slope += push * np.clip(moved @ full / (full @ full + 1e-300), 0, 1)
     step = factor.solve(system.gather(slope) - system.prior.at(point.theta).matrix @ point.centre)
     slope -= np.einsum("abn,bn->an", sites.curvature, system.spread(step))
-    return factor, Gaussians(system.predictor(point.centre + step), variance), slope, sites.curvature
+    return (
+        factor,
+        Gaussians(system.predictor(point.centre + step), variance),
+        Sites(slope, sites.curvature, sites.third),
+    )
 
 
 def _without_own_site(marginal: Gaussians, slope: Array, curvature: Array) -> tuple[Gaussians, Array, Array]:
     """The cavities, log E(1 / site) under the marginals, and which cavities are proper."""
     cavity, log_ratio, least = marginal.times(-slope, -curvature, LEAST_PRECISION)
     return cavity, log_ratio, least > LEAST_PRECISION
+
+
+def _skewness_term(
+    system: System,
+    factor: BorderedFactor,
+    third: Array,
+    live: Array,
+    share: Array,
+    marginal: Gaussians,
+    cavity: Gaussians,
+) -> Array:
+    """What the other rows' third derivatives add to a row's log CPO, to first order.
+
+    They bend the log cavity by t (d^3 - 3 v d) / 6, where d is the distance from the posterior mean and
+    t = sum_j l'''_j (cov_ij / v)^3. That averages zero under the posterior, but not under the cavity.
+    """
+    shift, variance = (cavity.mean - marginal.mean)[0], marginal.variance[0, 0]
+    cubic = shift * (shift * shift + 3 * (cavity.variance[0, 0] - variance)) / 6
+    reach, term = np.abs(cubic) / variance**1.5, np.zeros(len(live))
+    chosen = np.argsort(-reach)[: min((reach > 0.002).sum(), SKEWNESS_BUDGET // max(len(third), system.size))]
+    if len(chosen):
+        rows = np.flatnonzero(system.problem.weights)[live[chosen]]
+        ratios = system.spread(factor.solve(system.problem.designs[0][rows].T.toarray()))[0] / variance[chosen]
+        term[chosen] = -cubic[chosen] * (third @ (ratios * ratios * ratios) - (share * third[live])[chosen])
+    # A large term is beyond what a first-order expansion can vouch for.
+    return term / (1 + np.abs(term))
 
 
 def _plan(posterior: NestedPosterior, rows: Array, groups: Array) -> list[_Group]:

@@ -1,6 +1,6 @@
 """Each row's likelihood and distribution function, averaged over a Gaussian for its predictors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +46,7 @@ class Gaussians:
     def widths(self) -> Array:
         return np.sqrt(np.einsum("aan->an", self.variance).max(0))
 
-    def on_nodes(self, tiers: Array, counts: dict[int, tuple[int, ...]]) -> Iterator[tuple[Array, Array, Array]]:
+    def on_nodes(self, tiers: Array, counts: Mapping[int, tuple[int, ...]]) -> Iterator[tuple[Array, Array, Array]]:
         """Blocks of rows, with their predictors (K, nodes, rows) and the nodes' weights."""
         for tier, count in enumerate(counts.get(len(self.mean), MANY_PREDICTORS)):
             members = np.flatnonzero(tiers == tier)

@@ -81,7 +81,7 @@ def summarise_sums(
     def work(block: slice) -> Array:
         members = order[starts[block.start] : starts[block.stop]]
         totals = np.zeros((block.stop - block.start, draws))
-        for run in blocks(len(members), draws, max(120_000, 8 * draws)):
+        for run in blocks(len(members), draws, max(250_000, 8 * draws)):
             rows = members[run]
             codes = groups.codes[rows] - block.start
             adder = sparse.csc_array((weights[rows], codes - codes[0], np.arange(len(rows) + 1)))

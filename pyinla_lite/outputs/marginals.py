@@ -54,9 +54,14 @@ def _support(solution: Solution, name: str) -> tuple[float, float]:
     reached = np.array([_values(posterior.problem.parameters, name, thetas[:, j], pushes) for j in (0, -1)])
     lows, highs = np.round(np.nanmin(reached, 1), 12), np.round(np.nanmax(reached, 1), 12)
     low, high = 0.0 if _SCALE.fullmatch(name) else -np.inf, np.inf
-    if abs(lows[0]) < 1e10 and np.isclose(*lows, rtol=1e-9, atol=0) and lows[0] <= values.min() + 1e-12:
+    if abs(lows[0]) < 1e10 and np.isclose(lows[0], lows[1], rtol=1e-9, atol=0) and lows[0] <= values.min() + 1e-12:
         low = float(lows[0]) + 0.0
-    if np.isfinite(low) and highs[0] < 1e10 and np.isclose(*highs, rtol=1e-9) and highs[0] >= values.max() - 1e-12:
+    if (
+        np.isfinite(low)
+        and highs[0] < 1e10
+        and np.isclose(highs[0], highs[1], rtol=1e-9)
+        and highs[0] >= values.max() - 1e-12
+    ):
         high = float(highs[0])
     return low, high
 

@@ -1,5 +1,6 @@
 """Smoothed rates and relative risks of groups of rows, from joint draws."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from pyinla_lite.outputs.adjustment import Cells, age_cells
 from pyinla_lite.outputs.arguments import draw_count, finite, generator
 from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.outputs.groups import each_row, group_rows, summarise_sums
-from pyinla_lite.posterior.joint import JointDraws
+from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 
 # Observed and expected totals that differ by more than this factor suggest that the exposure is of the other kind.
 FAR_APART = 10
+MANY_RATES = 20_000_000
 
 
 def rates(
@@ -73,11 +75,26 @@ def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Arra
 
 def _pooled(solution: Solution, cells: Cells, weights: Array, above: Any, draws: Any, seed: Any) -> pd.DataFrame:
     above, count = None if above is None else finite(above, "above"), draw_count(solution, draws)
-    on_table = JointDraws.of(solution, count, generator(solution, seed, "rates")).on_table()
+    # The stages are drawn one after the other, so that their working memory does not add up.
+    on_table = JointDraws.of(replace(solution, threads=1), count, generator(solution, seed, "rates")).on_table()
     check_empty_rows(on_table, weights > 0)
-    likelihood = for_one_person(on_table.likelihood)
+    exact = replace(on_table, likelihood=for_one_person(on_table.likelihood))
+    quick = _in_single_precision(exact) if len(weights) * count > MANY_RATES else exact
 
     def rate(rows: Array) -> Array:
-        return likelihood.take(rows).rate(on_table.eta(rows), on_table.theta)
+        values = _rate(quick, rows)
+        return values if quick is exact or np.isfinite(values).all() else _rate(exact, rows)
 
     return summarise_sums(rate, weights, cells.groups, count, solution.threads, above)
+
+
+def _rate(draws: RowDraws, rows: Array) -> Array:
+    return draws.likelihood.take(rows).rate(draws.eta(rows), draws.theta)
+
+
+def _in_single_precision(draws: RowDraws) -> RowDraws:
+    """Exponentials are then several times as fast, and the rounding is far below the Monte Carlo error."""
+    columns = {name: values.astype(np.float32) for name, values in draws.likelihood.columns.items()}
+    pieces = [[(design, x.astype(np.float32, copy=False)) for design, x in own] for own in draws.pieces]
+    offsets = [offset.astype(np.float32) for offset in draws.offsets]
+    return RowDraws(replace(draws.likelihood, columns=columns), pieces, offsets, draws.theta)
