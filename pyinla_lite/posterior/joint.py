@@ -13,6 +13,7 @@ from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Extension
 from pyinla_lite.model.model import Model, with_someone_at_risk
+from pyinla_lite.posterior.alignment import aligned
 from pyinla_lite.posterior.solution import Solution
 
 
@@ -32,7 +33,7 @@ class RowDraws:
     def eta(self, rows: slice | Array) -> Array:
         """(K, draws, rows). Pass it with `theta` to the methods of `likelihood.take(rows)`."""
         offsets = np.array([offset[rows] for offset in self.offsets])
-        eta = np.empty((*offsets.shape, self.theta.shape[1]))
+        eta = np.empty((*offsets.shape, self.theta.shape[1]), dtype=offsets.dtype)
         eta[...] = offsets[..., None]
         for total, pieces in zip(eta, self.pieces, strict=True):
             for design, draws in pieces:
@@ -50,7 +51,8 @@ class JointDraws:
     @classmethod
     def of(cls, solution: Solution, count: int, rng: np.random.Generator) -> "JointDraws":
         jobs = zip(solution.posteriors, rng.spawn(len(solution.posteriors)), strict=True)
-        return cls(solution.model, tuple(in_threads(lambda job: job[0].draw(count, job[1]), jobs, solution.threads)))
+        parts = in_threads(lambda job: aligned(job[0].draw(count, job[1]), job[0].problem), jobs, solution.threads)
+        return cls(solution.model, tuple(parts))
 
     @property
     def count(self) -> int:
@@ -80,10 +82,8 @@ class JointDraws:
 
     @property
     def family_theta(self) -> Array:
-        """Those at which each draw of the field was made: a Weibull's intercept holds only for its own shape."""
         own = [
-            draws.anchors[part.problem.theta_spans[-1]][:, draws.groups]
-            for part, draws in zip(self.model.parts, self.parts, strict=True)
+            draws.theta[part.problem.theta_spans[-1]] for part, draws in zip(self.model.parts, self.parts, strict=True)
         ]
         return np.concatenate(own)[..., None]
 
