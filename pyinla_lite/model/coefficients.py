@@ -2,7 +2,7 @@
 
 The weak default does not depend on units, centring or reference levels. With h the rows' leverages, its precision
 is X' diag(h) X / (10 u)^2, where u is the predictor's unit: every row's predictor gets a prior sd of about 10 u,
-around the constant that roughly fits the data.
+around the constant that roughly fits the data. A predictor may ask for another `reach` than 10.
 """
 
 from collections.abc import Mapping
@@ -20,7 +20,6 @@ from pyinla_lite.linalg.patterns import with_data
 from pyinla_lite.model.families.base import Predictor
 from pyinla_lite.model.priors import Flat, Normal
 
-WEAK_SD = 10.0
 # Added to the overall level where that depends on the unit of time.
 FREE_LEVEL_SD = 1000.0
 R_INLA_SD = 1000**0.5
@@ -73,7 +72,7 @@ def coefficient_prior(
     mean, precision = level * constant, np.zeros((len(names),) * 2)
     weak = np.flatnonzero([prior is None for prior in chosen])
     if len(weak):
-        own = _leverage_gram(design, inverse) / (WEAK_SD * predictor.unit) ** 2
+        own = _leverage_gram(design, inverse) / (predictor.reach * predictor.unit) ** 2
         if predictor.free_level:
             pull = own @ constant
             own = own - np.outer(pull, pull) / (FREE_LEVEL_SD**-2 + constant @ pull)

@@ -19,12 +19,22 @@ class Predictor:
     formula: the right-hand side, such as "~ x + icar(area)"; None for the first, and where only a baseline enters.
     unit: a large change in it, for the default priors.
     free_level: true where its overall level depends on the units of the data, so that no prior should hold it.
+    reach: how many units the default prior of the coefficients lets it stray, as a standard deviation.
     """
 
     name: str = ""
     formula: str | None = None
     unit: float = 1.0
     free_level: bool = False
+    reach: float = 10.0
+
+
+def mixing(name: str, formula: str) -> Predictor:
+    """The predictor of a share that is never seen directly, such as the cured.
+
+    The likelihood is flat where the share is near zero, so a wider prior would put most of the posterior there.
+    """
+    return Predictor(name, formula, reach=2.5)
 
 
 @dataclass(frozen=True)

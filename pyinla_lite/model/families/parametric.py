@@ -11,7 +11,7 @@ from pyinla_lite.contracts.jets import value_of
 from pyinla_lite.contracts.parameters import Parameters, join
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.model.families.arguments import choose, right_hand_side
-from pyinla_lite.model.families.base import Family, Predictor, Response
+from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
 from pyinla_lite.model.families.lifetimes import CURES, Cure
 from pyinla_lite.model.families.survival import Predictors, Survival
 from pyinla_lite.model.families.time_columns import RIGHT, read_times, unknown_times
@@ -146,8 +146,9 @@ class ParametricFamily(Family):
             )
         likelihood = started(likelihood)
         blank = replace(likelihood, columns={})
+        others = ((mixing if name == "cure" else Predictor)(name, formula) for name, formula in formulas.items())
         return Response(
             likelihood,
             lambda new: replace(blank, columns=unknown_times(len(new))),
-            (Predictor(free_level=True), *(Predictor(name, formula) for name, formula in formulas.items())),
+            (Predictor(free_level=True), *others),
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.model.families.arguments import choose, name_of, right_hand_side
-from pyinla_lite.model.families.base import Family, Predictor, Response
+from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
 from pyinla_lite.model.families.count_columns import exposed_counts, exposed_rows
 from pyinla_lite.model.families.logarithms import log_add
 from pyinla_lite.model.families.two_part import COUNTS, TwoPart, count_parameters
@@ -40,7 +40,7 @@ class ZeroInflated(Family):
         return Response(
             replace(blank, columns=exposed_counts(y, data, self.exposure, self.censored)),
             lambda new: replace(blank, columns=exposed_rows(new, self.exposure)),
-            (Predictor(), Predictor("zero", right_hand_side(self.zero, "zero"))),
+            (Predictor(), mixing("zero", right_hand_side(self.zero, "zero"))),
             exposure=name_of(self.exposure),
         )
 
