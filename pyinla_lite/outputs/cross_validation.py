@@ -82,6 +82,10 @@ def _from_draws(solution: Solution, codes: Array | None, pit: bool) -> list[tupl
 
 def loo(solution: Solution, groups: Any, seed: Any) -> pd.DataFrame:
     """The PIT of a count or of a censored time is drawn between its two ends, which makes it uniform."""
+    if solution.method in ("reml", "ml"):
+        raise InputError(
+            f'Leave-out scores need a posterior, which "{solution.method}" lacks. Fit with method="laplace".'
+        )
     spread = generator(solution, seed, "pit").random(len(solution.model.data))
     own = left_out(solution, group_codes(solution, groups), pit=True)
     density, low, high = np.where(solution.model.weights > 0, [own.log_density, *own.ends], np.nan)

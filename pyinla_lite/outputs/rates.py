@@ -14,6 +14,7 @@ from pyinla_lite.outputs.adjustment import Cells, age_cells
 from pyinla_lite.outputs.arguments import draw_count, finite, generator
 from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.outputs.groups import each_row, group_rows, summarise_sums
+from pyinla_lite.outputs.memory import release_free_memory
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 
@@ -75,11 +76,14 @@ def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Arra
 
 def _pooled(solution: Solution, cells: Cells, weights: Array, above: Any, draws: Any, seed: Any) -> pd.DataFrame:
     above, count = None if above is None else finite(above, "above"), draw_count(solution, draws)
+    large = len(weights) * count > MANY_RATES
+    if large:
+        release_free_memory()
     # The stages are drawn one after the other, so that their working memory does not add up.
     on_table = JointDraws.of(replace(solution, threads=1), count, generator(solution, seed, "rates")).on_table()
     check_empty_rows(on_table, weights > 0)
     exact = replace(on_table, likelihood=for_one_person(on_table.likelihood))
-    quick = _in_single_precision(exact) if len(weights) * count > MANY_RATES else exact
+    quick = _in_single_precision(exact) if large else exact
 
     def rate(rows: Array) -> Array:
         values = _rate(quick, rows)

@@ -72,7 +72,7 @@ def test_leave_group_out_matches_refits(name):
     found, rows = fit.loo(groups="g"), np.flatnonzero(data.g == 4)
     density, ends = refit(fit, rows)
     assert found.log_cpo[rows].to_numpy() == pytest.approx(density, abs=0.03, rel=0.02)
-    assert found.loc[rows, ["pit_low", "pit_high"]].to_numpy().T == pytest.approx(ends, abs=0.015)
+    assert found.loc[rows, ["pit_low", "pit_high"]].to_numpy() == pytest.approx(ends.T, abs=0.015)
 
 
 @pytest.mark.parametrize(("rows", "groups"), [(40, None), (40, "pair"), (40, "g"), (1400, "g"), (1400, "pair")])
@@ -151,6 +151,14 @@ def test_importance_sampling_on_chains_matches_refits():
     own_level = il.fit("large ~ x + iid(row)", data, "poisson", method="mcmc", draws=200, chains=2, threads=1)
     with pytest.warns(il.FitWarning, match="importance sampling"):
         assert own_level.loo().reliable.mean() < 0.5
+
+
+def test_estimates_without_a_posterior_are_refused():
+    fit = il.fit("y ~ x + iid(g)", simulated(), "gaussian", method="reml")
+    with pytest.raises(il.InputError, match="need a posterior"):
+        fit.loo()
+    with pytest.raises(il.InputError, match="aic"):
+        il.compare([fit, fit])
 
 
 def test_results_do_not_depend_on_threads():
