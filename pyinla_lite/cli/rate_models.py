@@ -66,7 +66,8 @@ def coefficient_priors(cells: pd.DataFrame, model: str) -> dict[str, Normal]:
     Such a group is centred on what Poisson counts at its own crude rate r imply: log r in stage 2, and
     cloglog P(y > 0) = log r + log n in stage 1.
     """
-    priors, held = {}, []
+    priors: dict[str, Normal] = {}
+    held = []
     groups = cells.groupby("age", sort=False) if _several(cells, "age") else [(None, cells)]
     for age, rows in groups:
         level = "Intercept" if age is None else f"C(age)[{age}]"

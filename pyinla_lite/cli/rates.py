@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.cli import crude, fitting, inputs, rate_models, values
+from pyinla_lite.cli import crude, fitting, inputs, memory, rate_models, values
 from pyinla_lite.cli.cells import prepare
 from pyinla_lite.cli.console import Console
 from pyinla_lite.cli.results import OF_RATES, ResultsFolder
@@ -31,6 +31,8 @@ EXAMPLES = """\
       --count deaths --population population --out results/
   pyinla-lite rates wonder.txt --graph counties.shp --area county_code --count deaths \\
       --population population --model poisson"""
+# The rate of all areas together serves only as a reference in the report.
+DRAWS, DRAWS_FOR_ALL_AREAS = 1000, 250
 ROLES = {
     "area": "the area's id",
     "time": "the year or period (optional)",
@@ -130,19 +132,23 @@ def estimate(
 ) -> None:
     """Fit the prepared cells, and write everything under the user's own column names."""
     weights, by = _standard(args, cells), [key for key in ("area", "time") if key in cells]
+    memory.release(len(cells))
     fitted = _fitted(args, console, cells, graph)
     console.tell("Drawing the rates")
 
     age, standard = (None, {}) if weights is None else ("age", weights)
 
-    def beside_crude(groups: list[str], above: float | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def beside_crude(groups: list[str], above: float | None, draws: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         direct = crude.crude_rates(cells, groups, age, standard, args.per).astype({"count": "Int64"})
-        smoothed = fitted.rates(groups, age=age, standard=standard, per=args.per, above=above)
+        memory.release(len(cells))
+        smoothed = fitted.rates(groups, age=age, standard=standard, per=args.per, above=above, draws=draws)
         both = smoothed.join(direct.rename(columns={"rate": "crude", "count": "cases"}))
-        own = [columns[key] for key in groups] or [None]
+        own = [columns[key] for key in groups] or ["areas"]
         return both.rename_axis(own), direct.rename_axis(own)
 
-    (rates, direct), (overall, _) = beside_crude(by, args.above), beside_crude(by[1:], None)
+    rates, direct = beside_crude(by, args.above, DRAWS)
+    overall, _ = beside_crude(by[1:], None, DRAWS_FOR_ALL_AREAS)
+    memory.release(len(cells))
     crude.check_level(overall)
     adjusted = weights is not None and len(weights) > 1
     per = f"per {args.per:,.10g}"

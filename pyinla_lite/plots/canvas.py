@@ -48,7 +48,7 @@ def finish(ax: Any, x: object = "", y: object = "") -> Any:
     return ax
 
 
-def legend(ax: Any, entries: list[tuple[Any, object]]) -> None:
+def legend(ax: Any, entries: list[tuple[Any, Any]]) -> None:
     """Handles are given outright, since Matplotlib would hide a label that starts with an underscore."""
     shown = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), frameon=False, fontsize="small")
     for text, (_, label) in zip(shown.get_texts(), entries, strict=True):

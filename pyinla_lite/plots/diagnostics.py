@@ -39,7 +39,7 @@ def prior_posterior(solution: Solution, names: Any, ax: Any) -> Any:
     posteriors = [marginal(solution, name, None) for name in names]
     grid = panels(ax, len(names), PANEL, COLUMNS)
     for panel, name, posterior in zip(grid, names, posteriors, strict=True):
-        x = np.linspace(*posterior.ppf([0.001, 0.995]), 300)
+        x = np.linspace(posterior.ppf(0.001), posterior.ppf(0.995), 300)
         density, prior = posterior.pdf(x), _prior(solution, name)
         panel.fill_between(x, density, color=COLOURS[0], alpha=0.18, linewidth=0)
         entries = [(panel.plot(x, density, color=COLOURS[0])[0], "Posterior")]

@@ -37,7 +37,7 @@ class Plots:
                 raise InputError("polygons= takes a GeoDataFrame or a GeoSeries. il.read_polygons(path) reads one.")
             return given
         graphs = self._solution.model.specification.graphs
-        area = values.index.names[0] if isinstance(values, pd.Series | pd.DataFrame) else None
+        area: Any = values.index.names[0] if isinstance(values, pd.Series | pd.DataFrame) else None
         own = [graphs[area]] if area in graphs else list(graphs.values())
         if len(own) != 1 or own[0].polygons is None:
             raise InputError("The fit has no polygons for these areas. Pass polygons=il.read_polygons(path).")

@@ -13,7 +13,7 @@ from pyinla_lite.graph.ids import canonical
 from pyinla_lite.plots.canvas import axes, legend, panels, plain
 from pyinla_lite.plots.outlines import Outlines, rings
 
-_NO_VALUE = {"facecolor": "white", "edgecolor": "#999999", "hatch": "/////", "linewidth": 0.3}
+_NO_VALUE: dict[str, Any] = {"facecolor": "white", "edgecolor": "#999999", "hatch": "/////", "linewidth": 0.3}
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,13 @@ def _paint(ax: Any, outlines: Outlines, values: Array, scale: Any) -> None:
 
     paths = [Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape))) for shape in outlines.shapes]
     known = np.isfinite(values)
-    border = {"edgecolor": "#555555", "linewidth": min(0.3, 150 / len(paths))}
+    border: dict[str, Any] = {"edgecolor": "#555555", "linewidth": min(0.3, 150 / len(paths))}
     filled = PathCollection([paths[j] for j in np.flatnonzero(known)], cmap=scale.cmap, norm=scale.norm, **border)
     filled.set_array(values[known])
     ax.add_collection(filled)
     if not known.all():
-        ax.add_collection(PathCollection([paths[j] for j in np.flatnonzero(~known)], **_NO_VALUE))  # type: ignore[arg-type]
-        legend(ax, [(Patch(**_NO_VALUE), "No value")])  # type: ignore[arg-type]
+        ax.add_collection(PathCollection([paths[j] for j in np.flatnonzero(~known)], **_NO_VALUE))
+        legend(ax, [(Patch(**_NO_VALUE), "No value")])
         ax.get_legend().set_loc("upper left")
         ax.get_legend().set_bbox_to_anchor((0, 0))
     ax.margins(0.01)
@@ -129,7 +129,7 @@ def crude_and_smoothed(crude: Any, smoothed: Any, polygons: Any, time: Any, limi
         outlines.values(own.set_axis(canonical(own.index)).reindex(canonical(areas)).to_numpy(float, na_value=np.nan))
         for own in (raw, smooth)
     )
-    middle = np.quantile(left[np.isfinite(left)], [0.05, 0.95]) if np.isfinite(left).any() else []
+    middle: Any = np.quantile(left[np.isfinite(left)], [0.05, 0.95]) if np.isfinite(left).any() else []
     scale, pair = _scale(MEASURES["mean"], np.r_[middle, right], limits), panels(ax, 2, (5.0, 4.6), 2)
     for panel, values, title in zip(pair, (left, right), ("Crude", "Smoothed"), strict=True):
         _paint(panel, outlines, values, scale)

@@ -152,7 +152,7 @@ function build(root, number) {
   const shown = menu("measure", measures.map(({ name }) => name), (event) => set({ measure: Number(event.target.value) }));
   root.append(html("div", { class: "controls" },
     data.map && html("label", {}, "Show", shown),
-    times.length > 1 && html("label", {}, data.timeName, timeMenu, slider),
+    times.length > 1 && html("label", {}, data.timeName[0].toUpperCase() + data.timeName.slice(1), timeMenu, slider),
     times.length > 1 && data.map && html("label", {}, ownScale, `Fit the colours to this ${data.timeName}`)));
 
   const legend = html("div", { class: "legend" }), detail = html("div", { class: "detail" });

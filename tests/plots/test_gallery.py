@@ -73,6 +73,11 @@ def test_longitudes_and_latitudes_keep_shape_across_the_date_line():
     assert (east - west) / (north - south) == pytest.approx(2 * np.cos(np.radians(60)) / 0.5, rel=0.02)
 
 
+def test_polygons_beyond_the_areas_are_left_out():
+    assert Outlines.of(SQUARES, pd.Index(IDS[:4])).rows.tolist() == [0, 1, 2, 3, -1]
+    assert Outlines.of(SQUARES, pd.Index(IDS[:2])).rows.tolist() == [0, 1]
+
+
 def test_trend_keeps_gaps_and_orders_periods(fit, ax):
     rates = fit.rates(["area", "year"], age=None)
     line = fit.plot.trend(rates, areas="01006", ax=ax).lines[-1]
