@@ -92,8 +92,8 @@ def _graph_finder(graph: Any, data: pd.DataFrame) -> Callable[[str], Graph] | No
 def _mention_cholmod() -> None:
     if not sksparse.available() and "PYINLA_LITE_SOLVER" not in os.environ:
         warn(
-            "CHOLMOD is not installed, so the SciPy solver is used: the results are the same, but large maps take "
-            "longer. To get it, install SuiteSparse (apt install libsuitesparse-dev, or brew install suite-sparse), "
-            "then pip install scikit-sparse; on Debian 12 and Ubuntu 22.04, 'scikit-sparse<0.5'.",
+            "CHOLMOD is not installed or does not work, so the SciPy solver is used: the results are the same, but "
+            "large maps take longer. To get it, install SuiteSparse (apt install libsuitesparse-dev, or brew install "
+            "suite-sparse), then pip install scikit-sparse; on Debian 12 and Ubuntu 22.04, 'scikit-sparse<0.5'.",
             UserWarning,
         )

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -44,9 +45,8 @@ def _dotted(node: ast.AST) -> str:
 
 
 def _has_column(node: ast.AST) -> bool:
-    if isinstance(node, ast.BinOp):
-        return _has_column(node.left) or _has_column(node.right)
-    return isinstance(node, ast.Name | ast.Call) or (isinstance(node, ast.UnaryOp) and _has_column(node.operand))
+    parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+    return isinstance(node, ast.Name) or any(map(_has_column, parts))
 
 
 def _modest(power: ast.BinOp) -> bool:
@@ -73,7 +73,8 @@ class _Screen:
             case ast.Constant(value):
                 return type(value) in (int, float, bool)
             case ast.Name(name):
-                return name.removesuffix(KEYWORD_MARK) in self.columns
+                # Python normalises names, which could turn a column's into that of a built-in function.
+                return unicodedata.is_normalized("NFKC", name) and name.removesuffix(KEYWORD_MARK) in self.columns
             case ast.Attribute():
                 return _dotted(node) in _CONSTANTS
             case ast.UnaryOp(_, operand):

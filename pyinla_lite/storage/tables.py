@@ -70,7 +70,9 @@ def _join_arrow(values: Array, dtype: str) -> Any:
 
         return pd.array(values, dtype=pd.ArrowDtype(pyarrow.type_for_alias(dtype)))
     except (ImportError, ValueError):
-        return _values(pd.Series(values, dtype=object).convert_dtypes())
+        known = _values(pd.Series(values[seen := ~pd.isna(values)], dtype=object).convert_dtypes())
+        # Converted together with missing values, large integers would pass through floats.
+        return pd.api.extensions.take(known, np.where(seen, np.cumsum(seen) - 1, -1), allow_fill=True)
 
 
 def _split_shapes(shapes: Any) -> dict[str, Any]:
@@ -155,7 +157,7 @@ _COLUMNS = (
     Kind(
         "column.arrow",
         _column_of(pd.ArrowDtype),
-        lambda c: {"values": c.to_numpy(object, na_value=None), "dtype": str(c.dtype.pyarrow_dtype)},
+        lambda c: {"values": np.fromiter(c, object, len(c)), "dtype": str(c.dtype.pyarrow_dtype)},
         _join_arrow,
     ),
     Kind("column.shapes", lambda value: type(value).__name__ == "GeometryArray", _split_shapes, _join_shapes),

@@ -8,6 +8,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
@@ -45,11 +46,13 @@ def _split_zone(zone: dt.tzinfo) -> dict[str, Any]:
     name = name or getattr(zone, "_filename", "").partition("zoneinfo/")[2]
     if (offset := zone.utcoffset(None)) is None and not name:
         raise UnstorableError(type(zone).__name__)
-    return {"name": name or None, "offset": offset}
+    return {"name": name or None, "offset": offset, "pytz": hasattr(zone, "localize")}
 
 
-def _join_zone(name: str | None, offset: dt.timedelta) -> dt.tzinfo:
-    return dt.timezone(offset) if name is None else ZoneInfo(name)
+def _join_zone(name: str | None, offset: dt.timedelta, pytz: bool) -> Any:
+    zone = dt.timezone(offset) if name is None else ZoneInfo(name)
+    # pandas 2 makes a pytz zone from a name, and takes that for another type than the standard library's.
+    return pd.Timestamp(0, tz=name).tz if pytz and name else zone
 
 
 def _split_sparse(matrix: Any) -> dict[str, Any]:

@@ -1,0 +1,41 @@
+"""Files from every version of the format open whole. A failure here calls for a migration, not for new fixtures."""
+
+import json
+from dataclasses import MISSING, fields
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pyinla_lite as il
+from pyinla_lite.storage.kinds import KINDS, RECORDS
+from pyinla_lite.storage.migrations import VERSION
+from tests.fixtures import studies
+
+FIXTURES = Path(studies.__file__).parent
+DRAWN = ("predictions", "rates")
+
+
+@pytest.mark.parametrize("name", ["hurdle", "mcmc", "reml", "survey"])
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_a_file_of_each_version_gives_its_results(version, name):
+    fit = il.load(FIXTURES / f"version_{version}" / f"{name}.fit")
+    expected = json.loads((FIXTURES / f"version_{version}" / f"{name}.json").read_text())
+    found = {"fixed": fit.fixed, "hyper": fit.hyper, **studies.results(fit)}
+    for key, values in expected.items():
+        values = np.reshape(values, found[key].shape)
+        if key in DRAWN:
+            # Another solver or NumPy gives other draws, so the medians agree only to Monte Carlo error.
+            assert (np.abs(found[key]["q0.5"] - values[:, 3]) < 0.15 * values[:, 1]).all()
+        else:
+            np.testing.assert_allclose(found[key], values, rtol=1e-5, atol=1e-7)
+    assert fit.sample(3).fixed.shape == (3, len(fit.fixed)) and isinstance(fit.check().ok, bool)
+
+
+def test_no_stored_tag_or_field_is_gone_and_new_fields_have_defaults():
+    for tag, names in json.loads((FIXTURES / f"version_{VERSION}" / "tags.json").read_text()).items():
+        assert tag in [kind.tag for kind in KINDS]
+        if names is not None:
+            now = fields(RECORDS[tag])
+            needed = {own.name for own in now if own.default is MISSING and own.default_factory is MISSING}
+            assert needed <= set(names) <= {own.name for own in now}, tag
