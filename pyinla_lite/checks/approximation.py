@@ -13,13 +13,13 @@ from pyinla_lite.model.model import Part
 USE_MCMC = 'Fit again with method="mcmc", which needs no approximation.'
 # In posterior sds: of a whole table's quantiles, and of the worst single one.
 TOLERATED, TOLERATED_ONCE = 0.2, 0.5
-FAR_FROM_MODE, POOR_FORESIGHT = 1.5, 1.0
+FAR_FROM_MODE, UNSETTLED = 1.5, 0.5
 
 _APPLIED = {
     "exact": "The likelihood is Gaussian, so the latent posterior needs no correction.",
     "first-order": "The means were moved by {first:.2f} sd and skewed; more would change them by {second:.2f} sd.",
-    "propagation": "The means were moved by {first:.2f} sd, and expectation propagation made {second:.2f} sd more.",
-    "clusters": "The means were moved by {first:.2f} sd, and integrating each level by quadrature made {second:.2f} sd more.",
+    "propagation": "The means were moved by {first:.2f} sd, and expectation propagation added {second:.2f} sd.",
+    "clusters": "The means were moved by {first:.2f} sd, and quadrature over each level added {second:.2f} sd.",
     "none": "They are turned off, and would move the results by {first:.2f} sd, then by {second:.2f} sd more.",
 }
 
@@ -51,8 +51,8 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
         evidence = "The hyperparameters are held at their mode, so intervals leave out their uncertainty."
         yield Finding("Integration", True, evidence, 'method="laplace" includes it.')
     elif posterior.problem.parameters.size:
-        ok = report.foresight < POOR_FORESIGHT
-        evidence = f"The hyperparameters' log density was foreseen to within {report.foresight:.2f} at new points."
+        ok = report.change < UNSETTLED
+        evidence = f"The last points changed the hyperparameters' log density by {report.change:.2f}."
         yield Finding("Integration", ok, evidence, "" if ok else f"Its shape is too irregular to map. {USE_MCMC}")
 
     first, second, applied = report.correction.first_order, report.correction.second_order, report.correction.applied

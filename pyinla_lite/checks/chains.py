@@ -26,9 +26,7 @@ def diagnostics(solution: Solution) -> pd.DataFrame:
     pairs = zip(without_design(solution).posteriors, solution.model.parts, strict=True)
     tables = [_health(posterior, part) for posterior, part in pairs if isinstance(posterior, SampledPosterior)]
     if not tables:
-        raise InputError(
-            f'R-hat and effective sample sizes belong to method="mcmc", not "{solution.method}". See check().'
-        )
+        raise InputError(f'R-hat and effective sizes belong to method="mcmc", not "{solution.method}". See check().')
     health = pd.concat(tables)
     first = [name for levels in solution.coefficient_levels for name in levels.labels] + list(solution.hyper_samples)
     return pd.concat([health.loc[first], health.drop(first)])

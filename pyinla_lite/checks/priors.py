@@ -28,7 +28,7 @@ def _hyperparameters(solution: Solution) -> Iterator[tuple[str, bool, bool]]:
             values = np.array([values, density(values)])
             spread = np.cov(values, aweights=sample.weights)
             grid = np.geomspace(low, high, 200) if low > 0 else np.linspace(low, high, 200)
-            mass = np.exp(density((grid[1:] + grid[:-1]) / 2)) @ np.diff(grid)
+            mass = float(np.exp(density((grid[1:] + grid[:-1]) / 2)) @ np.diff(grid))
             yield name, abs(spread[0, 1]) > STRONG_PULL * np.sqrt(spread[0, 0]), REPEATED_MASS < mass <= 1
 
 

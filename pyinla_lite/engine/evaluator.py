@@ -42,6 +42,10 @@ class Evaluator:
         self.points.append(self.skewness.add_to(evaluation) if self.skewness else evaluation.point)
         return self.points[-1]
 
+    def many(self, thetas: Array) -> None:
+        for theta in thetas:
+            self(theta)
+
     def evaluate(self, theta: Array) -> Evaluation:
         self.count += 1
         self.tick()

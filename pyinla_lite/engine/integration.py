@@ -7,18 +7,13 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.corrections import Correction, choose_correction
-from pyinla_lite.engine.design import mixture_weights, next_points
 from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.mapping import map_out, settle
 from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.profiles import probe
-from pyinla_lite.engine.search import Summit, axes_of, climb, measure
+from pyinla_lite.engine.search import Summit, axes_of, climb
 from pyinla_lite.engine.surrogate import Cloud, Surrogate, even_normals
 from pyinla_lite.engine.system import System
 from pyinla_lite.errors import FitError
-
-# New points are added until the surrogate foresees their log densities this well.
-FORESIGHT = 0.12
-MOST_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -26,7 +21,7 @@ class Report:
     """Evidence on how the fit went.
 
     distance: from the centre to the mode of theta, in sds.
-    foresight: the surrogate's error in log density at the last points, before it saw them.
+    change: what the last batch of points did to the log density of theta, as an sd over its posterior.
     failures: probable thetas at which the latent approximation broke down.
     open_tails: hyperparameters whose posterior had not fallen off where the search ended.
     """
@@ -34,7 +29,7 @@ class Report:
     correction: Correction
     evaluations: int
     distance: float = 0.0
-    foresight: float = 0.0
+    change: float = 0.0
     failures: int = 0
     open_tails: tuple[int, ...] = ()
 
@@ -81,21 +76,25 @@ def explore(
     summit = climb(evaluator, first_point(evaluator), within=0.2 if integrate else 0.01)
     evaluator.forget_far(summit.point.log_density, 8)
     correction, centre = choose_correction(evaluator, summit, corrections)
-    summit = _settle(evaluator, Summit(centre, summit.hessian), 0.5 if integrate else 0.02)
+    summit = settle(evaluator, Summit(centre, summit.hessian), 0.5 if integrate else 0.02)
 
     surrogate = cloud = None
     if integrate and size:
-        summit, surrogate, cloud, foresight = _map_out(evaluator, summit)
-        points = [point for point in evaluator.points if point.log_density > summit.point.log_density - 10 - size]
-        thetas = np.array([point.theta for point in points])
-        weights = mixture_weights(surrogate.cloud(2048, cloud), surrogate.locate(thetas)[0], thetas)
+        found = map_out(evaluator, summit)
+        summit, surrogate, cloud, points, weights = (
+            found.summit,
+            found.surrogate,
+            found.cloud,
+            found.points,
+            found.weights,
+        )
         sample, sample_weights, evidence = cloud.thetas, cloud.weights, cloud.log_evidence
         failed = np.array([theta for theta, _ in evaluator.failures]).reshape(-1, size)
         failures = int((surrogate.log_density(failed) > surrogate.top - 3 - size / 2).sum())
         tails = [
             int(np.abs(axis).argmax()) for axis, p in zip(surrogate.axes.T, surrogate.profiles, strict=True) if p.open
         ]
-        report = Report(correction, evaluator.count, summit.distance, foresight, failures, tuple(tails))
+        report = Report(correction, evaluator.count, summit.distance, found.change, failures, tuple(tails))
     else:
         points, weights = [summit.point], np.ones(1)
         sample = summit.point.theta + (
@@ -118,46 +117,3 @@ def _finish(point: Point, centre: Point, correction: Correction) -> Point:
     if np.isnan(correction.second_order) and correction.first_order > 0.5:
         return replace(point, mean=point.centre + (point.mean - point.centre) * 0.5 / correction.first_order)
     return point
-
-
-def _settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit[Point]:
-    """Climb and measure the curvature until the measured curvature agrees that the mode is near."""
-    for _ in range(4):
-        evaluator.metric = np.linalg.cholesky(summit.hessian).T
-        summit = measure(evaluator, climb(evaluator, summit.point, summit.hessian, within / 2))
-        if summit.distance < within:
-            break
-    evaluator.metric = np.linalg.cholesky(summit.hessian).T
-    return summit
-
-
-def _map_out(evaluator: Evaluator, summit: Summit[Point]) -> tuple[Summit[Point], Surrogate, Cloud, float]:
-    """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
-    size, restarts = len(evaluator.start), 3
-    while True:
-        axes = axes_of(summit.hessian)
-        profiles = [probe(evaluator, summit.point, axis) for axis in axes.T]
-        surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
-        cloud, foresight = surrogate.cloud(1024), np.inf
-        for batch in range(MOST_ROUNDS + 1):
-            best = max(evaluator.points, key=lambda point: point.log_density)
-            if restarts and best.log_density > summit.point.log_density + 1.5:
-                break
-            if foresight < FORESIGHT or batch == MOST_ROUNDS:
-                return summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), foresight
-            cloud = surrogate.cloud(2048, cloud)
-            count = 3 * size + 1 if batch == 0 else 2 * size + 1
-            foresight = _add_points(evaluator, surrogate, cloud, count)
-            surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
-            cloud = surrogate.cloud(1024, cloud)
-        summit, restarts = _settle(evaluator, Summit(best, summit.hessian), 0.5), restarts - 1
-
-
-def _add_points(evaluator: Evaluator, surrogate: Surrogate, cloud: Cloud, count: int) -> float:
-    """Evaluate new points, and say how well they were foreseen; errors far down in the tails count for less."""
-    picks = next_points(cloud, surrogate.scores, count)
-    found = [evaluator(theta) for theta in cloud.thetas[picks]]
-    seen = np.array([np.nan if point is None else point.log_density for point in found])
-    errors, heights = seen - cloud.log_density[picks], np.fmax(seen, cloud.log_density[picks]) - surrogate.top
-    weights = np.exp(0.5 * np.minimum(heights + surrogate.size / 2 + 1, 0))
-    return float(np.sqrt(np.nansum(weights * errors**2) / max(weights.sum(), 1e-300)))

@@ -19,9 +19,9 @@ class OwnRows:
         inside = (incidence.indices >= levels.start) & (incidence.indices < levels.stop)
         self.rows = np.repeat(np.arange(incidence.shape[0]), np.diff(incidence.indptr))[inside]
         self.levels = incidence.indices[inside]
-        self.one_for_each_row = np.array_equal(self.rows, np.arange(incidence.shape[0]))
+        one_for_each_row = np.array_equal(self.rows, np.arange(incidence.shape[0]))
         readout = Design.split(system.problem.readout[self.levels], np.zeros(0, dtype=int))
-        designs = system.designs if self.one_for_each_row else [design.take(self.rows) for design in system.designs]
+        designs = system.designs if one_for_each_row else [design.take(self.rows) for design in system.designs]
         self.products = [Product(system.layout, readout, design) for design in designs]
 
     def covariances(self, covariance: Array) -> Array:

@@ -53,7 +53,16 @@ class Cloud:
 
 
 class Surrogate:
-    def __init__(self, centre: Located, axes: Array, profiles: list[Profile], points: Sequence[Located]) -> None:
+    """`earlier`, the same surrogate on fewer points, narrows the search for the kernel's length and amplitude."""
+
+    def __init__(
+        self,
+        centre: Located,
+        axes: Array,
+        profiles: list[Profile],
+        points: Sequence[Located],
+        earlier: "Surrogate | None" = None,
+    ) -> None:
         self.origin, self.top, self.axes, self.profiles = centre.theta, centre.log_density, axes, profiles
         self.size = size = len(profiles)
         usable = [point for point in points if point.log_density > self.top - 12 - size]
@@ -64,17 +73,40 @@ class Surrogate:
         gradients = (np.array([point.gradient for point in usable]) @ axes - slopes) * stretch
         targets = np.concatenate([-drop - along, gradients.ravel()])
         # Far down, the residual is large and matters little, so it is trusted less.
-        noise = 0.02 + 0.02 * np.maximum(drop - 2 - size / 2, 0) ** 2
-        noise = np.concatenate([noise, np.repeat(2 * noise, size)]) ** 2
-        best = np.inf
-        for length in np.array([1.5, 2.5, 4.5]) * max(size / 4, 1) ** 0.5:
-            kernel = self._kernel(length)
-            for amplitude in np.array([0.03, 0.3, 3]) * length**2 / 2:
-                root = lower_root(amplitude**2 * kernel + np.diag(noise))
-                solution = lapack.dpotrs(root, targets, lower=1)[0]
-                misfit = targets @ solution + 2 * np.log(root.diagonal()).sum()
-                if misfit < best:
-                    best, self.length, self.coefficients = misfit, length, amplitude**2 * solution
+        noise = 0.01 + 0.01 * np.maximum(drop - 3.5 - size / 2, 0) ** 2
+        noise = np.concatenate([noise, np.repeat(2.5 * noise, size)]) ** 2
+        start = (earlier.length, earlier.amplitude) if earlier else (2.5 * max(size / 4, 1) ** 0.5, 1.0)
+        self.length, self.amplitude, self.coefficients = self._fit(targets, noise, *start)
+
+    def _fit(self, targets: Array, noise: Array, length: float, amplitude: float) -> tuple[float, float, Array]:
+        """A short greedy search of the marginal likelihood. The amplitude is rescaled by each trial's own fit."""
+
+        def trial(length: float, amplitude: float) -> tuple[float, float, float, Array, float]:
+            matrix = amplitude**2 * self._kernel(length)
+            matrix.flat[:: len(matrix) + 1] += noise
+            root = lower_root(matrix.T)
+            solution = lapack.dpotrs(root, targets, lower=1)[0]
+            signal = solution @ (targets - noise * solution)
+            freedom = np.maximum(1 - noise / root.diagonal() ** 2, 0).sum()
+            better = float(np.clip(amplitude * np.sqrt(max(signal, 0) / (freedom + 1e-9)), 0.1, 100))
+            misfit = targets @ solution + 2 * np.log(root.diagonal()).sum()
+            return misfit, length, amplitude, amplitude**2 * solution, better
+
+        best = trial(length, amplitude)
+        best = min(best, trial(length, best[4]), key=lambda found: found[0])
+        for factor in (1 / 1.35, 1.35):
+            for _ in range(1 if len(targets) > 700 else 3):
+                other = (
+                    trial(best[1] * factor, np.clip(best[2] * factor**2.5, 0.1, 100))
+                    if 0.8 < best[1] * factor < 12
+                    else best
+                )
+                if other[0] >= best[0]:
+                    break
+                best = other
+            if best[1] != length:
+                break
+        return best[1:4]
 
     def _kernel(self, length: float) -> Array:
         """The covariance of the values, then of the gradients, at the points."""

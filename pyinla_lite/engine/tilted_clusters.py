@@ -1,33 +1,45 @@
 """Expectation propagation's update, where several weak rows hang on one level of an effect.
 
 Such rows are nearly one variable, and updates made row by row miss how they bend it together. With z the
-standardised level, eta_i = m_i + a_i z + r_i e_i. The level's rows are tilted together, by quadrature over z;
-the small remainders e_i are averaged over two points.
+standardised part of the predictor that they share, eta_i = m_i + a_i z + r_i e_i. The level's rows are tilted
+together, by quadrature over z; the small remainders e_i are averaged over two points.
 """
 
 import numpy as np
+from scipy import sparse
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.own_rows import OwnRows
+from pyinla_lite.engine.layout import Design, Product
 from pyinla_lite.engine.point import Evaluation, Sites
 from pyinla_lite.engine.quadrature import normal_rule, normalise
 from pyinla_lite.engine.system import System
 from pyinla_lite.engine.tilted_rows import Tilted, expected_score
+from pyinla_lite.linalg.patterns import with_data
 
-# The level must explain this share of its rows' variance, and leave them this uncertain, for clusters to pay.
+# The shared part must be this share of its rows' variance, and they must be this uncertain, for clusters to pay.
 LEAST_SHARE = 0.6
 LEAST_VARIANCE = 0.05
 
 
 class Clusters:
-    def __init__(self, system: System, own: OwnRows) -> None:
-        self.system, self.own = system, own
-        self.members = np.unique(own.levels, return_inverse=True)[1]
+    """`members` numbers the cluster of each live row."""
+
+    def __init__(self, system: System, members: Array) -> None:
+        self.system, self.members, design = system, members, system.designs[0]
+        sizes = np.bincount(members)
+        average = sparse.csr_array((1 / sizes[members], (members, np.arange(len(members)))))
+        # Only nodes that all the rows have, and the border, are sure to meet in the selected inverse.
+        common = average @ with_data(design.thin, np.ones(design.thin.nnz))
+        common.data = 1.0 * ((common.data > 1 - 1e-9) | (common.indices >= system.layout.inner))
+        thin = sparse.csr_array((average @ design.thin).multiply(common))
+        thin.eliminate_zeros()
+        shared = Design(thin, average @ design.full, design.full_columns)
+        self.spread = Product(system.layout, shared, shared)
+        self.cross = Product(system.layout, shared.take(members), design)
 
     def loadings(self, covariance: Array, variance: Array) -> Array:
-        level_sd = np.sqrt(np.maximum(self.system.readout.diagonal(covariance), 1e-300))
-        sd = np.sqrt(variance[0, 0])
-        return np.clip(self.own.covariances(covariance)[0] / level_sd[self.own.levels], -sd, sd)
+        shared_sd, sd = np.sqrt(np.maximum(self.spread.diagonal(covariance), 1e-300)), np.sqrt(variance[0, 0])
+        return np.clip(self.cross.diagonal(covariance) / shared_sd[self.members], -sd, sd)
 
     def tilt(self, theta: Array, mean: Array, variance: Array, sites: Sites, covariance: Array) -> Tilted:
         system, members, family = self.system, self.members, theta[self.system.family]
@@ -71,19 +83,22 @@ class Clusters:
 
 
 def find_clusters(system: System, evaluation: Evaluation) -> Clusters | None:
-    """The effect whose levels best explain the uncertainty of their rows, if one does so well enough."""
-    variance = evaluation.point.row_variance[..., system.live]
-    leverage = np.abs(evaluation.sites.curvature[0, 0]) * variance[0, 0]
+    """The effect whose levels gather most of what row-by-row updates miss, if its rows are alike enough."""
+    variance, curvature = evaluation.point.row_variance[..., system.live], np.abs(evaluation.sites.curvature[0, 0])
+    leverage = curvature * variance[0, 0]
     if system.predictors > 1 or leverage @ variance[0, 0] <= LEAST_VARIANCE * leverage.sum():
         return None
-    best, best_share = None, LEAST_SHARE
+    incidence, best, most = system.problem.incidence[0][system.live], None, 0.0
     for block in system.problem.blocks[:-1]:
-        own = OwnRows(system, block)
-        if own.one_for_each_row and np.bincount(own.levels).max() > 1:
-            clusters = Clusters(system, own)
-            share = (
-                leverage @ (clusters.loadings(evaluation.covariance, variance) ** 2 / variance[0, 0]) / leverage.sum()
-            )
-            if share > best_share:
-                best, best_share = clusters, share
+        own = incidence[:, block]
+        # A row that the effect does not enter is a cluster by itself.
+        level = np.where(np.diff(own.indptr), np.append(own.indices, 0)[own.indptr[:-1]], -1 - np.arange(own.shape[0]))
+        members = np.unique(level, return_inverse=True)[1]
+        if members.max() + 1 < len(members):
+            clusters = Clusters(system, members)
+            loading = np.abs(clusters.loadings(evaluation.covariance, variance))
+            skew = curvature * loading**3
+            missed = (np.bincount(members, skew) ** 2).sum() - skew @ skew
+            if curvature @ loading**2 > LEAST_SHARE * leverage.sum() and missed > most:
+                best, most = clusters, missed
     return best

@@ -92,7 +92,8 @@ def run(problem: Problem, chain: Chain, warmup: int, draws: int, thin: int, dtyp
         state = chain._resume(system)
         if warmup:
             state = chain._warm_up(system, state, warmup)
-        thetas, xs = np.empty((draws, len(chain.theta))), np.empty((draws, problem.size), dtype=dtype)
+        thetas = np.empty((draws, len(chain.theta)))
+        xs: Array = np.empty((draws, problem.size), dtype=dtype)
         for draw in range(draws):
             for _ in range(thin):
                 state = chain._step(system, state, False)

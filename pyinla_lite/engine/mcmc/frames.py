@@ -109,8 +109,8 @@ class Guide:
     slope_correction: Array
     curvature_correction: Array
     drift: Array | None = None
-    low: Array | None = None
-    high: Array | None = None
+    low: Array | float = -np.inf
+    high: Array | float = np.inf
 
     @classmethod
     def at(cls, system: System, point: Point) -> "Guide":

@@ -45,7 +45,7 @@ class Hamiltonian:
         return theta, 0.5 * float(before - momentum @ momentum)
 
     def learn(self, from_thetas: bool) -> None:
-        """For a Gaussian, both cov(theta) and the inverse of cov(gradient) are the best metric: take their geometric mean."""
+        """The geometric mean of cov(theta) and the inverse of cov(gradient), which for a Gaussian are equal."""
         thetas, slopes = np.array(self.seen[len(self.seen) // 4 :]).transpose(1, 0, 2)
         self.seen, self.step.count = [], 0
         if not from_thetas:

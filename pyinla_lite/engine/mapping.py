@@ -1,0 +1,87 @@
+"""Mapping the posterior of theta around its mode, with as few latent approximations as will do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.design import next_points
+from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.point import Point
+from pyinla_lite.engine.profiles import probe
+from pyinla_lite.engine.search import Summit, axes_of, climb, measure
+from pyinla_lite.engine.surrogate import Cloud, Surrogate
+from pyinla_lite.engine.weighting import Weighting
+
+# Points are added until a batch changes the surrogate's log density by less than the first figure for each dimension, and until the
+# latent quantiles are reproduced to the second, in sds.
+SETTLED, WELL_FITTED = 0.045, 0.025
+
+
+@dataclass(frozen=True)
+class Map:
+    """`change` is what the last batch of points did to the surrogate's log density, as an sd over the posterior."""
+
+    summit: Summit[Point]
+    surrogate: Surrogate
+    cloud: Cloud
+    points: list[Point]
+    weights: Array
+    change: float
+
+
+def settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit[Point]:
+    """Climb and measure the curvature until the measured curvature agrees that the mode is near."""
+    for _ in range(4):
+        evaluator.metric = np.linalg.cholesky(summit.hessian).T
+        summit = measure(evaluator, climb(evaluator, summit.point, summit.hessian, within / 2))
+        if summit.distance < within:
+            break
+    evaluator.metric = np.linalg.cholesky(summit.hessian).T
+    return summit
+
+
+def _most_points(evaluator: Evaluator) -> int:
+    """More where they are cheap. The cost is counted and not timed, so that results repeat."""
+    system, size = evaluator.system, len(evaluator.start)
+    cost = 30_000 + 5 * system.layout.length + 10 * system.weights.size * system.predictors**2
+    return int(np.clip(2e7 / cost, 12 * size + 10, min(60 * size, 500)))
+
+
+def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> Map:
+    """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
+    size, axes = len(evaluator.start), axes_of(summit.hessian)
+    profiles = [probe(evaluator, summit.point, axis) for axis in axes.T]
+    surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
+    cloud, change = surrogate.cloud(2048, surrogate.cloud(512)), np.inf
+    first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
+    while True:
+        best = max(evaluator.points, key=lambda point: point.log_density)
+        if restarts and best.log_density > summit.point.log_density + 1.5:
+            return map_out(evaluator, settle(evaluator, Summit(best, summit.hessian), 0.5), restarts - 1)
+        if change < settled or evaluator.count - first >= _most_points(evaluator):
+            break
+        evaluator.many(cloud.thetas[next_points(cloud, surrogate.scores, count)])
+        earlier, surrogate = surrogate, Surrogate(summit.point, axes, profiles, evaluator.points, surrogate)
+        change = _change(cloud, surrogate.log_density(cloud.thetas) - cloud.log_density)
+        cloud = surrogate.cloud(2048, cloud)
+        if change < settled:
+            change = max(change, _change(cloud, earlier.log_density(cloud.thetas) - cloud.log_density))
+        count = max(count, (evaluator.count - first) // 2)
+
+    for attempt in range(4):
+        points = [point for point in evaluator.points if point.log_density > surrogate.top - 10 - size]
+        scores = surrogate.locate(np.array([point.theta for point in points]))[0]
+        weighting = Weighting(evaluator.system.problem, points, scores, cloud)
+        if weighting.misfit < WELL_FITTED or attempt == 3:
+            break
+        evaluator.many(weighting.helpful_thetas(size + 2))
+    return Map(
+        summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), points, weighting.weights, change
+    )
+
+
+def _change(cloud: Cloud, difference: Array) -> float:
+    """A robust sd over the cloud: a large change where there is little mass counts for little."""
+    difference = difference.clip(-2, 2)
+    return 1.25 * float(cloud.weights @ np.abs(difference - cloud.weights @ difference))

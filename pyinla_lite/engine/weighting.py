@@ -1,0 +1,121 @@
+"""The weights of the evaluated points in the latent mixture.
+
+A few dozen points must stand in for the whole posterior of theta. They are weighted to reproduce its low moments,
+and above all the quantiles of the latent quantities that depend most on theta. Those quantities' means and log sds
+are smooth in theta, so they are interpolated onto the large sample, which gives the targets.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.engine.design import kernel_length
+from pyinla_lite.engine.marginals import Sample
+from pyinla_lite.engine.point import Point
+from pyinla_lite.engine.surrogate import Cloud, radial
+
+PROBES = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)
+LEVELS_SEARCHED, LEVELS_PROBED = 200, 4
+
+
+class Weighting:
+    """`weights` belong to the points; `misfit` is the error that they leave in the probed quantiles, in sds."""
+
+    def __init__(self, problem: Problem, points: Sequence[Point], scores: Array, cloud: Cloud) -> None:
+        thetas = np.array([point.theta for point in points])
+        self.cloud, length = cloud, kernel_length(scores.shape[1])
+        centre = cloud.weights @ cloud.thetas
+        scale = np.sqrt(cloud.weights @ (cloud.thetas - centre) ** 2)
+        own, others = (thetas - centre) / scale, (cloud.thetas - centre) / scale
+        near, far = radial(scores, scores, length), radial(cloud.scores, scores, length)
+        # Each point's share of the posterior by nearness; weights are drawn gently towards these.
+        shares = np.bincount(far.argmax(1), cloud.weights, len(points))
+        self.shares = shares + 0.02 / len(points)
+
+        self.own, self.others = _moments(own), _moments(others)
+        mean, variance = _sensitive_levels(problem, points, shares)
+        self.probed = len(PROBES) * mean.shape[1]
+        if self.probed:
+            log_sd = 0.5 * np.log(variance)
+            kernel = 100 + 10 * own @ own.T + near + 1e-4 * np.eye(len(points))
+            known = np.hstack([mean, log_sd])
+            guess = (100 + 10 * others @ own.T + far) @ np.linalg.solve(kernel, known - shares @ known) + shares @ known
+            guess = guess.clip(known.min(0) - 0.5 * np.ptp(known, axis=0), known.max(0) + 0.5 * np.ptp(known, axis=0))
+            ends, density = _rough_quantiles(cloud.weights, *np.hsplit(guess, 2))
+            factor = 1 / (density * self.probed**0.5)
+            self.own = np.hstack([self.own, _below(ends, mean, log_sd) * factor])
+            self.others = np.hstack([self.others, _below(ends, *np.hsplit(guess, 2)) * factor])
+        self.target = cloud.weights @ self.others
+        self.weights, gap = self._solve(self.own, self.shares)
+        self.misfit = float(np.linalg.norm(gap[len(gap) - self.probed :]))
+
+    def _solve(self, features: Array, shares: Array) -> tuple[Array, Array]:
+        from scipy.optimize import nnls
+
+        centred = features - self.target
+        root = np.linalg.cholesky(centred @ centred.T + 100 + np.diag(5e-4 / shares))
+        weights = nnls(root.T, np.linalg.solve(root, np.full(len(root), 100.0)), maxiter=50 * len(root))[0]
+        weights[weights < 2e-5] = 0
+        weights /= weights.sum()
+        return weights, weights @ centred
+
+    def helpful_thetas(self, count: int) -> Array:
+        """The members of the cloud that would most reduce the misfit, chosen one after another."""
+        features, shares, picks = self.own, self.shares, []
+        weights, gap = self._solve(features, shares)
+        usable = self.cloud.weights > 1e-3 / len(self.cloud.weights)
+        for _ in range(count):
+            towards = self.others - (self.target + gap)
+            gain = np.where(usable, -(towards @ gap) / np.sqrt(np.einsum("ij,ij->i", towards, towards) + 0.1), -np.inf)
+            picks.append(int(gain.argmax()))
+            usable[picks[-1]] = False
+            features, shares = np.vstack([features, self.others[picks[-1]]]), np.append(shares, 0.3 / len(shares))
+            weights, gap = self._solve(features, shares)
+        return self.cloud.thetas[picks]
+
+
+def _moments(z: Array) -> Array:
+    """Features whose means are the first two moments of theta, scaled by how much they matter."""
+    first, second = np.triu_indices(z.shape[1], 1)
+    return np.hstack([0.5 * z, 0.1 * z * z, 0.05 * z[:, first] * z[:, second]]) / z.shape[1] ** 0.5
+
+
+def _rough_quantiles(weights: Array, mean: Array, log_sd: Array) -> tuple[Array, Array]:
+    """Of the mixture, from a sample of it; and its density there, in sds, which turns errors in the cdf into sds."""
+    members = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(len(weights)) + 0.5) / len(weights))
+    normals = special.ndtri((np.arange(len(weights)) + 0.5) * 0.5 * (5**0.5 - 1) % 1)
+    ends = Sample(mean[members] + np.exp(log_sd[members]) * normals[:, None]).quantiles(PROBES)
+    z = special.ndtri(PROBES)
+    slope = np.gradient(ends, z, axis=0) / ((ends[-2] - ends[1]) / 3.92)
+    return ends, (np.exp(-0.5 * z * z)[:, None] / np.sqrt(2 * np.pi) / np.maximum(slope, 0.3)).ravel()
+
+
+def _below(ends: Array, mean: Array, log_sd: Array) -> Array:
+    """(thetas, probes times quantities): the Gaussians' distribution functions at `ends`."""
+    return special.ndtr((ends - mean[:, None]) * np.exp(-log_sd)[:, None]).reshape(len(mean), -1)
+
+
+def _sensitive_levels(problem: Problem, points: Sequence[Point], shares: Array) -> tuple[Array, Array]:
+    """The means and variances, (points, quantities), of a few levels of each block: from typical to most variable."""
+    spreads = [
+        np.arange(b.start, b.stop, -(-(b.stop - b.start) // LEVELS_SEARCHED))
+        for b in problem.blocks
+        if b.stop > b.start
+    ]
+    levels = np.concatenate(spreads)
+    readout = problem.readout[levels]
+    mean = np.array([readout @ point.mean for point in points])
+    variance = np.array([point.level_variance[levels] for point in points], dtype=float) + 1e-100
+    log_sd = 0.5 * np.log(variance)
+    change = shares @ ((mean - shares @ mean) ** 2 / (shares @ variance) + 4 * (log_sd - shares @ log_sd) ** 2)
+    change[shares @ variance < 1e-24] = 0
+    chosen, start = [], 0
+    for spread in spreads:
+        order = start + np.argsort(change[start : start + len(spread)], kind="stable")
+        chosen += list(np.unique(order[np.linspace(len(order) // 3, len(order) - 1, LEVELS_PROBED).astype(int)]))
+        start += len(spread)
+    chosen = [level for level in chosen if change[level] > 0.02]
+    return mean[:, chosen], variance[:, chosen]
