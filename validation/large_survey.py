@@ -8,6 +8,7 @@ simulated, the map of 51 states included.
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,8 @@ FORMULA = (
     "y ~ male + C(education) + C(ethnicity) + multivariate(rw1(age), ethnicity, precision=Wishart(4))"
     " + multivariate({}(state), ethnicity, precision=Wishart(4))"
 )
+# Enough for the coefficients and the prevalences; the hyperparameters need the default length.
+SHORT_CHAINS = {"chains": 2, "warmup": 150, "draws": 200}
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,11 @@ def simulate() -> World:
     return World(graph, survey, cells.assign(people=people), margin, truth)
 
 
-def study(world: World, effect: str, method: str) -> list[Comparison]:
+def study(world: World, effect: str, **options: Any) -> list[Comparison]:
+    """On one thread, so that the processor time is all this process's own."""
     name, started = f"Large survey, {effect} (simulated)", time.process_time()
     family, design = il.Binomial(link="log"), il.Survey("weight")
-    fit = il.fit(FORMULA.format(effect), world.survey, family, graph=world.graph, weights=design, method=method)
+    fit = il.fit(FORMULA.format(effect), world.survey, family, graph=world.graph, weights=design, threads=1, **options)
     fitted = time.process_time()
     areas = fit.poststratify(world.cells, "people", "area", margins=world.education)
     finished, truth = time.process_time(), world.prevalence
@@ -91,4 +95,4 @@ def study(world: World, effect: str, method: str) -> list[Comparison]:
 
 def run(data: Path | None) -> list[Comparison]:
     world = simulate()
-    return study(world, "leroux", "laplace") + study(world, "adaptive_leroux", "mcmc")
+    return study(world, "leroux", method="laplace") + study(world, "adaptive_leroux", method="mcmc", **SHORT_CHAINS)
