@@ -1,59 +1,118 @@
-"""The few calls that this package makes to scikit-sparse."""
+"""The few calls that this package makes to scikit-sparse, whose 0.4 and 0.5 have different interfaces."""
 
 import os
+import warnings
+from functools import cache
 from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from pyinla_lite.arrays import Array
 
 
 def available() -> bool:
-    """Whether CHOLMOD can be used. PYINLA_LITE_SOLVER=scipy turns it off."""
-    if os.environ.get("PYINLA_LITE_SOLVER", "").lower() == "scipy":
-        return False
+    """Whether CHOLMOD is installed and gives right answers. PYINLA_LITE_SOLVER=scipy turns it off."""
+    return os.environ.get("PYINLA_LITE_SOLVER", "").lower() != "scipy" and _works()
+
+
+@cache
+def _works() -> bool:
     try:
-        import sksparse.cholmod  # noqa: F401
-    except ImportError:
+        return _passes_self_test()
+    except Exception:
+        # A missing package, a build against another NumPy or SuiteSparse, or an interface that has changed again.
         return False
-    return True
+
+
+def _passes_self_test() -> bool:
+    """An arrow, which the ordering must turn round, with one stored zero, which the factor's pattern must keep."""
+    dense = np.diag([9.0, 2, 3, 4, 5])
+    dense[0, 1:] = dense[1:, 0] = 1
+    lower = sparse.csc_matrix(np.tril(dense))
+    analysis = analyse(lower)
+    lower.data[2] = dense[0, 2] = dense[2, 0] = 0
+    numeric, b = analysis.factor(lower), np.arange(5.0)
+    unit = np.tril(numeric.lower().toarray(), -1) + np.eye(5)
+    return (
+        numeric.lower().nnz == lower.nnz
+        and np.allclose(unit * numeric.pivots @ unit.T, dense[np.ix_(analysis.order, analysis.order)])
+        and np.allclose(dense @ numeric.solve(b), b)
+        and np.allclose(unit @ numeric.forward(b), b)
+        and np.allclose(unit.T @ numeric.backward(b), b)
+    )
 
 
 def analyse(lower: Any) -> "Analysis":
     """The symbolic factorisation of a CSC matrix that holds a lower triangle."""
-    return Analysis(lower)
+    from sksparse import cholmod
+
+    return (Analysis if hasattr(cholmod, "CholeskyFactor") else _OlderAnalysis)(cholmod, lower)
 
 
 class Analysis:
-    """scikit-sparse 0.4. The simplicial method needs no BLAS, so a slow system BLAS costs nothing."""
+    """scikit-sparse 0.5. The simplicial method needs no BLAS, so a slow system BLAS costs nothing."""
 
-    def __init__(self, lower: Any) -> None:
-        from sksparse import cholmod
-
-        self.symbolic = cholmod.analyze(lower, mode="simplicial", ordering_method="amd")
-        self.failure = cholmod.CholmodError
-        self.order: Array = self.symbolic.P().astype(int)
+    def __init__(self, cholmod: Any, lower: Any) -> None:
+        self.symbolic = cholmod.CholeskyFactor(lower, lower=True, order="amd", supernodal_mode="simplicial")
+        self.failure, self.caution = cholmod.CholmodError, cholmod.CholmodWarning
+        self.order: Array = self.symbolic.get_perm().astype(int)
 
     def factor(self, lower: Any) -> "Numeric":
-        return Numeric(self.symbolic.cholesky(lower))
+        # `factorize` works in place, and earlier factors must stay whole.
+        return Numeric(self.symbolic.copy().factorize(lower, ldl=True), self.caution)
 
 
 class Numeric:
     """P S P' = L D L', with L unit lower triangular."""
 
-    def __init__(self, factor: Any) -> None:
-        self.factor = factor
-        self.pivots: Array = factor.D()
+    def __init__(self, factor: Any, caution: type[Warning]) -> None:
+        self.factor, self.caution, self.view = factor, caution, factor.factor
+        self.pivots: Array = self.view.data[self.view.indptr[:-1]]
+        self.uneven = factor.rcond < len(self.pivots) * np.finfo(float).eps
+
+    def _solve(self, b: Array, system: str) -> Array:
+        b = np.require(b, requirements="W")
+        if not self.uneven:
+            return self.factor.solve(b, system)
+        # The warning compares the pivots, so it also comes of mere differences in scale, which do no harm.
+        with warnings.catch_warnings(action="ignore", category=self.caution):
+            return self.factor.solve(b, system)
 
     def solve(self, b: Array) -> Array:
-        return self.factor.solve_A(b)
+        return self._solve(b, "A")
 
     def forward(self, b: Array) -> Array:
         """L^-1 b."""
-        return self.factor.solve_L(b)
+        return self._solve(b, "L")
 
     def backward(self, b: Array) -> Array:
         """L'^-1 b."""
-        return self.factor.solve_Lt(b)
+        return self._solve(b, "Lt")
 
     def lower(self) -> Any:
         """L in CSC form, with the same pattern every time; its diagonal is to be ignored."""
+        return self.view
+
+
+class _OlderAnalysis(Analysis):
+    """scikit-sparse 0.4."""
+
+    def __init__(self, cholmod: Any, lower: Any) -> None:
+        self.symbolic = cholmod.analyze(lower, mode="simplicial", ordering_method="amd")
+        self.failure = cholmod.CholmodError
+        self.order = self.symbolic.P().astype(int)
+
+    def factor(self, lower: Any) -> Numeric:
+        return _OlderNumeric(self.symbolic.cholesky(lower))
+
+
+class _OlderNumeric(Numeric):
+    def __init__(self, factor: Any) -> None:
+        self.factor, self.pivots = factor, factor.D()
+
+    def _solve(self, b: Array, system: str) -> Array:
+        return getattr(self.factor, f"solve_{system}")(b)
+
+    def lower(self) -> Any:
         return self.factor.LD()
