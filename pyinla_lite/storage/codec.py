@@ -21,7 +21,7 @@ class UnstorableError(TypeError):
 
 
 class UnknownTagError(Exception):
-    """The file holds a kind of thing that this release does not know."""
+    """The file holds a kind of thing, or a field, that this release does not know."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,14 @@ def instance(*classes: type) -> Callable[[Any], bool]:
 
 def record(tag: str, cls: Any) -> Kind:
     """A dataclass, by the names of its fields."""
-    return Kind(tag, exactly(cls), lambda value: {f.name: getattr(value, f.name) for f in fields(cls) if f.init}, cls)
+    names = [own.name for own in fields(cls) if own.init]
+
+    def join(**parts: Any) -> Any:
+        if unknown := [name for name in parts if name not in names]:
+            raise UnknownTagError(f"{tag}.{unknown[0]}")
+        return cls(**parts)
+
+    return Kind(tag, exactly(cls), lambda value: {name: getattr(value, name) for name in names}, join)
 
 
 class Encoder:

@@ -216,6 +216,7 @@ HUGE_SHAPE = npy(np.zeros(1)).replace(b"(1,), }" + b" " * 12, b"(1000000000000,)
         (lambda path: rewrite(path, members={"0.npy": npy(np.array([{}]), allow_pickle=True)}), "not the plain array"),
         (lambda path: rewrite(path, members={"0.npy": HUGE_SHAPE}), "not the plain array"),
         (lambda path: rewrite(path, members={"0.npy": bytes(10**7)}, compression=zipfile.ZIP_DEFLATED), "claim"),
+        (lambda path: rewrite(path, lambda d: specification(d).update(later=1)), "specification.later.*Upgrade"),
         (claim_a_huge_member, "claim"),
     ],
 )
