@@ -115,7 +115,8 @@ def load_graph(args: argparse.Namespace, console: Console, areas: Any = None) ->
 def load_polygons(args: argparse.Namespace, console: Console, graph: Graph) -> Any:
     """The polygons of --polygons, or else the graph's own, or None."""
     if args.polygons is None:
-        return graph.polygons
+        # Read again, since the graph may have been cut down, and a map should show the areas that have no value.
+        return None if graph.polygons is None else read_polygons(args.graph, args.id, areas=graph.ids, layer=args.layer)
     with console.naming({"id": "--polygon-id", "layer": "--polygon-layer"}):
         polygons = read_polygons(args.polygons, args.polygon_id, areas=graph.ids, layer=args.polygon_layer)
     if set(canonical(polygons.index)).isdisjoint(canonical(graph.ids)):

@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
 from pyinla_lite.outputs.cross_validation import loo
 from pyinla_lite.outputs.survival.checks import kaplan_meier
+from pyinla_lite.outputs.survival.subjects import time_grid
 from pyinla_lite.plots import diagnostics, maps, summaries
 from pyinla_lite.posterior.solution import Solution
+
+CURVE_POINTS = 250
 
 
 class Plots:
@@ -108,4 +112,5 @@ class Plots:
     @computing()
     def survival(self, *, by: Any = None, times: Any = None, ax: Any = None) -> Any:
         """The posterior-predictive survival curve with its 95% band, and Kaplan-Meier's, for each group of `by`."""
+        times = np.linspace(0, time_grid(self._solution, None)[-1], CURVE_POINTS) if times is None else times
         return summaries.survival(kaplan_meier(self._solution, times, by, None, None), ax)

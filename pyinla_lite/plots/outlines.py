@@ -49,14 +49,13 @@ def rings(shape: Any) -> list[Array]:
 
 
 def _in_view(shapes: Array, known: Array) -> Array:
-    """The polygons within the areas' frame; where the areas are few among them, only those and their enclaves."""
+    """The polygons within the areas' frame; where the areas are few among them, only those that lie between them."""
     import shapely
 
     if known.mean() >= 0.5:
         return known | shapely.intersects(shapely.box(*shapely.total_bounds(shapes[known])), shapes)
-    parts = shapely.get_parts(shapely.union_all(shapely.make_valid(shapes[known])))
-    filled = shapely.polygons(shapely.get_exterior_ring(parts[shapely.get_type_id(parts) == 3]))
-    return known | shapely.contains(shapely.union_all(filled), shapely.point_on_surface(shapes))
+    hull = shapely.convex_hull(shapely.geometrycollections(shapes[known]))
+    return known | shapely.contains(hull, shapely.centroid(shapes))
 
 
 def _flattened(shapes: Array, crs: Any) -> Array:

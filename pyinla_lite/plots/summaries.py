@@ -111,7 +111,7 @@ def survival(model: pd.DataFrame, ax: Any) -> Any:
         times = own.index.to_numpy(float)
         ax.fill_between(times, *own[INTERVAL].to_numpy().T, color=colour, alpha=0.18, linewidth=0)
         line = ax.plot(times, own["mean"], color=colour)[0]
-        ax.step(times, own["observed"], where="post", color=colour, linewidth=0.9, linestyle="--")
+        ax.step(times, own["observed"], where="mid", color=colour, linewidth=0.9, linestyle="--")
         entries.append((line, "Model" if name is None else name))
     legend(ax, [*entries, (Line2D([], [], color=GREY, linewidth=0.9, linestyle="--"), "Kaplan-Meier")])
     ax.get_legend().set_title(plain(tuple(model.index.names[:-1])))

@@ -75,7 +75,7 @@ def test_longitudes_and_latitudes_keep_shape_across_the_date_line():
 
 def test_polygons_beyond_the_areas_are_left_out():
     assert Outlines.of(SQUARES, pd.Index(IDS[:4])).rows.tolist() == [0, 1, 2, 3, -1]
-    assert Outlines.of(SQUARES, pd.Index(IDS[:2])).rows.tolist() == [0, 1]
+    assert Outlines.of(SQUARES, pd.Index(IDS[1:4:2])).rows.tolist() == [0, -1, 1]
 
 
 def test_trend_keeps_gaps_and_orders_periods(fit, ax):
