@@ -75,7 +75,7 @@ def coefficient_prior(
         own = _leverage_gram(design, inverse) / (predictor.reach * predictor.unit) ** 2
         if predictor.free_level:
             pull = own @ constant
-            own = own - np.outer(pull, pull) / (FREE_LEVEL_SD**-2 + constant @ pull)
+            own = own - np.outer(pull, pull) / ((FREE_LEVEL_SD * predictor.unit) ** -2 + constant @ pull)
         rest = np.flatnonzero([prior is not None for prior in chosen])
         # The others' priors replace their share; what is left is the default's marginal.
         cross = own[np.ix_(weak, rest)]

@@ -152,7 +152,7 @@ def test_units_change_nothing(method, graph):
     data = areas()
     large = data.assign(y=1e4 * data.y, psi=1e8 * data.psi, x=data.x / 50)
     small, big = (il.fit("y ~ x + sar(area)", own, KNOWN, graph=graph, method=method) for own in (data, large))
-    np.testing.assert_allclose(big.fitted / 1e4, small.fitted, atol=1e-3)
+    np.testing.assert_allclose(big.fitted / 1e4, small.fitted, atol=1e-5)
 
 
 @pytest.mark.parametrize(("method", "divisor"), [("ml", 47), ("reml", 45)])
