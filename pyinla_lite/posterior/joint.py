@@ -16,6 +16,9 @@ from pyinla_lite.model.model import Model, with_someone_at_risk
 from pyinla_lite.posterior.alignment import aligned
 from pyinla_lite.posterior.solution import Solution
 
+# Beyond this, parts are drawn one after another: their working arrays together would set the peak of memory.
+MOST_ROWS_SIDE_BY_SIDE = 300_000
+
 
 @dataclass(frozen=True)
 class RowDraws:
@@ -51,7 +54,8 @@ class JointDraws:
     @classmethod
     def of(cls, solution: Solution, count: int, rng: np.random.Generator) -> "JointDraws":
         jobs = zip(solution.posteriors, rng.spawn(len(solution.posteriors)), strict=True)
-        parts = in_threads(lambda job: aligned(job[0].draw(count, job[1]), job[0].problem), jobs, solution.threads)
+        threads = solution.threads if len(solution.model.data) <= MOST_ROWS_SIDE_BY_SIDE else 1
+        parts = in_threads(lambda job: aligned(job[0].draw(count, job[1]), job[0].problem), jobs, threads)
         return cls(solution.model, tuple(parts))
 
     @property

@@ -193,3 +193,12 @@ def test_demo(command):
     rates = pd.read_csv("demo-results/rates.csv", index_col=["fips", "period"])
     # The source gives the city 1,090 homicides in 2,374,448 person-years.
     assert len(rates) == 234 and rates.loc[(29510, "1988-93"), "mean"] == pytest.approx(45.9, rel=0.02)
+
+
+def test_saving_memory_on_a_large_table_changes_no_rate(command, deaths, quick, monkeypatch):
+    command(*words(deaths, "--method", "eb", "--threads", "2"))
+    before = contents()["rates.csv"]
+    monkeypatch.setattr("pyinla_lite.posterior.joint.MOST_ROWS_SIDE_BY_SIDE", 0)
+    monkeypatch.setattr("pyinla_lite.cli.memory.MANY_ROWS", 0)
+    assert command(*words(deaths, "--method", "eb", "--threads", "2")).status == 0
+    assert contents()["rates.csv"] == before
