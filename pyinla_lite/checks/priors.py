@@ -9,8 +9,8 @@ from pyinla_lite.errors import examples
 from pyinla_lite.posterior.solution import Solution
 
 # A prior conflicts with the data if it pulls the estimate by this many posterior sds, or lies this many of its own
-# sds away from it.
-STRONG_PULL, FAR_OUT = 2.0, 4.0
+# sds away from it. For a hyperparameter it must also give the posterior's central 90% less than the third figure.
+STRONG_PULL, FAR_OUT, UNLIKELY_MASS = 2.0, 4.0, 0.02
 # It dominates if it puts this much inside the posterior's central 90%, or gives this share of the precision.
 REPEATED_MASS, REPEATED_SHARE = 0.85, 0.9
 
@@ -29,7 +29,8 @@ def _hyperparameters(solution: Solution) -> Iterator[tuple[str, bool, bool]]:
             spread = np.cov(values, aweights=sample.weights)
             grid = np.geomspace(low, high, 200) if low > 0 else np.linspace(low, high, 200)
             mass = float(np.exp(density((grid[1:] + grid[:-1]) / 2)) @ np.diff(grid))
-            yield name, abs(spread[0, 1]) > STRONG_PULL * np.sqrt(spread[0, 0]), REPEATED_MASS < mass <= 1
+            pulled = abs(spread[0, 1]) > STRONG_PULL * np.sqrt(spread[0, 0])
+            yield name, pulled and mass < UNLIKELY_MASS, REPEATED_MASS < mass <= 1
 
 
 def _coefficients(solution: Solution) -> Iterator[tuple[str, bool, bool]]:

@@ -80,7 +80,13 @@ def explore(
 
     surrogate = cloud = None
     if integrate and size:
-        found = map_out(evaluator, summit)
+        try:
+            found = map_out(evaluator, summit)
+        except np.linalg.LinAlgError as error:
+            raise FitError(
+                "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
+                'effect that the data say nothing about; method="eb" shows where their mode lies.'
+            ) from error
         summit, surrogate, cloud, points, weights = (
             found.summit,
             found.surrogate,

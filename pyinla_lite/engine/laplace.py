@@ -18,7 +18,8 @@ def laplace(
     mode. The same s carries the change of the determinant through the mode into the gradient.
     """
     precision = system.prior.at(theta)
-    mode = find_mode(system, precision, start, variance, tolerance)
+    # The gradient in a family's hyperparameter magnifies an unfinished mode: for a Weibull, by shape * log(time).
+    mode = find_mode(system, precision, start, None if system.likelihood.parameters.size else variance, tolerance)
     at, factor = mode.at, mode.factor
     covariance = factor.covariance()
     variance = system.variances(covariance)

@@ -69,6 +69,10 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
             change = max(change, _change(cloud, earlier.log_density(cloud.thetas) - cloud.log_density))
         count = max(count, (evaluator.count - first) // 2)
 
+    # Values that disagree with their gradients, or a shape that cannot be fitted, leave the surrogate off its points.
+    bulk = [point for point in evaluator.points if point.log_density > surrogate.top - 2 - size / 2]
+    misses = surrogate.log_density(np.array([point.theta for point in bulk])) - [point.log_density for point in bulk]
+    change = max(change, float(np.sqrt(np.mean(misses**2))))
     for attempt in range(4):
         points = [point for point in evaluator.points if point.log_density > surrogate.top - 10 - size]
         scores = surrogate.locate(np.array([point.theta for point in points]))[0]

@@ -74,7 +74,7 @@ class NestedPosterior:
             factor, sites = self.restore(point)
             bend = self._is_skewed(point)
             variance = point.row_variance[..., system.live][..., None]
-            for block in blocks(len(columns), max(system.size, bend * sites.curvature.size), 4_000_000):
+            for block in blocks(len(columns), max(system.size, bend * sites.curvature.size), 1_000_000):
                 deviation = factor.colour(rng.standard_normal((block.stop - block.start, system.solver.noise_size)).T)
                 if bend:
                     eta = system.spread(deviation)

@@ -3,13 +3,16 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import STEP
 from pyinla_lite.engine.newton import DivergenceError, safe_factor
 from pyinla_lite.engine.point import Evaluation, Point, Sites, compact, variances_to_keep
 from pyinla_lite.engine.system import System
 from pyinla_lite.engine.tilted_clusters import Clusters
 from pyinla_lite.engine.tilted_rows import tilt_rows
 
-MOST_SWEEPS = 120
+MOST_SWEEPS = 300
+# A coefficient that only its prior bounds drifts for ever, to no effect; the tolerance doubles after this many sweeps.
+PATIENCE = 25
 
 
 def propagate(
@@ -28,7 +31,7 @@ def propagate(
     """
     precision, eta = system.prior.at(theta), system.predictor(x)
     damping, last_steps = 1.0, None
-    for _ in range(MOST_SWEEPS):
+    for sweep in range(MOST_SWEEPS):
         factor, curvature = safe_factor(system, precision, curvature)
         step = factor.solve(system.gather(slope) - precision.matrix @ x)
         change = system.spread(step)
@@ -50,7 +53,7 @@ def propagate(
             raise DivergenceError("expectation propagation left the range of the likelihood")
         freedom = 1 + abs(np.vdot(curvature, variance))
         drift = abs(np.vdot(bend, variance)) / freedom**0.5
-        if max(largest[0] / 0.15, largest[1] / 0.06, drift / 0.04) < tolerance:
+        if max(largest[0] / 0.15, largest[1] / 0.06, drift / 0.04) < tolerance * (1 + sweep / PATIENCE):
             break
         if last_steps is not None:
             # Successive steps that oppose each other call for shorter ones (a secant rule).
@@ -65,6 +68,11 @@ def propagate(
     mean = x + solved[:, 0]
     gradient = system.prior.gradient(theta, covariance, mean, mean)
     gradient[system.family] += tilted.family_gradient
+    # The step not taken moves the family's gradient to first order: for a Weibull, by shape * log(time) times as much.
+    for j in range(len(theta))[system.family]:
+        nudge = STEP * (np.arange(len(theta)) == j)
+        up, down = (system.derivatives(eta, theta + sign * nudge, 1)[1] for sign in (1, -1))
+        gradient[j] += np.vdot(up - down, steps[..., 0] * sd) / (2 * STEP)
     new = tilted.sites
     slope = new.slope - np.einsum("abn,bn->an", new.curvature, steps[..., 0] * sd)
     sites = Sites(compact(slope), compact(new.curvature), compact(new.third))

@@ -5,6 +5,8 @@ standardised part of the predictor that they share, eta_i = m_i + a_i z + r_i e_
 together, by quadrature over z; the small remainders e_i are averaged over two points.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -88,12 +90,8 @@ def find_clusters(system: System, evaluation: Evaluation) -> Clusters | None:
     leverage = curvature * variance[0, 0]
     if system.predictors > 1 or leverage @ variance[0, 0] <= LEAST_VARIANCE * leverage.sum():
         return None
-    incidence, best, most = system.problem.incidence[0][system.live], None, 0.0
-    for block in system.problem.blocks[:-1]:
-        own = incidence[:, block]
-        # A row that the effect does not enter is a cluster by itself.
-        level = np.where(np.diff(own.indptr), np.append(own.indices, 0)[own.indptr[:-1]], -1 - np.arange(own.shape[0]))
-        members = np.unique(level, return_inverse=True)[1]
+    best, most = None, 0.0
+    for members in _groupings(system, variance[0, 0].max()):
         if members.max() + 1 < len(members):
             clusters = Clusters(system, members)
             loading = np.abs(clusters.loadings(evaluation.covariance, variance))
@@ -102,3 +100,19 @@ def find_clusters(system: System, evaluation: Evaluation) -> Clusters | None:
             if curvature @ loading**2 > LEAST_SHARE * leverage.sum() and missed > most:
                 best, most = clusters, missed
     return best
+
+
+def _groupings(system: System, widest: float) -> Iterator[Array]:
+    """The live rows by the level of each effect; and by which coefficients they have, unless one is barely bounded.
+
+    Matching the moments of a half-bounded coefficient would put draws beyond its bound, which updates by row do not.
+    """
+    incidence = system.problem.incidence[0][system.live]
+    for block in system.problem.blocks[:-1]:
+        own = incidence[:, block]
+        # A row that the effect does not enter is a cluster by itself.
+        level = np.where(np.diff(own.indptr), np.append(own.indices, 0)[own.indptr[:-1]], -1 - np.arange(own.shape[0]))
+        yield np.unique(level, return_inverse=True)[1]
+    if widest < 2:
+        own = incidence[:, system.problem.blocks[-1]]
+        yield np.unique((own != 0) @ np.sqrt(np.arange(own.shape[1]) + np.pi), return_inverse=True)[1]

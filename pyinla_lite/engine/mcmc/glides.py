@@ -23,7 +23,8 @@ class Hamiltonian:
 
     root: Array
     most_steps: int
-    step: StepSize = field(default_factory=lambda: StepSize(0.1, 0.7, 1.0))
+    step: StepSize = field(default_factory=lambda: StepSize(0.1, 0.8, 1.0))
+    length: StepSize = field(default_factory=lambda: StepSize(2.0, 0.55, 2.0))
     seen: list[tuple[Array, Array]] = field(default_factory=list)
 
     def path(
@@ -31,7 +32,7 @@ class Hamiltonian:
     ) -> tuple[Array, float]:
         """The end of a path and the kinetic energy lost on it; minus infinity where a gradient failed."""
         times = np.multiply if self.root.ndim == 1 else np.matmul
-        steps, size = self.step.path(2.0, self.most_steps, rng)
+        steps, size = self.step.path(self.length.value, self.most_steps, rng)
         momentum = rng.standard_normal(len(theta))
         before = momentum @ momentum
         for _ in range(steps):
@@ -83,7 +84,11 @@ class Glide(Hamiltonian):
             self.seen.append((state.frame.theta, slope))
         lost = self.path(state.frame.theta, slope, gradient, rng)[1]
         trial = last[0].state(state.z) if lost > -np.inf else state
-        return trial if self.step.accept(trial.log_density - state.log_density + lost, rng, adapt) else state
+        # The step size answers for the error of the leapfrog; the length, for the remainder that the path ignores.
+        error = trial.frame.log_scale - state.frame.log_scale + lost
+        self.step.accept(error, rng, adapt)
+        self.length.accept(trial.remainder - state.remainder, rng, adapt and lost > -np.inf)
+        return trial if np.log(rng.random()) < error + trial.remainder - state.remainder else state
 
 
 class HeldGlide(Hamiltonian):

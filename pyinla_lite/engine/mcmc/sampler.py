@@ -17,8 +17,9 @@ from pyinla_lite.engine.mcmc.jumps import Jump, Walk
 from pyinla_lite.engine.sampled import Chains, monitor
 from pyinla_lite.engine.system import System
 
-# Up to this many hyperparameters are proposed whole; more follow gradients.
-MOST_FOR_JUMPS = 8
+# Up to this many hyperparameters are proposed whole; more follow gradients. Beyond the second number the chains
+# also do without the nested approximation to start from.
+MOST_FOR_JUMPS, MOST_FOR_GUIDE = 9, 12
 RUN_LENGTH, LEAST_DRAWS, MOST_DRAWS = 500, 1000, 4000
 ENOUGH_EFFECTIVE, ENOUGH_IF_GLIDING = 1000, 400
 # The chains are thinned to keep no more numbers than this.
@@ -28,24 +29,26 @@ MOST_NUMBERS = 100_000_000
 def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain], float]:
     """Chains from scattered starts, and the log evidence where the nested approximation gives one."""
     system, size = System(problem), problem.parameters.size
-    gaussian = all(field.gaussian for field in problem.fields)
-    if gaussian and size <= MOST_FOR_JUMPS:
-        found = explore(system)
-        nested, centre = found.approximation, found.summit.point
-        if found.surrogate is None or found.cloud is None:
-            return [Chain(Guide.at(system, centre), [], centre.theta, rng) for rng in rngs], nested.log_evidence
-        guide, cloud = Guide.across(system, centre, nested.points, nested.weights), found.cloud
-        root = np.linalg.cholesky(np.atleast_2d(np.cov(cloud.thetas.T, aweights=cloud.weights)) / size)
-        moves: list[Jump | Walk | Glide | HeldGlide] = [Jump(found.surrogate, cloud), Walk(root)]
-        starts = [rng.choice(cloud.thetas, p=cloud.weights) for rng in rngs]
-        return [Chain(guide, copy.deepcopy(moves), *own) for own in zip(starts, rngs, strict=True)], nested.log_evidence
-    point = first_point(Evaluator(system))
-    scale = 1 / np.sqrt(1 + np.abs(point.gradient))
-    moves = [Glide(scale, 12), *([] if gaussian else [HeldGlide(scale[: system.family.start], 12)])]
-    starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
-    return [
-        Chain(Guide.at(system, point), copy.deepcopy(moves), *own) for own in zip(starts, rngs, strict=True)
-    ], math.nan
+    if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_GUIDE:
+        point = first_point(Evaluator(system))
+        scale = 1 / np.sqrt(1 + np.abs(point.gradient))
+        moves: list[Jump | Walk | Glide | HeldGlide] = [Glide(scale, 12), HeldGlide(scale[: system.family.start], 12)]
+        starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
+        return _chains(Guide.at(system, point), moves, starts, rngs), math.nan
+    found = explore(system)
+    nested, centre, cloud = found.approximation, found.summit.point, found.cloud
+    if found.surrogate is None or cloud is None:
+        return _chains(Guide.at(system, centre), [], [centre.theta] * len(rngs), rngs), nested.log_evidence
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(cloud.thetas.T, aweights=cloud.weights)) + 1e-12 * np.eye(size))
+    moves = [Jump(found.surrogate, cloud), Walk(root / size**0.5)] if size <= MOST_FOR_JUMPS else [Glide(root, 12)]
+    starts = [rng.choice(cloud.thetas, p=cloud.weights) for rng in rngs]
+    return _chains(
+        Guide.across(system, centre, nested.points, nested.weights), moves, starts, rngs
+    ), nested.log_evidence
+
+
+def _chains(guide: Guide, moves: list, starts: list[Array], rngs: list[np.random.Generator]) -> list[Chain]:
+    return [Chain(guide, copy.deepcopy(moves), start, rng) for start, rng in zip(starts, rngs, strict=True)]
 
 
 def sample(
