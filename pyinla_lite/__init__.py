@@ -49,11 +49,9 @@ from pyinla_lite.outputs.crude import direct_rates, expected_counts, smr
 from pyinla_lite.outputs.direct import direct_estimates
 from pyinla_lite.report.page import write_report
 
+__version__ = "0.1.0"
+
 __all__ = [
-    "compare",
-    "direct_rates",
-    "expected_counts",
-    "smr",
     "Binomial",
     "Cox",
     "Fit",
@@ -64,7 +62,6 @@ __all__ = [
     "Gaussian",
     "Graph",
     "Hurdle",
-    "InputError",
     "InputError",
     "InputWarning",
     "LogLogistic",
@@ -80,9 +77,14 @@ __all__ = [
     "bym",
     "bym2",
     "car",
+    "compare",
     "custom",
     "direct_estimates",
+    "direct_rates",
+    "expected_counts",
     "exponential",
+    "fit",
+    "fit_many",
     "gmcar",
     "icar",
     "iid",
@@ -94,8 +96,6 @@ __all__ = [
     "mcar",
     "multivariate",
     "powered_exponential",
-    "fit",
-    "fit_many",
     "priors",
     "read_graph",
     "read_polygons",
@@ -105,6 +105,7 @@ __all__ = [
     "rw2",
     "sanova",
     "sar",
+    "smr",
     "write_report",
     "write_table",
 ]
