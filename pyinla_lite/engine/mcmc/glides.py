@@ -29,21 +29,24 @@ class Hamiltonian:
 
     def path(
         self, theta: Array, slope: Array, gradient: Callable[[Array], Array | None], rng: np.random.Generator
-    ) -> tuple[Array, float]:
-        """The end of a path and the kinetic energy lost on it; minus infinity where a gradient failed."""
+    ) -> tuple[Array, float, float]:
+        """The end of a path, the kinetic energy lost on it, and the part of the log ratio that is the leapfrog's error.
+
+        Both figures are minus infinity where a gradient failed.
+        """
         times = np.multiply if self.root.ndim == 1 else np.matmul
         steps, size = self.step.path(self.length.value, self.most_steps, rng)
-        momentum = rng.standard_normal(len(theta))
-        before = momentum @ momentum
+        momentum, kick = rng.standard_normal(len(theta)), 0.5 * size * times(self.root.T, slope)
+        kinetic, first_kick = momentum @ momentum, kick @ kick
         for _ in range(steps):
-            momentum += 0.5 * size * times(self.root.T, slope)
+            momentum += kick
             theta = theta + size * times(self.root, momentum)
             found = gradient(theta) if np.abs(theta).max() < 200 else None
             if found is None or not np.isfinite(found).all():
-                return theta, -np.inf
-            slope = found
-            momentum += 0.5 * size * times(self.root.T, slope)
-        return theta, 0.5 * float(before - momentum @ momentum)
+                return theta, -np.inf, -np.inf
+            kick = 0.5 * size * times(self.root.T, found)
+            momentum += kick
+        return theta, 0.5 * float(kinetic - momentum @ momentum), 0.5 * float(first_kick - kick @ kick)
 
     def learn(self, from_thetas: bool) -> None:
         """The geometric mean of cov(theta) and the inverse of cov(gradient), which for a Gaussian are equal."""
@@ -82,13 +85,15 @@ class Glide(Hamiltonian):
         slope = state.frame.gradient()
         if adapt:
             self.seen.append((state.frame.theta, slope))
-        lost = self.path(state.frame.theta, slope, gradient, rng)[1]
-        trial = last[0].state(state.z) if lost > -np.inf else state
+        _, lost, error = self.path(state.frame.theta, slope, gradient, rng)
         # The step size answers for the error of the leapfrog; the length, for the remainder that the path ignores.
-        error = trial.frame.log_scale - state.frame.log_scale + lost
         self.step.accept(error, rng, adapt)
-        self.length.accept(trial.remainder - state.remainder, rng, adapt and lost > -np.inf)
-        return trial if np.log(rng.random()) < error + trial.remainder - state.remainder else state
+        if lost == -np.inf:
+            return state
+        trial = last[0].state(state.z)
+        log_ratio = trial.log_density - state.log_density + lost
+        self.length.accept(log_ratio - error, rng, adapt and error > -3)
+        return trial if np.log(rng.random()) < log_ratio else state
 
 
 class HeldGlide(Hamiltonian):
@@ -111,7 +116,7 @@ class HeldGlide(Hamiltonian):
         slope = system.prior.score(theta, moments)[: len(free)]
         if adapt:
             self.seen.append((free, slope))
-        end, lost = self.path(free, slope, gradient, rng)
+        end, lost, _ = self.path(free, slope, gradient, rng)
         frame = frames(np.append(end, family)) if lost > -np.inf else None
         log_ratio = -np.inf if frame is None else log_density(frame) - log_density(state.frame) + lost
         return frame.locate(x, rng) if self.step.accept(log_ratio, rng, adapt) and frame else state
