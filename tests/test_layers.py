@@ -1,0 +1,102 @@
+"""Imports point only backwards along the layers, and importing the package stays quick."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "pyinla_lite"
+# Those on one line may not import one another.
+LAYERS = [
+    "errors arrays",
+    "linalg",
+    "contracts",
+    "graph",
+    "files",
+    "model",
+    "engine",
+    "posterior",
+    "checks outputs",
+    "plots storage",
+    "fitting",
+    "report",
+    "cli",
+    "__init__ __main__",
+]
+RANK = {layer: rank for rank, line in enumerate(LAYERS) for layer in line.split()}
+# `Graph.write` is a convenience that imports the writers when it is called.
+AGAINST_THE_FLOW = {("graph/graph.py", "pyinla_lite.files.graphs.write_graph")}
+SLOW = """
+    libpysal geopandas shapely pyproj matplotlib scipy.stats openpyxl xarray joblib tqdm distributed sksparse
+"""
+
+
+def imported(source, package):
+    """The full name of all that a module imports, within functions too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def top(name):
+    """The layer of a top-level module. `priors` only gives model/priors.py its public address."""
+    return {"priors": "model"}.get(name, name)
+
+
+def layer_of(name):
+    first = top([*name.split("."), "__init__"][1])
+    return first if first in RANK else "__init__"
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """(layer, file, imported name) throughout the package."""
+    found = []
+    for path in PACKAGE.rglob("*.py"):
+        file = path.relative_to(PACKAGE)
+        names = imported(path.read_text(encoding="utf-8"), ".".join([PACKAGE.name, *file.parts[:-1]]))
+        found += [(top(file.parts[0].removesuffix(".py")), file.as_posix(), name) for name in names]
+    return found
+
+
+def test_every_form_of_import_is_seen():
+    source = "import pyinla_lite\nfrom .. import cli, fit\ndef f():\n    from ..model.hyper import Scale"
+    assert [layer_of(name) for name in imported(source, "pyinla_lite.engine")] == [
+        "__init__",
+        "cli",
+        "__init__",
+        "model",
+    ]
+
+
+def test_every_module_has_a_layer(imports):
+    assert {layer for layer, _, _ in imports} == set(RANK)
+
+
+def test_imports_point_only_backwards(imports):
+    own = [(layer, file, name) for layer, file, name in imports if name.split(".")[0] == PACKAGE.name]
+    forwards = {
+        (file, name) for layer, file, name in own if layer_of(name) != layer and RANK[layer_of(name)] >= RANK[layer]
+    }
+    assert forwards == AGAINST_THE_FLOW
+
+
+def test_the_engine_sees_arrays_only(imports):
+    allowed = {"errors", "arrays", "linalg", "contracts", "engine"}
+    for layer, file, name in imports:
+        if layer in allowed:
+            assert name.split(".")[0] not in ("pandas", "formulaic"), file
+            assert name.split(".")[0] != PACKAGE.name or layer_of(name) in allowed, (file, name)
+
+
+def test_importing_the_package_loads_no_slow_library():
+    code = "import sys, pyinla_lite; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "pyinla_lite.fitting.fit" in loaded
+    assert set(SLOW.split()) & set(loaded) == set()
