@@ -8,7 +8,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.evaluator import Evaluator
 from pyinla_lite.engine.newton import DivergenceError
 from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.propagation import refine
 from pyinla_lite.engine.search import Summit
 from pyinla_lite.engine.skewness import Skewness
 from pyinla_lite.engine.system import System
@@ -60,7 +60,9 @@ def choose_correction(evaluator: Evaluator, summit: Summit[Point], wish: str) ->
     system = evaluator.system
     if system.likelihood.quadratic:
         return Correction("exact"), summit.point
-    plain = evaluator.evaluate(summit.point.theta)
+    plain, evaluator.latest = evaluator.latest, None
+    if plain is None or plain.point is not summit.point:
+        plain = evaluator.evaluate(summit.point.theta)
     point = plain.point
     first = _size(_gaps(system, point.mean - point.centre, point, point))
     cost = len(system.weights) * nodes_for_each_row(system.predictors)[0] ** system.predictors
@@ -69,8 +71,7 @@ def choose_correction(evaluator: Evaluator, summit: Summit[Point], wish: str) ->
         clusters = find_clusters(system, plain)
         for evaluator.clusters in [clusters, None] if clusters else [None]:
             try:
-                sites = plain.sites.slope, plain.sites.curvature
-                refined = propagate(system, point.theta, point.centre, *sites, evaluator.clusters, 0.5)
+                refined = refine(system, plain, evaluator.clusters, 0.5)
                 break
             except DivergenceError:
                 second = np.nan

@@ -1,6 +1,9 @@
 """Approximations at successive thetas, each started from what the earlier ones found."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,13 +11,18 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.laplace import laplace
 from pyinla_lite.engine.newton import DivergenceError
 from pyinla_lite.engine.point import Evaluation, Point
-from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.propagation import propagate, refine
 from pyinla_lite.engine.skewness import Skewness
 from pyinla_lite.engine.system import System
+from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.engine.tilted_clusters import Clusters
 
 # Beyond this, exp(theta) and its powers swamp double precision.
 REACH = 25.0
+# Below this cost, threads mostly wait for the interpreter.
+WORTH_THREADS = 400_000
+
+R = TypeVar("R")
 
 
 class Evaluator:
@@ -23,7 +31,9 @@ class Evaluator:
     `metric` whitens theta, for judging which points are near. `failures` holds (theta, reason).
     """
 
-    def __init__(self, system: System, tick: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, system: System, tick: Callable[[], None] = lambda: None, threads: int = 1) -> None:
+        self.threads = threads if system.cost > WORTH_THREADS else 1
+        self.latest: Evaluation | None = None
         self.system, self.tick, self.start = system, tick, system.problem.parameters.start
         self.points: list[Point] = []
         self.failures: list[tuple[Array, str]] = []
@@ -34,17 +44,34 @@ class Evaluator:
 
     def __call__(self, theta: Array) -> Point | None:
         """The point at theta, or None where the approximation breaks down."""
+        self.latest = None
         try:
-            evaluation = self.evaluate(theta)
+            evaluation = self.latest = self.evaluate(theta)
         except DivergenceError as error:
             self.failures.append((theta, str(error)))
             return None
         self.points.append(self.skewness.add_to(evaluation) if self.skewness else evaluation.point)
         return self.points[-1]
 
-    def many(self, thetas: Array) -> None:
-        for theta in thetas:
-            self(theta)
+    def together(self, jobs: Sequence[Callable[["Evaluator"], R]]) -> list[R]:
+        """Run jobs side by side. Each sees only the earlier points and its own, so the order cannot matter."""
+        self.latest, known = None, len(self.points)
+
+        def run(job: Callable[[Evaluator], R]) -> tuple[R, Evaluator]:
+            fork = copy.copy(self)
+            fork.points, fork.failures, fork.count = self.points[:known], [], 0
+            result, fork.latest = job(fork), None
+            return result, fork
+
+        done = in_threads(run, jobs, self.threads)
+        for _, fork in done:
+            self.points += fork.points[known:]
+            self.failures += fork.failures
+            self.count += fork.count
+        return [result for result, _ in done]
+
+    def many(self, thetas: Array) -> list[Point | None]:
+        return self.together([partial(Evaluator.__call__, theta=theta) for theta in thetas])
 
     def evaluate(self, theta: Array) -> Evaluation:
         self.count += 1
@@ -78,9 +105,7 @@ class Evaluator:
         try:
             return propagate(system, theta, x, slope, curvature, self.clusters, self.tolerance)
         except DivergenceError:
-            plain = laplace(system, theta, nearest.centre)
-            x, slope, curvature = plain.point.centre, plain.sites.slope, plain.sites.curvature
-            return propagate(system, theta, x, slope, curvature, self.clusters, self.tolerance)
+            return refine(system, laplace(system, theta, nearest.centre), self.clusters, self.tolerance)
 
     def _neighbours(self, theta: Array) -> tuple[list[Point], Array]:
         """The nearest points, and the weights of a local linear regression through them, read at theta."""

@@ -67,13 +67,40 @@ def first_point(evaluator: Evaluator) -> Point:
     )
 
 
+def _approach(evaluator: Evaluator) -> tuple[Point, Array | None]:
+    """A few fixed-point steps (MacKay 1992), which find the scales from afar faster than BFGS; and a curvature.
+
+    For a log sd the gradient is a - b, with a = x'Qx and b the effective number of levels, and the step is
+    log(a / b) / 2. The same rule serves any hyperparameter for which the two have one sign.
+    """
+    point, hessian, prior = first_point(evaluator), None, evaluator.system.prior
+    for _ in range(4 if len(point.theta) else 0):
+        assert evaluator.latest is not None
+        b = -prior.score(point.theta, prior.moments(evaluator.latest.covariance, 0 * point.mean, point.mean))
+        a = point.gradient + b
+        usable = (a * b > 0) & (np.arange(len(a)) < evaluator.system.family.start)
+        step = np.where(usable, np.sign(b) * np.log(a / b) / 2, point.gradient / (np.abs(point.gradient) + 1) / 2)
+        if (step * point.gradient).sum() < 3 or np.abs(point.gradient[~usable]).max(initial=0) > 10:
+            break
+        trial = evaluator(point.theta + step.clip(-2, 2))
+        if trial is None or trial.log_density < point.log_density:
+            break
+        fall = (point.gradient - trial.gradient) / (trial.theta - point.theta + 1e-12)
+        point, hessian = trial, np.diag(np.clip(fall, 0.3 + 0.2 * np.abs(b), 2 + 3 * np.abs(b)))
+    return point, hessian
+
+
 def explore(
-    system: System, corrections: str = "auto", integrate: bool = True, tick: Callable[[], None] = lambda: None
+    system: System,
+    corrections: str = "auto",
+    integrate: bool = True,
+    tick: Callable[[], None] = lambda: None,
+    threads: int = 1,
 ) -> Exploration:
     """Without `integrate`, theta stays at its mode (empirical Bayes), and its own spread is taken as Gaussian."""
-    evaluator = Evaluator(system, tick)
+    evaluator = Evaluator(system, tick, threads)
     size = len(evaluator.start)
-    summit = climb(evaluator, first_point(evaluator), within=0.2 if integrate else 0.01)
+    summit = climb(evaluator, *_approach(evaluator), within=0.2 if integrate else 0.01)
     evaluator.forget_far(summit.point.log_density, 8)
     correction, centre = choose_correction(evaluator, summit, corrections)
     summit = settle(evaluator, Summit(centre, summit.hessian), 0.5 if integrate else 0.02)

@@ -39,7 +39,11 @@ def laplace(
         raise DivergenceError("the density or its gradient is not finite")
     kept = variances_to_keep(system, covariance, variance)
     return Evaluation(
-        Point(theta, float(log_density), gradient, centre, centre + shift, *kept), factor, covariance, sites
+        Point(theta, float(log_density), gradient, centre, centre + shift, *kept),
+        factor,
+        covariance,
+        sites,
+        mode.curvature,
     )
 
 

@@ -1,6 +1,7 @@
 """Mapping the posterior of theta around its mode, with as few latent approximations as will do."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.design import next_points
 from pyinla_lite.engine.evaluator import Evaluator
 from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.profiles import probe
+from pyinla_lite.engine.profiles import Profile, walk
 from pyinla_lite.engine.search import Summit, axes_of, climb, measure
 from pyinla_lite.engine.surrogate import Cloud, Surrogate
 from pyinla_lite.engine.weighting import Weighting
@@ -16,6 +17,7 @@ from pyinla_lite.engine.weighting import Weighting
 # Points are added until a batch changes the surrogate's log density by less than the first figure for each dimension, and until the
 # latent quantiles are reproduced to the second, in sds.
 SETTLED, WELL_FITTED = 0.045, 0.025
+FEW_POINTS_ABOVE = 200_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit
     """Climb and measure the curvature until the measured curvature agrees that the mode is near."""
     for _ in range(4):
         evaluator.metric = np.linalg.cholesky(summit.hessian).T
-        summit = measure(evaluator, climb(evaluator, summit.point, summit.hessian, within / 2))
+        summit = measure(evaluator.many, climb(evaluator, summit.point, summit.hessian, within / 2))
         if summit.distance < within:
             break
     evaluator.metric = np.linalg.cholesky(summit.hessian).T
@@ -42,19 +44,23 @@ def settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit
 
 
 def _most_points(evaluator: Evaluator) -> int:
-    """More where they are cheap. The cost is counted and not timed, so that results repeat."""
-    system, size = evaluator.system, len(evaluator.start)
-    cost = 30_000 + 5 * system.layout.length + 10 * system.weights.size * system.predictors**2
-    return int(np.clip(2e7 / cost, 12 * size + 10, min(60 * size, 500)))
+    """More where they are cheap."""
+    size = len(evaluator.start)
+    return int(np.clip(2e7 / evaluator.system.cost, 12 * size + 10, min(60 * size, 500)))
 
 
 def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> Map:
     """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
     size, axes = len(evaluator.start), axes_of(summit.hessian)
-    profiles = [probe(evaluator, summit.point, axis) for axis in axes.T]
+    walks = evaluator.together(
+        [partial(walk, centre=summit.point, axis=side * axis) for axis in axes.T for side in (-1, 1)]
+    )
+    profiles = [Profile.of(summit.point, axis, *walks[2 * j : 2 * j + 2]) for j, axis in enumerate(axes.T)]
     surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
     cloud, change = surrogate.cloud(2048, surrogate.cloud(512)), np.inf
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
+    if _change(cloud, surrogate.residual(cloud.scores)) < 2 * settled and evaluator.system.cost > FEW_POINTS_ABOVE:
+        count = size + 1  # the profiles say nearly everything
     while True:
         best = max(evaluator.points, key=lambda point: point.log_density)
         if restarts and best.log_density > summit.point.log_density + 1.5:
@@ -67,7 +73,7 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
         cloud = surrogate.cloud(2048, cloud)
         if change < settled:
             change = max(change, _change(cloud, earlier.log_density(cloud.thetas) - cloud.log_density))
-        count = max(count, (evaluator.count - first) // 2)
+        count = max(2 * size + 2, (evaluator.count - first) // 2)
 
     # Values that disagree with their gradients, or a shape that cannot be fitted, leave the surrogate off its points.
     bulk = [point for point in evaluator.points if point.log_density > surrogate.top - 2 - size / 2]
@@ -80,9 +86,8 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
         if weighting.misfit < WELL_FITTED or attempt == 3:
             break
         evaluator.many(weighting.helpful_thetas(size + 2))
-    return Map(
-        summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), points, weighting.weights, change
-    )
+    weights = weighting.pruned(6 * size + 6, WELL_FITTED)
+    return Map(summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), points, weights, change)
 
 
 def _change(cloud: Cloud, difference: Array) -> float:

@@ -60,12 +60,19 @@ class Mixture:
         """The mean, sd, skewness and excess kurtosis."""
         mean, variance = self.weights @ self.mean, self.variance
         gap = self.mean - mean
-        square, third = gap * gap, self.skewness * variance * np.sqrt(variance)
-        total = self.weights @ (square + variance) + 1e-100
-        skewness = self.weights @ (third + gap * (square + 3 * variance)) / (total * np.sqrt(total))
-        own = variance * variance * (3 + 16 / 9 * self.skewness**2)
-        fourth = self.weights @ (own + 4 * gap * third + square * (square + 6 * variance))
-        return mean, np.sqrt(total), skewness, fourth / (total * total) - 3
+        square = gap * gap
+        total, cross = self.weights @ square + self.weights @ variance + 1e-100, square * variance
+        cube, fourth = 3 * variance, square * square
+        cube += square
+        cube *= gap
+        fourth += 6 * cross
+        fourth += variance * variance * (3 + 16 / 9 * self.skewness**2)
+        own = np.sqrt(variance)
+        own *= variance
+        own *= self.skewness
+        skewness = (self.weights @ cube + self.weights @ own) / (total * np.sqrt(total))
+        kurtosis = (self.weights @ fourth + 4 * (self.weights @ (gap * own))) / (total * total) - 3
+        return mean, np.sqrt(total), skewness, kurtosis
 
     def moments(self, transform: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
         mean, sd = self.cumulants[:2]
@@ -81,8 +88,14 @@ class Mixture:
     def _scores(self, x: Array) -> tuple[Array, Array]:
         """Each component's normal score at x, and its slope."""
         sd, c, a = self._shape
-        stretch = np.maximum(c * (x[..., None, :] - self.mean) / sd, 1e-15 - 1)
-        return np.log1p(stretch) / a + a / 2, c / (a * sd * (1 + stretch))
+        stretch = x[..., None, :] - self.mean
+        stretch *= c / sd
+        np.maximum(stretch, 1e-15 - 1, out=stretch)
+        scores = np.log1p(stretch)
+        scores /= a
+        scores += a / 2
+        stretch += 1
+        return scores, np.divide(c / (a * sd), stretch, out=stretch)
 
     def cdf(self, x: Array) -> Array:
         return self.weights @ special.ndtr(self._scores(x)[0])
@@ -94,26 +107,39 @@ class Mixture:
         x = mean + sd * (z + terms)
         hard = ((np.abs(skewness) > 0.2) | (np.abs(kurtosis) > 0.25) | (np.abs(z).max() > 2)) & (sd > 1e-20)
         if hard.any():
-            parts = (
-                np.broadcast_to(part, self.mean.shape)[:, hard] for part in (self.mean, self.variance, self.skewness)
-            )
-            x[:, hard] = Mixture(self.weights, *parts)._solve(z, x[:, hard])
+            x[:, hard] = self._subset(hard)._solve(z, x[:, hard])
         return x
 
+    def _subset(self, chosen: Array) -> "Mixture":
+        return Mixture(self.weights, *(part[:, chosen] for part in (self.mean, self.variance, self.skewness)))
+
+    def _newton(self, z: Array, x: Array) -> tuple[Array, Array]:
+        """The gap in the normal score of the cdf, which is nearly linear in x; and Newton's next point."""
+        scores, slopes = self._scores(x)
+        reached = special.ndtri(np.clip(self.weights @ special.ndtr(scores), 1e-300, 1 - 1e-16))
+        scores *= -0.5 * scores
+        slopes *= np.exp(scores, out=scores)
+        return z - reached, x + (z - reached) / (self.weights @ slopes * np.exp(0.5 * reached * reached) + 1e-300)
+
     def _solve(self, z: Array, x: Array) -> Array:
-        """Newton's method on the normal score of the cdf, which is nearly linear; bisection where that strays."""
+        """One step is enough from a good start."""
+        gap, moved = self._newton(z, x)
+        far = ~(np.abs(gap) < (0.1 if x.shape[1] > 200 else 1e-3)).all(0)
+        if far.any():
+            moved[:, far] = self._subset(far)._search(z, x[:, far])
+        return moved
+
+    def _search(self, z: Array, x: Array) -> Array:
+        """Newton's method, with bisection where it strays."""
         own = self.mean + self._shape[0] * skewed(z[:, None], *self._shape[1:])
         low, high = own.min(1), own.max(1)
         x = np.clip(x, low, high)
         for _ in range(60):
-            scores, slopes = self._scores(x)
-            reached = special.ndtri(np.clip(self.weights @ special.ndtr(scores), 1e-300, 1 - 1e-16))
-            slope = self.weights @ (np.exp(-0.5 * scores * scores) * slopes) * np.exp(0.5 * reached * reached)
-            low, high = np.where(reached < z, x, low), np.where(reached < z, high, x)
-            newton = x + (z - reached) / (slope + 1e-300)
+            gap, newton = self._newton(z, x)
+            low, high = np.where(gap > 0, x, low), np.where(gap > 0, high, x)
             inside = (newton >= low) & (newton <= high)
             x = np.where(inside, newton, (low + high) / 2)
-            if (np.abs(z - reached) < np.where(inside, 0.02, 1e-3)).all():
+            if (np.abs(gap) < np.where(inside, 0.02, 1e-3)).all():
                 break
         return x
 

@@ -45,12 +45,13 @@ class Point:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A point, with the bulky intermediates that a next step may want."""
+    """A point, with the bulky intermediates that a next step may want. `curvature` is the one in the factor."""
 
     point: Point
     factor: BorderedFactor
     covariance: Array
     sites: Sites
+    curvature: Array
 
 
 def compact(values: Array) -> Array:

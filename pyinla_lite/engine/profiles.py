@@ -1,6 +1,6 @@
 """The log density along each whitened axis through the mode, followed until its tails are known."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -15,41 +15,32 @@ DEEP_ENOUGH = 5.5
 GRID = 400
 
 
-def _walk(side: float, longest: float) -> Generator[float, Knot | None, None]:
-    """Yields positions on one side of an axis, and is sent what was found there."""
+def walk(evaluate: Callable[[Array], Located | None], centre: Located, axis: Array) -> list[Knot]:
+    """Outwards along one direction, until the density is low or its tail is no heavier than a Gaussian's."""
+    knots, longest = [], 4 / np.abs(axis).max()
     inside, position, wall = 0.0, min(FIRST_PROBE, longest), np.inf
     for _ in range(12):
-        knot = yield side * position
-        drop, slope = (np.inf, np.inf) if knot is None else (-knot[1], -side * knot[2])
+        point, drop, slope = evaluate(centre.theta + position * axis), np.inf, np.inf
+        if point is not None:
+            drop, slope = centre.log_density - point.log_density, -float(axis @ point.gradient)
+            knots.append((position, -drop, -slope))
         if drop > 3 * DEEP_ENOUGH or (inside == 0 and drop > DEEP_ENOUGH + 1.5):
             wall, position = position, inside + (position - inside) * np.clip((3 / drop) ** 0.5, 0.3, 0.6)
             continue
-        # A tail at least as steep as the Gaussian's holds no surprise.
         if drop > DEEP_ENOUGH or (drop > 2.2 and slope * position > 1.75 * drop) or wall < 1.3 * position:
-            return
+            break
         ahead = min((DEEP_ENOUGH + 1.5 - drop) / max(slope, 1e-3), 1.2 * position, longest, (wall - position) / 2)
         inside, position = position, position + ahead
-
-
-def probe(evaluate: Callable[[Array], Located | None], centre: Located, axis: Array) -> "Profile":
-    knots = [(0.0, 0.0, float(axis @ centre.gradient))]
-    for side in (-1.0, 1.0):
-        walk = _walk(side, 4 / np.abs(axis).max())
-        position = next(walk)
-        try:
-            while True:
-                point, knot = evaluate(centre.theta + position * axis), None
-                if point is not None:
-                    knot = position, point.log_density - centre.log_density, float(axis @ point.gradient)
-                    knots.append(knot)
-                position = walk.send(knot)
-        except StopIteration:
-            pass
-    return Profile(knots)
+    return knots
 
 
 class Profile:
     """A cubic Hermite spline through the knots, continued by concave tails; and the normal scores of its density."""
+
+    @classmethod
+    def of(cls, centre: Located, axis: Array, backwards: list[Knot], forwards: list[Knot]) -> "Profile":
+        middle = 0.0, 0.0, float(axis @ centre.gradient)
+        return cls([*((-z, height, -slope) for z, height, slope in backwards), middle, *forwards])
 
     def __init__(self, knots: list[Knot]) -> None:
         deepest = [knot for knot in knots if knot[1] > -40]

@@ -15,6 +15,16 @@ MOST_SWEEPS = 300
 PATIENCE = 25
 
 
+def refine(system: System, plain: Evaluation, clusters: Clusters | None, tolerance: float = 1.0) -> Evaluation:
+    """From a Laplace approximation; from its first-order mean, if that is near enough to its mode to be trusted."""
+    point, x = plain.point, plain.point.centre
+    variance = point.row_variance[..., system.live]
+    slope = system.derivatives(system.predictor(x), point.theta, 1)[1]
+    if (system.spread(point.mean - x) ** 2 < np.einsum("aan->an", variance)).all():
+        slope = slope + 0.5 * np.einsum("abcn,bcn->an", plain.sites.third, variance)
+    return propagate(system, point.theta, x, slope, plain.curvature, clusters, tolerance, plain)
+
+
 def propagate(
     system: System,
     theta: Array,
@@ -23,20 +33,21 @@ def propagate(
     curvature: Array,
     clusters: Clusters | None,
     tolerance: float = 1.0,
+    known: Evaluation | None = None,
 ) -> Evaluation:
     """From sites with the given `slope` at x, sweep until a further sweep would change little.
 
     The evidence is stationary in the sites, so its error is of second order, and its gradient is that of the
-    Gaussian model with the sites held fixed.
+    Gaussian model with the sites held fixed. `known` is an evaluation whose factor serves for the first sweep.
     """
     precision, eta = system.prior.at(theta), system.predictor(x)
     damping, last_steps = 1.0, None
     for sweep in range(MOST_SWEEPS):
-        factor, curvature = safe_factor(system, precision, curvature)
+        factor, curvature = (known.factor, known.curvature) if known else safe_factor(system, precision, curvature)
         step = factor.solve(system.gather(slope) - precision.matrix @ x)
         change = system.spread(step)
         x, eta, slope = x + step, eta + change, slope - np.einsum("abn,bn->an", curvature, change)
-        covariance = factor.covariance()
+        covariance, known = known.covariance if known else factor.covariance(), None
         variance, old = system.variances(covariance), Sites(slope, curvature, np.zeros(0))
         if clusters is None:
             tilted = tilt_rows(system, theta, eta, variance, old)
@@ -78,4 +89,4 @@ def propagate(
     sites = Sites(compact(slope), compact(new.curvature), compact(new.third))
     kept = variances_to_keep(system, covariance, variance)
     point = Point(theta, float(log_density), gradient, mean, mean, *kept, sites=sites)
-    return Evaluation(point, factor, covariance, sites)
+    return Evaluation(point, factor, covariance, sites, curvature)

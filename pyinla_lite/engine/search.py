@@ -1,6 +1,6 @@
 """The mode of the hyperparameters' posterior, and its curvature there."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -103,23 +103,23 @@ def axes_of(hessian: Array) -> Array:
     return np.array(columns).reshape(hessian.shape).T
 
 
-def measure(evaluate: Callable[[Array], P | None], summit: Summit[P], length: float = 0.8) -> Summit[P]:
+def measure(evaluate_all: Callable[[Array], Sequence[P | None]], summit: Summit[P], length: float = 0.8) -> Summit[P]:
     """The curvature from differences of exact gradients, `length` sds away, made positive definite."""
-    point, steps, falls = summit.point, [], []
-    for axis in axes_of(summit.hessian).T:
-        direction = axis * min(length, 1 / np.abs(axis).max()) * (1 if axis @ point.gradient >= 0 else -1)
-        for step in (direction, -direction, direction / 5, -direction / 25):
-            other = evaluate(point.theta + step)
-            if other is not None and other.log_density > point.log_density - 4:
-                steps.append(step)
-                falls.append(point.gradient - other.gradient)
-                break
-        else:
-            return summit
-    if not steps:
+    point, axes = summit.point, axes_of(summit.hessian).T
+    if not len(axes):
         return summit
-    basis = np.array(steps).T
-    local = basis.T @ np.array(falls).T
+    steps = axes * (np.minimum(length, 1 / np.abs(axes).max(1)) * np.where(axes @ point.gradient < 0, -1, 1))[:, None]
+    falls = np.full(steps.shape, np.nan)
+    for change in (1, -1, -0.2, -0.2):
+        left = np.flatnonzero(np.isnan(falls[:, 0]))
+        steps[left] *= change
+        for j, other in zip(left, evaluate_all(point.theta + steps[left]), strict=True):
+            if other is not None and other.log_density > point.log_density - 4:
+                falls[j] = point.gradient - other.gradient
+    if np.isnan(falls).any():
+        return summit
+    basis = steps.T
+    local = basis.T @ falls.T
     values, vectors = np.linalg.eigh((local + local.T) / 2)
     back = np.linalg.solve(basis.T, vectors)
     values, vectors = np.linalg.eigh((back * np.maximum(np.abs(values), 0.02 * length**2)) @ back.T)

@@ -124,7 +124,7 @@ class Surrogate:
         scores = [profile.score(z) for profile, z in zip(self.profiles, positions, strict=True)]
         return np.column_stack(scores), np.sum(values, 0), np.column_stack(slopes)
 
-    def _residual(self, scores: Array) -> Array:
+    def residual(self, scores: Array) -> Array:
         count = len(self.scores)
         slopes = self.coefficients[count:].reshape(count, -1) / self.length**2
         levels = self.coefficients[:count] - np.einsum("ij,ij->i", slopes, self.scores)
@@ -133,11 +133,11 @@ class Surrogate:
 
     def log_density(self, thetas: Array) -> Array:
         scores, along, _ = self.locate(thetas)
-        return self.top + along + self._residual(scores)
+        return self.top + along + self.residual(scores)
 
     def weigh(self, scores: Array, log_proposal: Array) -> tuple[Array, Array, Array]:
         """For scores drawn with that density: the thetas, the surrogate there, and the log importance weights."""
-        positions, log_density = np.empty(scores.shape), self.top + self._residual(scores)
+        positions, log_density = np.empty(scores.shape), self.top + self.residual(scores)
         log_weights = np.linalg.slogdet(self.axes)[1] - log_proposal
         for j, profile in enumerate(self.profiles):
             positions[:, j], log_slope = profile.position(scores[:, j])

@@ -39,6 +39,11 @@ class System:
         self.designs = self.all_designs if self.all_live else [design.take(self.live) for design in self.all_designs]
         self.products = self._products(self.designs)
 
+    @property
+    def cost(self) -> int:
+        """Roughly the work of one approximation. It is counted and not timed, so that results repeat."""
+        return 30_000 + 5 * self.layout.length + 10 * self.weights.size * self.predictors**2
+
     def _products(self, designs: list[Design]) -> dict[tuple[int, int], Product]:
         pairs = combinations_with_replacement(range(self.predictors), 2)
         return {(a, b): Product(self.layout, designs[a], designs[b]) for a, b in pairs}

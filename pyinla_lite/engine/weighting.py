@@ -62,6 +62,18 @@ class Weighting:
         weights /= weights.sum()
         return weights, weights @ centred
 
+    def pruned(self, count: int, tolerated: float) -> Array:
+        """The weights with the lightest points dropped, down to `count`, for as long as the misfit allows."""
+        weights = self.weights
+        while (used := np.count_nonzero(weights)) > count:
+            kept = np.argsort(-weights / np.sqrt(self.shares), kind="stable")[: max(int(0.75 * used), count)]
+            fewer, gap = self._solve(self.own[kept], self.shares[kept] / self.shares[kept].sum())
+            if np.linalg.norm(gap) > tolerated:
+                break
+            weights = np.zeros(len(weights))
+            weights[kept] = fewer
+        return weights
+
     def helpful_thetas(self, count: int) -> Array:
         """The members of the cloud that would most reduce the misfit, chosen one after another."""
         features, shares, picks = self.own, self.shares, []

@@ -26,12 +26,13 @@ ROWS_FOR_THREADS = 10_000
 
 
 def _nested(model: Model, options: Options, progress: bool | None, method: str) -> Solution:
+    share = max(options.threads // len(model.parts), 1)
     with Progress(progress, "Nested Laplace", "points") as bar:
 
         def solve(problem: Problem) -> NestedPosterior:
             system = System(problem)
             return NestedPosterior(
-                system, explore(system, options.corrections, method == "laplace", bar.tick).approximation
+                system, explore(system, options.corrections, method == "laplace", bar.tick, share).approximation
             )
 
         threads = options.threads if len(model.data) >= ROWS_FOR_THREADS else 1

@@ -75,7 +75,7 @@ def test_a_search_that_stops_early_with_a_wrong_curvature_recovers(monkeypatch):
     def run():
         return il.fit("count ~ a + iid(area) + ar1(year)", panel(copies=6), "poisson").hyper
 
-    def lazy(evaluate, point, hessian=None, within=0.2):
+    def lazy(evaluate, point, hessian, within):
         return search.Summit(point, 1e4 * np.eye(len(point.theta)))
 
     expected = run()

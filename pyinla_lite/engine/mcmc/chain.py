@@ -14,7 +14,7 @@ from pyinla_lite.engine.mcmc.glides import Glide, Hamiltonian, HeldGlide
 from pyinla_lite.engine.mcmc.jumps import Jump, Walk
 from pyinla_lite.engine.mcmc.latent import LatentMove
 from pyinla_lite.engine.newton import DivergenceError
-from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.propagation import refine
 from pyinla_lite.engine.system import System
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.engine.tilted_clusters import find_clusters
@@ -75,8 +75,7 @@ class Chain:
             return state
         if not system.likelihood.quadratic:
             with suppress(DivergenceError):
-                sites = found.sites.slope, found.sites.curvature
-                found = propagate(system, theta, found.point.centre, *sites, find_clusters(system, found))
+                found = refine(system, found, find_clusters(system, found))
         guide = Guide.at(system, found.point)
         frame = guide.frame(system, state.frame.theta)
         if frame is None:
