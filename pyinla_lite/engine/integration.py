@@ -74,19 +74,27 @@ def _approach(evaluator: Evaluator) -> tuple[Point, Array | None]:
     log(a / b) / 2. The same rule serves any hyperparameter for which the two have one sign.
     """
     point, hessian, prior = first_point(evaluator), None, evaluator.system.prior
-    for _ in range(4 if len(point.theta) else 0):
+    last_ratio, last_step = None, np.zeros(0)
+    for _ in range(5 if len(point.theta) else 0):
         assert evaluator.latest is not None
         b = -prior.score(point.theta, prior.moments(evaluator.latest.covariance, 0 * point.mean, point.mean))
         a = point.gradient + b
         usable = (a * b > 0) & (np.arange(len(a)) < evaluator.system.family.start)
-        step = np.where(usable, np.sign(b) * np.log(a / b) / 2, point.gradient / (np.abs(point.gradient) + 1) / 2)
-        if (step * point.gradient).sum() < 3 or np.abs(point.gradient[~usable]).max(initial=0) > 10:
+        ratio = np.where(usable, np.sign(b) * np.log(a / b), point.gradient / (np.abs(point.gradient) + 1)) / 2
+        # The rule creeps where the data say little about each level; a secant makes up for that.
+        step = (
+            ratio
+            if last_ratio is None
+            else ratio / np.nan_to_num((last_ratio - ratio) / last_step, nan=1).clip(0.15, 1)
+        )
+        if last_ratio is not None:
+            hessian = np.diag(np.nan_to_num(point.gradient / step, nan=1).clip(0.3, 2 + 3 * np.abs(b)))
+        if step @ point.gradient < 1 or np.abs(point.gradient[~usable]).max(initial=0) > 10:
             break
         trial = evaluator(point.theta + step.clip(-2, 2))
         if trial is None or trial.log_density < point.log_density:
             break
-        fall = (point.gradient - trial.gradient) / (trial.theta - point.theta + 1e-12)
-        point, hessian = trial, np.diag(np.clip(fall, 0.3 + 0.2 * np.abs(b), 2 + 3 * np.abs(b)))
+        point, last_ratio, last_step = trial, ratio, trial.theta - point.theta
     return point, hessian
 
 

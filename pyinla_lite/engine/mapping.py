@@ -17,7 +17,7 @@ from pyinla_lite.engine.weighting import Weighting
 # Points are added until a batch changes the surrogate's log density by less than the first figure for each dimension, and until the
 # latent quantiles are reproduced to the second, in sds.
 SETTLED, WELL_FITTED = 0.045, 0.025
-FEW_POINTS_ABOVE = 200_000
+FEW_POINTS_ABOVE = 150_000
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,10 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
     surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
     cloud, change = surrogate.cloud(2048, surrogate.cloud(512)), np.inf
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
-    if _change(cloud, surrogate.residual(cloud.scores)) < 2 * settled and evaluator.system.cost > FEW_POINTS_ABOVE:
-        count = size + 1  # the profiles say nearly everything
+    if evaluator.system.cost > FEW_POINTS_ABOVE:
+        # Where the profiles say nearly everything, a few points only confirm it.
+        unexplained = _change(cloud, surrogate.residual(cloud.scores)) / settled
+        count = 2 if unexplained < 0.4 else size + 1 if unexplained < 2 else count
     while True:
         best = max(evaluator.points, key=lambda point: point.log_density)
         if restarts and best.log_density > summit.point.log_density + 1.5:
@@ -79,12 +81,14 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
     bulk = [point for point in evaluator.points if point.log_density > surrogate.top - 2 - size / 2]
     misses = surrogate.log_density(np.array([point.theta for point in bulk])) - [point.log_density for point in bulk]
     change = max(change, float(np.sqrt(np.mean(misses**2))))
+    misfit = np.inf
     for attempt in range(4):
         points = [point for point in evaluator.points if point.log_density > surrogate.top - 10 - size]
         scores = surrogate.locate(np.array([point.theta for point in points]))[0]
         weighting = Weighting(evaluator.system.problem, points, scores, cloud)
-        if weighting.misfit < WELL_FITTED or attempt == 3:
+        if not WELL_FITTED < weighting.misfit < 0.8 * misfit or attempt == 3:
             break
+        misfit = weighting.misfit
         evaluator.many(weighting.helpful_thetas(size + 2))
     weights = weighting.pruned(6 * size + 6, WELL_FITTED)
     return Map(summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), points, weights, change)

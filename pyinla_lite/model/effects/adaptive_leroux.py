@@ -10,6 +10,7 @@ from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
+from pyinla_lite.model.effects.coordinates import Standardising, in_coordinates
 from pyinla_lite.model.effects.deferred import DeferredCholesky
 from pyinla_lite.model.effects.groups import Several
 from pyinla_lite.model.effects.neighbours import Neighbours
@@ -65,7 +66,16 @@ class AdaptiveLeroux(Scaled):
             gradient=gradient,
             gaussian=False,
         )
-        return Structure(field, areas.levels)
+
+        def logit_moments(upper: Array) -> tuple[Array, Array]:
+            a, b = shapes.read(upper)
+            return special.digamma(a) - special.digamma(b), np.sqrt(special.zeta(2, a) + special.zeta(2, b))
+
+        # Data say little about one area's rho, so the shapes could hardly move unless the logits moved with them.
+        structure = Structure(field, areas.levels)
+        return (
+            in_coordinates(structure, Standardising(slice(cut, None), slice(cut), logit_moments)) if cut else structure
+        )
 
 
 def _parameters(shapes: Several, names: list[str]) -> Parameters:

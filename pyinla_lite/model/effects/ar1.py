@@ -10,6 +10,7 @@ from pyinla_lite.contracts.field import Field
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
+from pyinla_lite.model.effects.coordinates import along_ridge, in_coordinates
 from pyinla_lite.model.effects.fraction import Fraction, fraction, logit_fraction
 from pyinla_lite.model.effects.structure import Structure, assemble, squares
 from pyinla_lite.model.effects.timeline import Timeline
@@ -35,6 +36,11 @@ class AR1(Scaled):
             return _field(times, rho)
 
         return Structure(field_at(line.times), line.levels(field_at))
+
+    def prior(self, context: Context) -> Structure:
+        structure = super().prior(context)
+        ridged = structure.field.parameters.size == 2 and not (isinstance(self.rho, Uniform) and self.rho.high < 1)
+        return in_coordinates(structure, along_ridge(len(structure.levels))) if ridged else structure
 
     def _rho(self, context: Context, line: Timeline) -> Fraction:
         # A negative correlation has no fractional power, so uneven times allow only positive ones.
