@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 import pyinla_lite as il
+from validation import data_sets
 from validation.comparison import Comparison
-from validation.fay_herriot import published
+from validation.published_fits import quoted
 
 SOURCE = "R package pscl 1.5.5"
 TERMS = "~ C(fem, levels=['Men', 'Women']) + C(mar, levels=['Single', 'Married']) + kid5 + phd + ment"
@@ -21,11 +22,9 @@ FAMILIES = {
 
 
 def run(data: Path | None) -> list[Comparison]:
-    if data is None:
-        return []
-    table, figures, found = pd.read_csv(data / "biochemists/data.csv"), published(data), []
+    table, figures, found = data_sets.table("biochemists", data), quoted(), []
     for study, family in FAMILIES.items():
-        theirs = pd.DataFrame([*figures[study]["count"].values(), *figures[study]["zero"].values()])
+        theirs = pd.DataFrame({key: figures[study][key] for key in ("estimate", "se")})
         ml, bayes = (il.fit(f"art {TERMS}", table, family, method=method) for method in ("ml", "auto"))
         gaps = [np.abs((fit.fixed["mean"].to_numpy() - theirs["estimate"]) / theirs["se"]).max() for fit in (ml, bayes)]
         errors = np.abs(ml.fixed["sd"].to_numpy() / theirs["se"] - 1).max()

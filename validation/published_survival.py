@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pyinla_lite as il
+from validation import data_sets
 from validation.comparison import Comparison
 
 SOURCE = "INLAjoint vignette (Rustand 2024)"
@@ -25,7 +26,7 @@ KIDNEY = {"sex": (-1.4532, 0.3775), "age": (0.0054, 0.0112), "frailty variance":
 
 
 def run(data: Path | None) -> list[Comparison]:
-    return [] if data is None else bone_marrow(data) + kidney(data)
+    return ([] if data is None else bone_marrow(data)) + kidney(data)
 
 
 def bone_marrow(data: Path) -> list[Comparison]:
@@ -41,11 +42,11 @@ def bone_marrow(data: Path) -> list[Comparison]:
     return _compared("Bone marrow, Weibull cure", medians, BONE_MARROW)
 
 
-def kidney(data: Path) -> list[Comparison]:
+def kidney(data: Path | None) -> list[Comparison]:
     """The published baseline is piecewise constant and ours is a spline, so the two baselines are not compared."""
     fit = il.fit(
         "time ~ sex + age + iid(ID, precision=Gamma(4, 1))",
-        pd.read_csv(data / "kidney/data.csv"),
+        data_sets.table("kidney", data),
         il.Cox(event="event"),
         fixed_prior=il.priors.Normal(0, 10),
     )

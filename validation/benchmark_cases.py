@@ -1,0 +1,132 @@
+"""The benchmark's models, and their simulated data. `benchmark.R` has the same models and priors for R-INLA."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import spatial
+
+import pyinla_lite as il
+from validation.dense_priors import positive_poisson
+
+Rng = np.random.Generator
+FIXED_SD = 30
+YEARS, AGES = 18, 11
+
+
+def region(areas: int, rng: Rng) -> tuple[np.ndarray, pd.DataFrame]:
+    """Random centres, and the edges of their Delaunay triangulation. Areas are numbered from one, as R wants them."""
+    centres = rng.random((areas, 2))
+    corners = spatial.Delaunay(centres).simplices
+    pairs = np.unique(np.sort(np.c_[corners.ravel(), np.roll(corners, 1, axis=1).ravel()]), axis=0)
+    # The long edges along the hull join areas that no real map would.
+    lengths = np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1)
+    return centres, pd.DataFrame(pairs[lengths < 4 / np.sqrt(areas)] + 1, columns=["from", "to"])
+
+
+def _surface(centres: np.ndarray, sd: float, rng: Rng) -> np.ndarray:
+    """Waves of all lengths down to the spacing of the areas, with equal power in each octave, as an ICAR has."""
+    total = np.zeros(len(centres))
+    for frequency in np.geomspace(2, 3 * np.sqrt(len(centres)), 200):
+        angle, phase = rng.uniform(0, 2 * np.pi, 2)
+        total += np.cos(frequency * centres @ [np.cos(angle), np.sin(angle)] + phase)
+    return sd * (total - total.mean()) / total.std()
+
+
+def _walk(length: int, sd: float, rng: Rng) -> np.ndarray:
+    steps = rng.normal(0, sd, length).cumsum()
+    return steps - steps.mean()
+
+
+def _hurdle(centres: np.ndarray, strata: int, rng: Rng) -> pd.DataFrame:
+    """About three rows in four are zero. Every row has its own population, so that none can be merged."""
+    size = len(centres)
+    area, year, age, _ = np.indices((size, YEARS, AGES, strata)).reshape(4, -1)
+    population = np.round(rng.lognormal(7, 0.9, size)[area] * rng.lognormal(0, 0.2, len(area))) + 10
+    level = np.log(population) - 9.9 + 0.25 * age
+    first, second = (_surface(centres, 0.2, rng)[area] + _walk(YEARS, 0.05, rng)[year] for _ in range(2))
+    theta = np.exp(level + second + rng.normal(0, 0.15, (size, YEARS))[area, year])
+    y = (rng.random(len(area)) < -np.expm1(-np.exp(level + first))) * positive_poisson(theta, rng)
+    return pd.DataFrame({"area": area + 1, "year": year + 1, "age": age + 1, "population": population, "y": y})
+
+
+def _bym2(centres: np.ndarray, _: int, rng: Rng) -> pd.DataFrame:
+    size = len(centres)
+    x, expected = rng.normal(size=size), rng.lognormal(2.3, 0.8, size)
+    risk = np.exp(0.15 * x + _surface(centres, 0.25, rng) + rng.normal(0, 0.15, size))
+    return pd.DataFrame({"area": np.arange(size) + 1, "x": x, "E": expected, "y": rng.poisson(expected * risk)})
+
+
+def _type4(centres: np.ndarray, years: int, rng: Rng) -> pd.DataFrame:
+    area, year = np.indices((len(centres), years)).reshape(2, -1)
+    both = np.cumsum([_surface(centres, 0.05, rng) for _ in range(years)], axis=0)
+    x, expected = rng.normal(size=len(area)), rng.lognormal(3, 0.8, len(centres))[area]
+    effects = _surface(centres, 0.2, rng)[area] + _walk(years, 0.05, rng)[year] + (both - both.mean(0))[year, area]
+    y = rng.poisson(expected * np.exp(0.1 * x + effects))
+    return pd.DataFrame({"area": area + 1, "year": year + 1, "x": x, "E": expected, "y": y})
+
+
+def _weibull(centres: np.ndarray, each: int, rng: Rng) -> pd.DataFrame:
+    area = np.repeat(np.arange(len(centres)), each)
+    x, z = rng.normal(size=len(area)), rng.integers(2, size=len(area))
+    rate = np.exp(-1 + 0.4 * x - 0.3 * z + _surface(centres, 0.3, rng)[area])
+    death, end = (rng.exponential(size=len(area)) / rate) ** (1 / 0.8), rng.uniform(0.2, 2, len(area))
+    return pd.DataFrame({"area": area + 1, "x": x, "z": z, "y": np.minimum(death, end), "event": 1 * (death < end)})
+
+
+@dataclass(frozen=True)
+class Model:
+    formula: str
+    family: Any
+    simulate: Callable[[np.ndarray, int, Rng], pd.DataFrame]
+
+
+_WIDE, _PC = "sd=HalfCauchy(10)", "sd=PC(1, 0.01)"
+_STAGE = f"icar(area, scale=False, {_WIDE}) + ar1(year, rho=Uniform(-1, 1), {_WIDE})"
+MODELS = {
+    "hurdle": Model(
+        f"y ~ 0 + C(age) + {_STAGE} + iid(area, year, {_WIDE})",
+        il.Hurdle(nonzero=f"~ 0 + C(age) + C(age):np.log(population) + {_STAGE}", exposure="population"),
+        _hurdle,
+    ),
+    "bym2": Model(f"y ~ x + bym2(area, phi=Uniform(0, 1), {_PC})", il.Poisson(exposure="E"), _bym2),
+    "type4": Model(
+        f"y ~ x + icar(area, {_PC}) + rw1(year, {_PC}) + interaction(icar(area), rw1(year), {_PC})",
+        il.Poisson(exposure="E"),
+        _type4,
+    ),
+    "weibull": Model(
+        f"y ~ x + z + icar(area, {_PC})", il.Weibull(event="event", shape=il.priors.LogNormal(0, 1)), _weibull
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """`depth` is the model's other size: strata in a cell, years, or subjects in an area."""
+
+    model: str
+    areas: int
+    depth: int = 1
+    largest: bool = False
+
+    def simulate(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The table and the edges."""
+        rng = np.random.default_rng(2009)
+        centres, edges = region(self.areas, rng)
+        return MODELS[self.model].simulate(centres, self.depth, rng), edges
+
+
+CASES = {
+    "hurdle-100": Case("hurdle", 100),
+    "hurdle-260": Case("hurdle", 260),
+    "hurdle-3100": Case("hurdle", 3100, largest=True),
+    "hurdle-100-x10": Case("hurdle", 100, 10),
+    "bym2-500": Case("bym2", 500),
+    "bym2-8000": Case("bym2", 8000),
+    "bym2-85000": Case("bym2", 85_000, largest=True),
+    "type4": Case("type4", 88, 21),
+    "weibull": Case("weibull", 87, 200),
+}

@@ -1,0 +1,53 @@
+"""One timed fit, in a process of its own: `python -m validation.benchmark_fit MODEL FOLDER`.
+
+Like `benchmark.R`, it reads `table.csv` and `edges.csv`, and writes `fixed.csv` and `figures.csv`.
+"""
+
+import resource
+import statistics
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+import pyinla_lite as il
+from validation.benchmark_cases import FIXED_SD, MODELS, Case
+
+# Short fits are repeated, and the median is taken.
+MOST_RUNS, ENOUGH_SECONDS = 3, 4.0
+
+
+def _timed(name: str, table: pd.DataFrame, edges: pd.DataFrame) -> tuple[float, pd.DataFrame]:
+    model, start = MODELS[name], time.perf_counter()
+    graph, prior = il.Graph.from_edges(edges, table["area"]), il.priors.Normal(0, FIXED_SD)
+    fit = il.fit(model.formula, table, model.family, graph=graph, fixed_prior=prior, progress=False)
+    # The summaries are computed when they are first read.
+    tables = [fit.fixed, fit.hyper, fit.linear_predictor, fit.criteria, *fit.effects.values()]
+    return time.perf_counter() - start, tables[0]
+
+
+def _peak_megabytes() -> float:
+    """On Linux, getrusage would count the parent's peak too. macOS gives it in bytes."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return float(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def main(model: str, folder: Path) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        # A tiny fit pays for the imports that are made on first use.
+        _timed(model, *Case(model, 12, 3).simulate())
+    table, edges = pd.read_csv(folder / "table.csv"), pd.read_csv(folder / "edges.csv")
+    first, fixed = _timed(model, table, edges)
+    times, peak = [first], _peak_megabytes()
+    while len(times) < MOST_RUNS and sum(times) < ENOUGH_SECONDS:
+        times.append(_timed(model, table, edges)[0])
+    fixed.to_csv(folder / "fixed.csv")
+    pd.DataFrame({"seconds": [statistics.median(times)], "megabytes": peak}).to_csv(folder / "figures.csv")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))
