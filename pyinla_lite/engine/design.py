@@ -17,9 +17,11 @@ def next_points(cloud: Cloud, known: Array, count: int) -> Array:
     A pivoted Cholesky factorisation: each pick has the largest Gaussian-process variance, times a power of the density.
     """
     size, stride = known.shape[1], max(len(cloud.weights) // (250 + 16 * count), 1)
-    candidates = np.arange(0, len(cloud.weights), stride)
-    scores, length = cloud.scores[candidates], kernel_length(size)
-    worth = np.exp(0.4 * np.minimum(cloud.log_density[candidates] - cloud.weights @ cloud.log_density + 1, 0))
+    # The heaviest members are always candidates: they are where the surrogate may have invented mass.
+    candidates = np.union1d(np.arange(0, len(cloud.weights), stride), np.argsort(cloud.weights)[-2 * count :])
+    scores, length, height = cloud.scores[candidates], kernel_length(size), cloud.score_density[candidates]
+    typical = np.average(cloud.score_density[cloud.weights > 0], weights=cloud.weights[cloud.weights > 0])
+    worth = np.exp(0.4 * np.minimum(height - typical + 1, 0))
     root = np.linalg.cholesky(radial(known, known, length) + 1e-6 * np.eye(len(known)))
     explained = np.zeros((len(known) + count, len(scores)))
     explained[: len(known)] = linalg.solve_triangular(root, radial(known, scores, length), lower=True)

@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.engine.design import next_points
 from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.point import Point
 from pyinla_lite.engine.profiles import Profile, walk
 from pyinla_lite.engine.search import Summit, axes_of, climb, measure
@@ -17,6 +19,8 @@ from pyinla_lite.engine.weighting import Weighting
 # Points are added until a batch changes the surrogate's log density by less than the first figure for each dimension, and until the
 # latent quantiles are reproduced to the second, in sds.
 SETTLED, WELL_FITTED = 0.045, 0.025
+# Nor may the batch move any hyperparameter's interval by more than this many sds.
+TAILS_SETTLED = 0.25
 FEW_POINTS_ABOVE = 150_000
 
 
@@ -51,13 +55,14 @@ def _most_points(evaluator: Evaluator) -> int:
 
 def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> Map:
     """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
+    parameters = evaluator.system.problem.parameters
     size, axes = len(evaluator.start), axes_of(summit.hessian)
     walks = evaluator.together(
         [partial(walk, centre=summit.point, axis=side * axis) for axis in axes.T for side in (-1, 1)]
     )
     profiles = [Profile.of(summit.point, axis, *walks[2 * j : 2 * j + 2]) for j, axis in enumerate(axes.T)]
     surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
-    cloud, change = surrogate.cloud(2048, surrogate.cloud(512)), np.inf
+    cloud, change, done = surrogate.cloud(2048, surrogate.cloud(512)), np.inf, False
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
     if evaluator.system.cost > FEW_POINTS_ABOVE:
         # Where the profiles say nearly everything, a few points only confirm it.
@@ -67,14 +72,14 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
         best = max(evaluator.points, key=lambda point: point.log_density)
         if restarts and best.log_density > summit.point.log_density + 1.5:
             return map_out(evaluator, settle(evaluator, Summit(best, summit.hessian), 0.5), restarts - 1)
-        if change < settled or evaluator.count - first >= _most_points(evaluator):
+        if done or evaluator.count - first >= _most_points(evaluator):
             break
         evaluator.many(cloud.thetas[next_points(cloud, surrogate.scores, count)])
         earlier, surrogate = surrogate, Surrogate(summit.point, axes, profiles, evaluator.points, surrogate)
-        change = _change(cloud, surrogate.log_density(cloud.thetas) - cloud.log_density)
-        cloud = surrogate.cloud(2048, cloud)
-        if change < settled:
-            change = max(change, _change(cloud, earlier.log_density(cloud.thetas) - cloud.log_density))
+        cloud = surrogate.cloud(2048 if size < 5 else 4096, cloud)
+        difference = earlier.log_density(cloud.thetas) - cloud.log_density
+        change = _change(cloud, difference)
+        done = change < settled and _tail_change(parameters, cloud, difference) < TAILS_SETTLED
         count = max(2 * size + 2, (evaluator.count - first) // 2)
 
     # Values that disagree with their gradients, or a shape that cannot be fitted, leave the surrogate off its points.
@@ -98,3 +103,16 @@ def _change(cloud: Cloud, difference: Array) -> float:
     """A robust sd over the cloud: a large change where there is little mass counts for little."""
     difference = difference.clip(-2, 2)
     return 1.25 * float(cloud.weights @ np.abs(difference - cloud.weights @ difference))
+
+
+def _tail_change(parameters: Parameters, cloud: Cloud, difference: Array) -> float:
+    """On their own scales, where a long tail makes a little mass move the end of an interval far."""
+    found = parameters.values(cloud.thetas.T)
+    values, other = (
+        np.column_stack([found[name] for name in parameters.names]),
+        cloud.weights * np.exp(difference.clip(-9, 2)),
+    )
+    now, before = (
+        Sample(values, weights / weights.sum()).quantiles((0.025, 0.975)) for weights in (cloud.weights, other)
+    )
+    return float((3.92 * np.abs(now - before) / (now[1] - now[0] + 1e-300)).max())

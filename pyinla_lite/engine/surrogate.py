@@ -37,12 +37,16 @@ def even_normals(count: int, dimensions: int) -> Array:
 
 @dataclass(frozen=True)
 class Cloud:
-    """Weighted thetas (one to a row) that stand for the posterior, with their normal scores."""
+    """Weighted thetas (one to a row) that stand for the posterior, with their normal scores.
+
+    log_density is that of theta, and score_density that of the scores, in which long tails count for their mass.
+    """
 
     thetas: Array
     scores: Array
     weights: Array
     log_density: Array
+    score_density: Array
     log_evidence: float
 
     def spread(self) -> tuple[Array, Array]:
@@ -72,6 +76,7 @@ class Surrogate:
         stretch = np.column_stack([profile.stretch_at(u) for profile, u in zip(profiles, self.scores.T, strict=True)])
         gradients = (np.array([point.gradient for point in usable]) @ axes - slopes) * stretch
         targets = np.concatenate([-drop - along, gradients.ravel()])
+        self.ceiling = float((-drop - along).max()) + 1
         # Far down, the residual is large and matters little, so it is trusted less.
         noise = 0.01 + 0.01 * np.maximum(drop - 3.5 - size / 2, 0) ** 2
         noise = np.concatenate([noise, np.repeat(2.5 * noise, size)]) ** 2
@@ -129,7 +134,8 @@ class Surrogate:
         slopes = self.coefficients[count:].reshape(count, -1) / self.length**2
         levels = self.coefficients[:count] - np.einsum("ij,ij->i", slopes, self.scores)
         parts = radial(scores, self.scores, self.length) @ np.column_stack([levels, slopes])
-        return parts[:, 0] + np.einsum("ij,ij->i", parts[:, 1:], scores)
+        # A process can ring where it has no points, so it may not rise far above anything that was seen.
+        return np.minimum(parts[:, 0] + np.einsum("ij,ij->i", parts[:, 1:], scores), self.ceiling)
 
     def log_density(self, thetas: Array) -> Array:
         scores, along, _ = self.locate(thetas)
@@ -154,4 +160,4 @@ class Surrogate:
         thetas, log_density, log_weights = self.weigh(scores, log_proposal - np.log(root.diagonal()).sum())
         weights = np.exp(log_weights - log_weights.max())
         evidence = log_weights.max() + np.log(weights.mean())
-        return Cloud(thetas, scores, weights / weights.sum(), log_density, float(evidence))
+        return Cloud(thetas, scores, weights / weights.sum(), log_density, log_weights + log_proposal, float(evidence))
