@@ -11,7 +11,7 @@ from pyinla_lite.engine.design import next_points
 from pyinla_lite.engine.evaluator import Evaluator
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.profiles import Profile, walk
+from pyinla_lite.engine.profiles import Knot, Profile, walk
 from pyinla_lite.engine.search import Summit, axes_of, climb, measure
 from pyinla_lite.engine.surrogate import Cloud, Surrogate
 from pyinla_lite.engine.weighting import Weighting
@@ -53,21 +53,26 @@ def _most_points(evaluator: Evaluator) -> int:
     return int(np.clip(2e7 / evaluator.system.cost, 12 * size + 10, min(60 * size, 500)))
 
 
+def _profiles(evaluator: Evaluator, centre: Point, axes: Array, which: range, across: list[Profile]) -> list[Profile]:
+    jobs = [
+        partial(walk, centre=centre, axes=axes, index=j, side=side, across=across) for j in which for side in (-1, 1)
+    ]
+    walks, slopes = evaluator.together(jobs), centre.gradient @ axes
+    return [Profile([Knot(0, 0, slopes[j], 0 * slopes), *walks[2 * k], *walks[2 * k + 1]]) for k, j in enumerate(which)]
+
+
 def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> Map:
     """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
     parameters = evaluator.system.problem.parameters
     size, axes = len(evaluator.start), axes_of(summit.hessian)
-    walks = evaluator.together(
-        [partial(walk, centre=summit.point, axis=side * axis) for axis in axes.T for side in (-1, 1)]
-    )
-    profiles = [Profile.of(summit.point, axis, *walks[2 * j : 2 * j + 2]) for j, axis in enumerate(axes.T)]
+    profiles = _profiles(evaluator, summit.point, axes, range(1, size), [])
+    profiles = _profiles(evaluator, summit.point, axes, range(1), profiles) + profiles
     surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
     cloud, change, done = surrogate.cloud(2048, surrogate.cloud(512)), np.inf, False
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
     if evaluator.system.cost > FEW_POINTS_ABOVE:
         # Where the profiles say nearly everything, a few points only confirm it.
-        unexplained = _change(cloud, surrogate.residual(cloud.scores)) / settled
-        count = 2 if unexplained < 0.4 else size + 1 if unexplained < 2 else count
+        count = 2 if surrogate.unexplained < 0.2 else size + 1 if surrogate.unexplained < 0.5 else count
     while True:
         best = max(evaluator.points, key=lambda point: point.log_density)
         if restarts and best.log_density > summit.point.log_density + 1.5:
@@ -80,6 +85,7 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
         difference = earlier.log_density(cloud.thetas) - cloud.log_density
         change = _change(cloud, difference)
         done = change < settled and _tail_change(parameters, cloud, difference) < TAILS_SETTLED
+        done |= change < settled and evaluator.count - first >= 6 * size
         count = max(2 * size + 2, (evaluator.count - first) // 2)
 
     # Values that disagree with their gradients, or a shape that cannot be fitted, leave the surrogate off its points.

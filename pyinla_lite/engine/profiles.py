@@ -1,6 +1,11 @@
-"""The log density along each whitened axis through the mode, followed until its tails are known."""
+"""The log density along each whitened axis through the mode, followed until its tails are known.
+
+The gradient across the axis says how far to the side the ridge runs, and how much higher it is there. So the
+profile of the longest axis follows a curved ridge without any further evaluation.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -8,46 +13,84 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.search import Located
 
-Knot = tuple[float, float, float]  # position on the axis, log density less that at the mode, slope
-
 FIRST_PROBE = 2.5
 DEEP_ENOUGH = 5.5
 GRID = 400
+# A ridge further aside than this many sds is not trusted to be where the gradient says.
+WIDEST_BEND = 3.0
 
 
-def walk(evaluate: Callable[[Array], Located | None], centre: Located, axis: Array) -> list[Knot]:
-    """Outwards along one direction, until the density is low or its tail is no heavier than a Gaussian's."""
-    knots, longest = [], 4 / np.abs(axis).max()
-    inside, position, wall = 0.0, min(FIRST_PROBE, longest), np.inf
+@dataclass(frozen=True)
+class Knot:
+    """At `position` on an axis: the ridge's log density less that at the mode, its slope, and its offset on each axis."""
+
+    position: float
+    height: float
+    slope: float
+    aside: Array
+
+
+def walk(
+    evaluate: Callable[[Array], Located | None],
+    centre: Located,
+    axes: Array,
+    index: int,
+    side: int,
+    across: "list[Profile]",
+) -> list[Knot]:
+    """Outwards on one side, until the density is low or its tail is no heavier than a Gaussian's.
+
+    Given the profiles `across` it, those of all later axes, the walk follows the ridge.
+    """
+    axis, knots = axes[:, index], []
+    longest, inside, aside = 3.3 / np.abs(axis).max(), 0.0, np.zeros(len(axes))
+    position, wall = min(FIRST_PROBE, longest), np.inf
+
+    def look(start: Array, again: bool) -> Knot | None:
+        point = evaluate(centre.theta + side * position * axis + axes @ start)
+        if point is None:
+            return None
+        pull, step, height = point.gradient @ axes, np.zeros(len(axes)), point.log_density - centre.log_density
+        for k, profile in enumerate(across, index + 1):
+            off, fall = profile.with_slope(pull[k])
+            step[k], height = -off, height - fall
+        turn = (start + step - aside) / (side * (position - inside))
+        knot = Knot(side * position, height, pull[index] + pull @ turn, start + step)
+        return (look(knot.aside, False) or knot) if again and step @ step > 1.5 and height > -2 * DEEP_ENOUGH else knot
+
     for _ in range(12):
-        point, drop, slope = evaluate(centre.theta + position * axis), np.inf, np.inf
-        if point is not None:
-            drop, slope = centre.log_density - point.log_density, -float(axis @ point.gradient)
-            knots.append((position, -drop, -slope))
+        knot, drop, slope = look(aside, True), np.inf, np.inf
+        if knot is not None:
+            knots.append(knot)
+            drop, slope = -knot.height, -side * knot.slope
         if drop > 3 * DEEP_ENOUGH or (inside == 0 and drop > DEEP_ENOUGH + 1.5):
             wall, position = position, inside + (position - inside) * np.clip((3 / drop) ** 0.5, 0.3, 0.6)
             continue
-        if drop > DEEP_ENOUGH or (drop > 2.2 and slope * position > 1.75 * drop) or wall < 1.3 * position:
+        if (
+            drop > DEEP_ENOUGH
+            or (drop > 2.2 and slope * position > (1.75 + (longest < 4)) * drop)
+            or wall < 1.3 * position
+        ):
             break
         ahead = min((DEEP_ENOUGH + 1.5 - drop) / max(slope, 1e-3), 1.2 * position, longest, (wall - position) / 2)
-        inside, position = position, position + ahead
+        inside, position, aside = position, position + ahead, knots[-1].aside
     return knots
 
 
 class Profile:
     """A cubic Hermite spline through the knots, continued by concave tails; and the normal scores of its density."""
 
-    @classmethod
-    def of(cls, centre: Located, axis: Array, backwards: list[Knot], forwards: list[Knot]) -> "Profile":
-        middle = 0.0, 0.0, float(axis @ centre.gradient)
-        return cls([*((-z, height, -slope) for z, height, slope in backwards), middle, *forwards])
-
     def __init__(self, knots: list[Knot]) -> None:
-        deepest = [knot for knot in knots if knot[1] > -40]
-        for side in (-1, 1):
-            if not any(side * knot[0] > 0 for knot in deepest):
-                deepest.append((side * 1.0, -0.5, -side * 1.0))
-        z, f, slope = np.array(sorted(deepest)).T
+        still = np.zeros(len(knots[0].aside))
+        knots = [knot for knot in knots if knot.height > -40]
+        for side in (-1.0, 1.0):
+            if not any(side * knot.position > 0 for knot in knots):
+                knots.append(Knot(side, -0.5, -side, still))
+        knots.sort(key=lambda knot: knot.position)
+        z, f, slope = np.array([(knot.position, knot.height, knot.slope) for knot in knots]).T
+        self.asides = np.array([knot.aside for knot in knots])
+        self.bent = bool(np.abs(self.asides).max() > 0.05)
+        self.turns = np.gradient(self.asides, z, axis=0) * ((z != 0) & (z > z[0]) & (z < z[-1]))[:, None]
         width = np.diff(z)
         secant = np.diff(f) / width
         square, cube = (
@@ -77,6 +120,24 @@ class Profile:
         piece = self.knots.searchsorted(z)
         (a, b, c, d), t = self.pieces[:, piece], z - self.origins[piece]
         return a + t * (b + t * (c + t * d)), b + t * (2 * c + 3 * t * d)
+
+    def with_slope(self, slope: float) -> tuple[float, float]:
+        """The position nearest the mode at which the profile has this slope, and its height there."""
+        z = np.linspace(0, -np.sign(slope - self.at(np.zeros(1))[1][0]) * WIDEST_BEND, 31)
+        heights, slopes = self.at(z)
+        steepest, wanted = np.maximum.accumulate(np.abs(slopes - slopes[0])), abs(slope - slopes[0])
+        return float(np.interp(wanted, steepest, z)), float(np.interp(wanted, steepest, heights))
+
+    def bend(self, z: Array) -> tuple[Array, Array]:
+        """The ridge's offset on each axis, (points, axes), and its slope; level beyond the outer knots."""
+        left = (self.knots.searchsorted(z) - 1).clip(0, len(self.knots) - 2)
+        width = np.diff(self.knots)[left, None]
+        t = ((z - self.knots[left])[:, None] / width).clip(0, 1)
+        rise, first, second = np.diff(self.asides, axis=0)[left], self.turns[left] * width, self.turns[left + 1] * width
+        square, cube = 3 * rise - 2 * first - second, first + second - 2 * rise
+        return self.asides[left] + t * (first + t * (square + t * cube)), (
+            first + t * (2 * square + 3 * t * cube)
+        ) / width
 
     def score(self, z: Array) -> Array:
         return np.interp(z, self.grid, self.scores)

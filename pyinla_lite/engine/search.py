@@ -108,6 +108,10 @@ def measure(evaluate_all: Callable[[Array], Sequence[P | None]], summit: Summit[
     point, axes = summit.point, axes_of(summit.hessian).T
     if not len(axes):
         return summit
+    scale = summit.hessian.diagonal() ** -0.5
+    if np.linalg.eigvalsh(summit.hessian * scale * scale[:, None])[0] > 0.1:
+        # Short of a narrow ridge, move one at a time: an oblique step would pass off one's skew as correlation.
+        axes = np.diag(scale)
     steps = axes * (np.minimum(length, 1 / np.abs(axes).max(1)) * np.where(axes @ point.gradient < 0, -1, 1))[:, None]
     falls = np.full(steps.shape, np.nan)
     for change in (1, -1, -0.2, -0.2):

@@ -71,12 +71,17 @@ class Surrogate:
         self.size = size = len(profiles)
         usable = [point for point in points if point.log_density > self.top - 12 - size]
         usable = usable[-(MOST_EQUATIONS // (size + 1)) :]
-        self.scores, along, slopes = self.locate(np.array([point.theta for point in usable]))
+        positions = self._positions(np.array([point.theta for point in usable]))
+        self.scores, along = self._on_profiles(positions)
         drop = self.top - np.array([point.log_density for point in usable])
-        stretch = np.column_stack([profile.stretch_at(u) for profile, u in zip(profiles, self.scores.T, strict=True)])
-        gradients = (np.array([point.gradient for point in usable]) @ axes - slopes) * stretch
+        pulls = np.array([point.gradient for point in usable]) @ axes
+        gradients = pulls.copy()
+        for j, (profile, z) in enumerate(zip(profiles, positions.T, strict=True)):
+            gradients[:, j] += (profile.bend(z)[1] * pulls).sum(1) * profile.bent - profile.at(z)[1]
+            gradients[:, j] *= profile.stretch_at(self.scores[:, j])
         targets = np.concatenate([-drop - along, gradients.ravel()])
         self.ceiling = float((-drop - along).max()) + 1
+        self.unexplained = float(np.abs(gradients[drop < 5]).max())
         # Far down, the residual is large and matters little, so it is trusted less.
         noise = 0.01 + 0.01 * np.maximum(drop - 3.5 - size / 2, 0) ** 2
         noise = np.concatenate([noise, np.repeat(2.5 * noise, size)]) ** 2
@@ -103,7 +108,7 @@ class Surrogate:
             for _ in range(1 if len(targets) > 700 else 3):
                 other = (
                     trial(best[1] * factor, np.clip(best[2] * factor**2.5, 0.1, 100))
-                    if 0.8 < best[1] * factor < 12
+                    if 1.3 < best[1] * factor < 12
                     else best
                 )
                 if other[0] >= best[0]:
@@ -122,12 +127,21 @@ class Surrogate:
         second = (np.eye(size) / length**2 - gaps[..., :, None] * gaps[..., None, :]) * value[..., None, None]
         return np.block([[value, cross], [cross.T, second.transpose(0, 2, 1, 3).reshape(count * size, -1)]])
 
-    def locate(self, thetas: Array) -> tuple[Array, Array, Array]:
-        """The normal scores, the sum of the profiles, and the profiles' slopes."""
-        positions = np.linalg.solve(self.axes, (thetas - self.origin).T)
-        values, slopes = zip(*(profile.at(z) for profile, z in zip(self.profiles, positions, strict=True)), strict=True)
-        scores = [profile.score(z) for profile, z in zip(self.profiles, positions, strict=True)]
-        return np.column_stack(scores), np.sum(values, 0), np.column_stack(slopes)
+    def _positions(self, thetas: Array) -> Array:
+        """Along each axis, measured from the ridges of the earlier ones."""
+        positions = np.linalg.solve(self.axes, (thetas - self.origin).T).T
+        for j, profile in enumerate(self.profiles):
+            if profile.bent:
+                positions -= profile.bend(positions[:, j])[0]
+        return positions
+
+    def _on_profiles(self, positions: Array) -> tuple[Array, Array]:
+        pairs = list(zip(self.profiles, positions.T, strict=True))
+        return np.column_stack([p.score(z) for p, z in pairs]), np.sum([p.at(z)[0] for p, z in pairs], axis=0)
+
+    def locate(self, thetas: Array) -> tuple[Array, Array]:
+        """The normal scores, and the sum of the profiles."""
+        return self._on_profiles(self._positions(thetas))
 
     def residual(self, scores: Array) -> Array:
         count = len(self.scores)
@@ -138,16 +152,19 @@ class Surrogate:
         return np.minimum(parts[:, 0] + np.einsum("ij,ij->i", parts[:, 1:], scores), self.ceiling)
 
     def log_density(self, thetas: Array) -> Array:
-        scores, along, _ = self.locate(thetas)
+        scores, along = self.locate(thetas)
         return self.top + along + self.residual(scores)
 
     def weigh(self, scores: Array, log_proposal: Array) -> tuple[Array, Array, Array]:
         """For scores drawn with that density: the thetas, the surrogate there, and the log importance weights."""
-        positions, log_density = np.empty(scores.shape), self.top + self.residual(scores)
+        positions, log_density = np.zeros(scores.shape), self.top + self.residual(scores)
         log_weights = np.linalg.slogdet(self.axes)[1] - log_proposal
         for j, profile in enumerate(self.profiles):
-            positions[:, j], log_slope = profile.position(scores[:, j])
-            log_density += profile.at(positions[:, j])[0]
+            z, log_slope = profile.position(scores[:, j])
+            positions[:, j] += z
+            if profile.bent:
+                positions += profile.bend(z)[0]
+            log_density += profile.at(z)[0]
             log_weights += log_slope
         return self.origin + positions @ self.axes.T, log_density, log_weights + log_density
 

@@ -40,6 +40,7 @@ class Weighting:
         self.probed = len(PROBES) * mean.shape[1]
         if self.probed:
             log_sd = 0.5 * np.log(variance)
+            own, others = _with_log_scales(problem, thetas, cloud)
             kernel = 100 + 10 * own @ own.T + near + 1e-4 * np.eye(len(points))
             known = np.hstack([mean, log_sd])
             guess = (100 + 10 * others @ own.T + far) @ np.linalg.solve(kernel, known - shares @ known) + shares @ known
@@ -87,6 +88,15 @@ class Weighting:
             features, shares = np.vstack([features, self.others[picks[-1]]]), np.append(shares, 0.3 / len(shares))
             weights, gap = self._solve(features, shares)
         return self.cloud.thetas[picks]
+
+
+def _with_log_scales(problem: Problem, thetas: Array, cloud: Cloud) -> list[Array]:
+    """Standardised regressors at the points and on the cloud: theta, and the logs of the reported sds."""
+    both = np.vstack([thetas, cloud.thetas])
+    scales = [value for name, value in problem.parameters.values(both.T).items() if name.endswith(".sd")]
+    both = np.column_stack([both, *np.log(scales)])
+    both -= cloud.weights @ both[len(thetas) :]
+    return np.split(both / np.sqrt(cloud.weights @ both[len(thetas) :] ** 2 + 1e-6), [len(thetas)])
 
 
 def _moments(z: Array) -> Array:
