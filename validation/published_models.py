@@ -61,7 +61,7 @@ MODELS = {
         "rate ~ 1 + ar1(t)",
         il.Gaussian(),
         rounding=0.0005,
-        doubt="The intercept has heavy tails, from values of rho near one.",
+        doubt="The intercept has heavy tails, and the data say little of the noise.",
     ),
     "seeds-fong-main-effects": Model("seeds", f"r ~ x1 + x2 + {PLATE}", TRIALS, rounding=0.0005),
     "seeds-fong-interaction": Model("seeds", f"r ~ x1 * x2 + {PLATE}", TRIALS, rounding=0.0005),
@@ -128,7 +128,7 @@ MODELS = {
         EXPECTED,
         "area",
         rounding=0.00005,
-        doubt="The precisions are barely identified. R-INLA 26.06.08 gives -0.0104, 0.0074 and 8.31.",
+        doubt="The precisions are barely identified. R-INLA 26.06.08 gives 0.0074 for the slope.",
     ),
     "tokyo-cyclic-rw2": Model(
         "tokyo",
