@@ -11,8 +11,9 @@ from pyinla_lite.errors import examples
 from pyinla_lite.model.model import Part
 
 USE_MCMC = 'Fit again with method="mcmc", which needs no approximation.'
-# In posterior sds: of a whole table's quantiles, and of the worst single one.
-TOLERATED, TOLERATED_ONCE = 0.2, 0.5
+# In posterior sds: of a whole table's quantiles, of the worst single one, and of the hyperparameters' location.
+TOLERATED, TOLERATED_ONCE, TOLERATED_SHIFT = 0.2, 0.5, 0.3
+FEW_ROWS = 20_000
 FAR_FROM_MODE, UNSETTLED = 1.5, 0.5
 
 _APPLIED = {
@@ -67,6 +68,13 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
         )
 
 
+def suspect(posterior: NestedPosterior) -> bool:
+    """Whether corrections made row by row were so large that they are worth checking unasked, and that is quick."""
+    correction = posterior.approximation.report.correction
+    large = correction.applied == "propagation" and correction.first_order > 1 and correction.second_order > TOLERATED
+    return large and len(posterior.system.weights) < FEW_ROWS
+
+
 def exact_density_finding(posterior: NestedPosterior, part: Part, rng: np.random.Generator) -> Finding:
     found = audit(posterior, rng)
     names = [*(f"the effect {name!r}" for name in part.effects), "the coefficients"]
@@ -81,6 +89,9 @@ def exact_density_finding(posterior: NestedPosterior, part: Part, rng: np.random
         if typical > TOLERATED or single > TOLERATED_ONCE:
             poor = [index[j] for j in np.argsort(-squared) if squared[j] > TOLERATED**2]
             faults.append(f"{name} by up to {single:.2f} sd ({examples(poor, 3)})")
+    if found.theta_shift > TOLERATED_SHIFT:
+        faults.append(f"the hyperparameters by about {found.theta_shift:.2f} sd")
+    worst = max(worst, found.theta_shift)
     evidence = f"Importance weights are {found.effective_share:.0%} efficient"
     evidence += ", so a short exact chain was run instead." if found.by_chain else "."
     if faults:

@@ -37,7 +37,7 @@ def chain_finding(posterior: SampledPosterior, part: Part) -> Finding:
     effective = np.minimum(health["ess_bulk"], health["ess_tail"])
     poor = health.index[(health["r_hat"] > WORST_R_HAT) | (effective < LEAST_EFFECTIVE)]
     evidence = (
-        f"Over {posterior.width:,} draws in {posterior.chains} chains, the largest R-hat is {health['r_hat'].max():.3f} "
+        f"Over {posterior.width:,} draws in {posterior.chains} chains, R-hat is at most {health['r_hat'].max():.3f} "
         f"and the smallest effective sample size {effective.min():.0f}."
     )
     stuck = np.isnan(posterior.state.health[: len(part.problem.parameters.names)]).all() and posterior.state.theta.size

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pyinla_lite.checks.approximation import exact_density_finding, routine_findings
+from pyinla_lite.checks.approximation import exact_density_finding, routine_findings, suspect
 from pyinla_lite.checks.chains import chain_finding
 from pyinla_lite.checks.maximum import maximum_findings
 from pyinla_lite.checks.priors import prior_findings
@@ -25,7 +25,7 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
         findings += maximum_findings(posterior)
     elif isinstance(posterior, NestedPosterior):
         findings += routine_findings(posterior, solution.method != "eb")
-        if thorough and not posterior.problem.likelihood.quadratic:
+        if (thorough or suspect(posterior)) and not posterior.problem.likelihood.quadratic:
             findings.append(exact_density_finding(posterior, part, solution.rng("check")))
     if len(solution.posteriors) == 1:
         return findings

@@ -49,8 +49,12 @@ def prior_findings(solution: Solution) -> tuple[list[Finding], list[Finding]]:
     hyper, fixed = list(_hyperparameters(solution)), list(_coefficients(solution))
     conflicting = [name for name, conflicts, _ in hyper + fixed if conflicts]
     dominated = [name for name, conflicts, dominates in hyper + fixed if dominates and not conflicts]
-    # Correlations and shares are bounded and often weakly identified, to little effect; scales and coefficients matter.
-    minor = [name for name, *_ in hyper if name in dominated and not name.rpartition(".")[2].startswith("sd")]
+    # Correlations and shares are bounded and often weakly identified, to little effect, and so is the smoothness
+    # of a family's own baseline. Other scales, and coefficients, matter.
+    baseline = solution.model.response.baseline
+    scales = [name for name, *_ in hyper if name.rpartition(".")[2].startswith("sd")]
+    scales = [name for name in scales if baseline is None or name != f"{baseline.name}.sd"]
+    minor = [name for name, *_ in hyper if name in dominated and name not in scales]
     major = [name for name in dominated if name not in minor]
     conflict, dominance = Finding("Priors", True, "None conflicts with the data."), []
     if conflicting:

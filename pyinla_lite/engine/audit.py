@@ -25,21 +25,24 @@ class Audit:
 
     squared_errors: of each reported level's quantiles, in sds. They are products of two independent estimates, so
         noise adds nothing on average, and single ones may be negative.
+    theta_shift: how far, in sds, the exact gradient of the evidence would move the effects' hyperparameters.
     """
 
     effective_share: float
     by_chain: bool
     squared_errors: Array
+    theta_shift: float
 
 
 class _Moments:
-    """Weighted sums over draws of the reported levels' deviations d and their Stein terms s = cov B' grad R."""
+    """Weighted sums over draws, in two halves. With d the deviation of x and s = cov B' grad R its Stein term, they are
+    of the reported levels' d, s and d s, and of what the draw adds to the Gaussian's E[x'Mx] for each matrix M."""
 
     def __init__(self, frame: Frame) -> None:
         self.frame, self.readout = frame, frame.system.problem.readout
         self.log_weights: list[float] = []
-        self.sums, self.top = np.zeros((2, 3, self.readout.shape[0])), -np.inf
-        self.totals = np.zeros(2)
+        self.sizes = [self.readout.shape[0]] * 3 + [field.terms.shape[1] for field in frame.system.problem.fields]
+        self.sums, self.top = np.zeros((2, 1 + sum(self.sizes))), -np.inf
 
     def add(self, state: State, log_weight: float, half: int) -> None:
         self.log_weights.append(log_weight)
@@ -47,12 +50,18 @@ class _Moments:
             return
         if log_weight > self.top:
             self.sums *= np.exp(self.top - log_weight)
-            self.totals *= np.exp(self.top - log_weight)
             self.top = log_weight
-        deviation = self.readout @ state.deviation
-        stein = self.readout @ self.frame.factor.solve(self.frame.system.gather(state.excess))
-        self.sums[half] += np.exp(log_weight - self.top) * np.array([deviation, stein, deviation * stein])
-        self.totals[half] += np.exp(log_weight - self.top)
+        frame = self.frame
+        stein = frame.factor.solve(frame.system.gather(state.excess))
+        forms = frame.system.prior.moments(None, 2 * frame.mean + state.deviation, stein)
+        deviation, stein = self.readout @ state.deviation, self.readout @ stein
+        self.sums[half] += np.exp(log_weight - self.top) * np.concatenate(
+            [[1], deviation, stein, deviation * stein, *forms]
+        )
+
+    def means(self) -> list[Array]:
+        """Each is (halves, quantities)."""
+        return np.split(self.sums[:, 1:] / self.sums[:, :1], np.cumsum(self.sizes)[:-1], axis=1)
 
     def effective_share(self) -> float:
         weights = np.exp(np.array(self.log_weights) - self.top)
@@ -63,7 +72,7 @@ def audit(posterior: NestedPosterior, rng: np.random.Generator) -> Audit:
     system, point = posterior.system, posterior.points[int(posterior.weights.argmax())]
     frame = Guide.at(system, point).frame(system, point.theta)
     if frame is None:
-        return Audit(0.0, False, np.full(len(point.level_variance), np.inf))
+        return Audit(0.0, False, np.full(len(point.level_variance), np.inf), np.inf)
     count = int(np.clip(WORK // len(system.weights), FEWEST, MOST))
     moments = _Moments(frame)
     for draw in range(count):
@@ -77,10 +86,21 @@ def audit(posterior: NestedPosterior, rng: np.random.Generator) -> Audit:
             state = move(state, rng, draw < 0)
             if draw >= 0:
                 moments.add(state, 0.0, 2 * draw // count)
-    deviation, stein, product = (moments.sums / moments.totals[:, None, None]).transpose(1, 0, 2)
-    variance = np.maximum(system.readout.diagonal(frame.factor.covariance()) + product - deviation * stein, 1e-100)
+    (deviation, stein, product, *forms), covariance = moments.means(), frame.factor.covariance()
+    variance = np.maximum(system.readout.diagonal(covariance) + product - deviation * stein, 1e-100)
     claimed = np.sqrt(point.level_variance + 1e-100)
     shift = (system.problem.readout @ (frame.mean - point.mean) + stein) / claimed
     stretch = 1.6 * (np.sqrt(variance) / claimed - 1)
     squared = np.where(claimed > 1e-12, shift[0] * shift[1] + stretch[0] * stretch[1], 0)
-    return Audit(share, share < USABLE_SHARE, squared)
+
+    # By Fisher's identity, the exact gradient is the prior's score at the exact second moments.
+    gaussian, own = system.prior.moments(covariance, frame.mean, frame.mean), slice(0, system.family.start)
+    exact = [
+        system.prior.score(point.theta, [m + extra[half] for m, extra in zip(gaussian, forms, strict=True)])
+        for half in (0, 1)
+    ]
+    (first, second), (thetas, weights) = (np.array(exact) - point.gradient)[:, own], posterior.thetas()
+    spread = thetas[own] - (thetas[own] @ weights)[:, None]
+    return Audit(
+        share, share < USABLE_SHARE, squared, float(np.sqrt(max((first @ spread) * (second @ spread) @ weights, 0)))
+    )

@@ -16,8 +16,8 @@ from pyinla_lite.engine.search import Summit, axes_of, climb, measure
 from pyinla_lite.engine.surrogate import Cloud, Surrogate
 from pyinla_lite.engine.weighting import Weighting
 
-# Points are added until a batch changes the surrogate's log density by less than the first figure for each dimension, and until the
-# latent quantiles are reproduced to the second, in sds.
+# Points are added until a batch changes the surrogate's log density by less than the first figure, times the
+# root of the dimension, and until the latent quantiles are reproduced to the second, in sds.
 SETTLED, WELL_FITTED = 0.045, 0.025
 # Nor may the batch move any hyperparameter's interval by more than this many sds.
 TAILS_SETTLED = 0.25

@@ -124,7 +124,7 @@ class Mixture:
     def _solve(self, z: Array, x: Array) -> Array:
         """One step is enough from a good start."""
         gap, moved = self._newton(z, x)
-        far = ~(np.abs(gap) < (0.1 if x.shape[1] > 200 else 1e-3)).all(0)
+        far: Array = ~(np.abs(gap).max(0) < (0.1 if x.shape[1] > 200 else 1e-3))
         if far.any():
             moved[:, far] = self._subset(far)._search(z, x[:, far])
         return moved

@@ -22,7 +22,7 @@ WIDEST_BEND = 3.0
 
 @dataclass(frozen=True)
 class Knot:
-    """At `position` on an axis: the ridge's log density less that at the mode, its slope, and its offset on each axis."""
+    """At `position` on an axis: the ridge's log density less that at the mode, its slope and its offsets."""
 
     position: float
     height: float

@@ -42,7 +42,7 @@ def climb(
     evaluate: Callable[[Array], P | None], point: P, hessian: Array | None = None, within: float = 0.2
 ) -> Summit[P]:
     """BFGS with a cap on the step, until the mode is `within` so many sds. `evaluate` returns None where it fails."""
-    guessed, cap = hessian is None, 1.0
+    guessed, cap, highest = hessian is None, 1.0, point.log_density
     hessian = np.diag(np.abs(point.gradient) + 1) if hessian is None else hessian
     for _ in range(100 + 10 * len(point.theta)):
         if Summit(point, hessian).distance < within and not (
@@ -61,11 +61,13 @@ def climb(
                 hessian, guessed = np.diag(np.clip(secant, 0.3 * hessian.diagonal(), 30 * hessian.diagonal())), False
             hessian = _update(hessian, step, fall)
         # Where the values are too close to tell apart, the gradients decide.
-        if trial is not None and (gain > 0 or (gain > -0.05 and step @ (point.gradient + trial.gradient) > 0)):
-            point, cap = trial, min(2 * cap, LONGEST_STEP)
+        if trial is not None and (
+            gain > 0 or (trial.log_density > highest - 0.05 and step @ (point.gradient + trial.gradient) > 0)
+        ):
+            point, cap, highest = trial, min(2 * cap, LONGEST_STEP), max(highest, trial.log_density)
         else:
             cap = longest / 3
-            if cap < 1e-7:
+            if cap < 0.02 * within / np.sqrt(hessian.diagonal().max()):
                 break
     return Summit(point, hessian)
 

@@ -59,6 +59,9 @@ class Cloud:
 class Surrogate:
     """`earlier`, the same surrogate on fewer points, narrows the search for the kernel's length and amplitude."""
 
+    length: float
+    amplitude: float
+
     def __init__(
         self,
         centre: Located,

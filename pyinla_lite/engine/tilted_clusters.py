@@ -43,6 +43,27 @@ class Clusters:
         shared_sd, sd = np.sqrt(np.maximum(self.spread.diagonal(covariance), 1e-300)), np.sqrt(variance[0, 0])
         return np.clip(self.cross.diagonal(covariance) / shared_sd[self.members], -sd, sd)
 
+    def _share_out(self, expected: Array, wanted: Array, along: Array, across: Array) -> Array:
+        """Curvatures near the rows' `expected` ones that give z the precision `wanted`.
+
+        The rows nearest to z make up the difference, so that the contrasts between rows keep their precision.
+        """
+        members = self.members
+
+        def total(values: Array) -> Array:
+            return np.bincount(members, expected * values) + 1e-300
+
+        along_total, across_total = total(along), total(across)
+        factor = np.minimum(wanted / along_total, 4)
+        # Zero on average under `along`; the tilt is chosen so that the total under `across` is unchanged.
+        distance = across / (along + across + 1e-300)
+        typical = total(along * distance) / along_total
+        distance -= typical[members]
+        leverage = total(across * distance) / across_total
+        tilt = (1 - factor) * leverage / (leverage**2 + 0.1 * typical**2 + 1e-300)
+        shaped = np.clip(factor[members] + tilt[members] * distance, 0.05 * factor[members], 4)
+        return expected * shaped * (factor * along_total / total(shaped * along))[members]
+
     def tilt(self, theta: Array, mean: Array, variance: Array, sites: Sites, covariance: Array) -> Tilted:
         system, members, family = self.system, self.members, theta[self.system.family]
         loading = self.loadings(covariance, variance)
@@ -71,10 +92,7 @@ class Clusters:
 
         shares = shares[:, members]
         pull, bend = (np.where(shares > 0, shares * part, 0).sum(0) for part in (first, -second))
-        # The rows share the level's new precision in proportion to their expected curvature.
-        bend = np.maximum(bend, 1e-12)
-        wanted = np.maximum(1 / spread - 1 + leverage, 0)
-        bend *= np.minimum(wanted / (total(bend * loading**2) + 1e-300), 4)[members]
+        bend = self._share_out(np.maximum(bend, 1e-12), np.maximum(1 / spread - 1 + leverage, 0), loading**2, rest**2)
         third = (skew / spread**3 / (total(bend * np.abs(loading) ** 3) + 1e-300))[members] * bend * np.sign(loading)
         score = np.zeros(len(family))
         for k, z in enumerate(nodes if len(family) else ()):
@@ -110,6 +128,8 @@ def _groupings(system: System, widest: float) -> Iterator[Array]:
     incidence = system.problem.incidence[0][system.live]
     for block in system.problem.blocks[:-1]:
         own = incidence[:, block]
+        if np.diff(own.indptr).max() > 1:
+            continue  # random slopes: a level is then several variables, and not one
         # A row that the effect does not enter is a cluster by itself.
         level = np.where(np.diff(own.indptr), np.append(own.indices, 0)[own.indptr[:-1]], -1 - np.arange(own.shape[0]))
         yield np.unique(level, return_inverse=True)[1]

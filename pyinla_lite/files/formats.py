@@ -15,7 +15,7 @@ def read_parquet(content: bytes, path: PathLike) -> pd.DataFrame:
     try:
         table = pd.read_parquet(io.BytesIO(content))
     except ImportError as error:
-        raise InputError("Parquet files need pyarrow: pip install 'pyinla-lite[tables]'.") from error
+        raise InputError("Parquet files need pyarrow: pip install pyarrow.") from error
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is damaged or incomplete ({error}). Copy or download it again.") from error
     named = any(name is not None and name not in table.columns for name in table.index.names)

@@ -21,7 +21,7 @@ def _openpyxl() -> Any:
     try:
         import openpyxl
     except ImportError as error:
-        raise InputError("Excel files need openpyxl: pip install 'pyinla-lite[tables]'. Or use CSV.") from error
+        raise InputError("Excel files need openpyxl: pip install openpyxl. Or use CSV.") from error
     return openpyxl
 
 

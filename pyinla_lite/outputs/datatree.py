@@ -48,7 +48,7 @@ def to_datatree(solution: Solution, draws: Any, seed: Any, log_likelihood: bool)
     try:
         from xarray import Dataset, DataTree
     except ImportError as error:
-        raise ImportError('to_datatree needs xarray 2024.10 or later: pip install "pyinla-lite[arviz]"') from error
+        raise ImportError("to_datatree needs xarray 2024.10 or later: pip install --upgrade xarray") from error
     if has_chains(solution) and draws is not None:
         raise InputError("A fit by MCMC exports its chains as they ran: leave out draws=, or use fit.sample.")
     if has_chains(solution):

@@ -64,7 +64,7 @@ class JointDraws:
 
     def hyper(self) -> dict[str, Array]:
         """(draws) for each reported hyperparameter."""
-        found = {}
+        found: dict[str, Array] = {}
         for part, draws in zip(self.model.parts, self.parts, strict=True):
             values = part.problem.parameters.values(draws.theta)
             found |= {name: values[name] for name in part.problem.parameters.names}

@@ -78,7 +78,7 @@ def write(stream: IO[bytes], contents: Contents) -> None:
 
 
 def read(stream: IO[bytes], name: object) -> Contents:
-    upgrade = "Upgrade with: pip install --upgrade pyinla-lite"
+    upgrade = "Upgrade pyinla-lite the way that you installed it."
     try:
         archive = Archive(stream)
         document = archive.document()

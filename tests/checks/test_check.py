@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.engine import mapping, search
 from pyinla_lite.engine import integration as integration_module
+from pyinla_lite.engine import mapping, search
 from tests.engine.models import clustered, fit_clustered, lattice, panel
 
 
@@ -92,3 +92,11 @@ def test_a_search_that_cannot_recover_says_so(monkeypatch):
     data = panel(copies=4).assign(level=lambda table: table.a + 0.01 * table.b)
     with pytest.warns(il.FitWarning, match="short of their mode"):
         il.fit("level ~ a", data, "gaussian", method="eb")
+
+
+def test_binary_rows_with_random_slopes_warn_unasked():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.repeat(np.arange(400), 4), "t": np.tile([-1.5, -0.5, 0.5, 1.5], 400)})
+    data["y"] = 1 * (rng.logistic(size=1600) < -3 + 2.5 * rng.normal(size=400)[data.g])
+    with pytest.warns(il.FitWarning, match="off for .*the hyperparameters"):
+        il.fit("y ~ t + multivariate(iid(g), slopes=[1, 't'])", data, "binomial")
