@@ -52,7 +52,7 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
         evidence = "The hyperparameters are held at their mode, so intervals leave out their uncertainty."
         yield Finding("Integration", True, evidence, 'method="laplace" includes it.')
     elif posterior.problem.parameters.size:
-        ok = report.change < UNSETTLED
+        ok = report.change < UNSETTLED * max(posterior.problem.parameters.size / 4, 1) ** 0.5
         evidence = f"The last points changed the hyperparameters' log density by {report.change:.2f}."
         yield Finding("Integration", ok, evidence, "" if ok else f"Its shape is too irregular to map. {USE_MCMC}")
 

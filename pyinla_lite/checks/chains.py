@@ -13,10 +13,14 @@ from pyinla_lite.posterior.solution import Solution
 WORST_R_HAT, LEAST_EFFECTIVE = 1.03, 200
 
 
+def _text(label: object) -> str:
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def _health(posterior: SampledPosterior, part: Part) -> pd.DataFrame:
     names, watched = list(part.problem.parameters.names), watched_levels(part.problem)
     for (name, labels), block in zip(part.effects.items(), part.problem.blocks, strict=False):
-        names += [f"{name}[{labels[j - block.start]}]" for j in watched if block.start <= j < block.stop]
+        names += [f"{name}[{_text(labels[j - block.start])}]" for j in watched if block.start <= j < block.stop]
     names += list(part.coefficients.index)
     return pd.DataFrame(posterior.state.health, index=names, columns=["r_hat", "ess_bulk", "ess_tail"])
 

@@ -13,7 +13,7 @@ from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.point import Point
 from pyinla_lite.engine.profiles import Knot, Profile, walk
 from pyinla_lite.engine.search import Summit, axes_of, climb, measure
-from pyinla_lite.engine.surrogate import Cloud, Surrogate
+from pyinla_lite.engine.surrogate import MOST_EQUATIONS, Cloud, Surrogate
 from pyinla_lite.engine.weighting import Weighting
 
 # Points are added until a batch changes the surrogate's log density by less than the first figure, times the
@@ -21,7 +21,8 @@ from pyinla_lite.engine.weighting import Weighting
 SETTLED, WELL_FITTED = 0.045, 0.025
 # Nor may the batch move any hyperparameter's interval by more than this many sds.
 TAILS_SETTLED = 0.25
-FEW_POINTS_ABOVE = 150_000
+# Costs below which more points are taken, and above which fewer.
+CHEAP, FEW_POINTS_ABOVE = 50_000, 150_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit
 def _most_points(evaluator: Evaluator) -> int:
     """More where they are cheap."""
     size = len(evaluator.start)
-    return int(np.clip(2e7 / evaluator.system.cost, 12 * size + 10, min(60 * size, 500)))
+    wanted = np.clip(2e7 / evaluator.system.cost, 12 * size + 10, 30 * size + 10)
+    return int(min(wanted, MOST_EQUATIONS / (size + 1) - 10))
 
 
 def _profiles(evaluator: Evaluator, centre: Point, axes: Array, which: range, across: list[Profile]) -> list[Profile]:
@@ -70,6 +72,8 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
     surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
     cloud, change, done = surrogate.cloud(2048, surrogate.cloud(512)), np.inf, False
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
+    if evaluator.system.cost < CHEAP:
+        settled *= 0.75
     if evaluator.system.cost > FEW_POINTS_ABOVE:
         # Where the profiles say nearly everything, a few points only confirm it.
         count = 2 if surrogate.unexplained < 0.2 else size + 1 if surrogate.unexplained < 0.5 else count
@@ -86,7 +90,8 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
         change = _change(cloud, difference)
         done = change < settled and _tail_change(parameters, cloud, difference) < TAILS_SETTLED
         done |= change < settled and evaluator.count - first >= 6 * size
-        count = max(2 * size + 2, (evaluator.count - first) // 2)
+        used = evaluator.count - first
+        count = min(max(2 * size + 2, used // 2), max(_most_points(evaluator) - used, size))
 
     # Values that disagree with their gradients, or a shape that cannot be fitted, leave the surrogate off its points.
     bulk = [point for point in evaluator.points if point.log_density > surrogate.top - 2 - size / 2]

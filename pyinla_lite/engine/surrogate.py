@@ -16,7 +16,7 @@ from pyinla_lite.engine.profiles import Profile
 from pyinla_lite.engine.search import Located
 from pyinla_lite.linalg.dense import lower_root
 
-MOST_EQUATIONS = 2500
+MOST_EQUATIONS = 3000
 
 
 def radial(a: Array, b: Array, length: float) -> Array:
@@ -82,22 +82,26 @@ class Surrogate:
         for j, (profile, z) in enumerate(zip(profiles, positions.T, strict=True)):
             gradients[:, j] += (profile.bend(z)[1] * pulls).sum(1) * profile.bent - profile.at(z)[1]
             gradients[:, j] *= profile.stretch_at(self.scores[:, j])
-        targets = np.concatenate([-drop - along, gradients.ravel()])
+        targets = np.concatenate([-drop - along, gradients.T.ravel()])
         self.ceiling = float((-drop - along).max()) + 1
-        self.unexplained = float(np.abs(gradients[drop < 5]).max())
+        self.unexplained = float(np.abs(gradients[drop < 5]).max(initial=0))
         # Far down, the residual is large and matters little, so it is trusted less.
         noise = 0.01 + 0.01 * np.maximum(drop - 3.5 - size / 2, 0) ** 2
-        noise = np.concatenate([noise, np.repeat(2.5 * noise, size)]) ** 2
+        noise = np.concatenate([noise, np.tile(2.5 * noise, size)]) ** 2
+        # Large systems are slow to factorise, and by then the length has settled.
+        search = earlier is None or len(earlier.coefficients) < 600
         start = (earlier.length, earlier.amplitude) if earlier else (2.5 * max(size / 4, 1) ** 0.5, 1.0)
-        self.length, self.amplitude, self.coefficients = self._fit(targets, noise, *start)
+        self.length, self.amplitude, self.coefficients = self._fit(targets, noise, *start, search)
 
-    def _fit(self, targets: Array, noise: Array, length: float, amplitude: float) -> tuple[float, float, Array]:
+    def _fit(
+        self, targets: Array, noise: Array, length: float, amplitude: float, search: bool
+    ) -> tuple[float, float, Array]:
         """A short greedy search of the marginal likelihood. The amplitude is rescaled by each trial's own fit."""
 
         def trial(length: float, amplitude: float) -> tuple[float, float, float, Array, float]:
-            matrix = amplitude**2 * self._kernel(length)
+            matrix = self._kernel(length, amplitude)
             matrix.flat[:: len(matrix) + 1] += noise
-            root = lower_root(matrix.T)
+            root = lower_root(matrix.T, overwrite=True)
             solution = lapack.dpotrs(root, targets, lower=1)[0]
             signal = solution @ (targets - noise * solution)
             freedom = np.maximum(1 - noise / root.diagonal() ** 2, 0).sum()
@@ -106,8 +110,9 @@ class Surrogate:
             return misfit, length, amplitude, amplitude**2 * solution, better
 
         best = trial(length, amplitude)
-        best = min(best, trial(length, best[4]), key=lambda found: found[0])
-        for factor in (1 / 1.35, 1.35):
+        if not 0.8 < best[4] / amplitude < 1.25:
+            best = min(best, trial(length, best[4]), key=lambda found: found[0])
+        for factor in (1 / 1.35, 1.35) if search else ():
             for _ in range(1 if len(targets) > 700 else 3):
                 other = (
                     trial(best[1] * factor, np.clip(best[2] * factor**2.5, 0.1, 100))
@@ -121,14 +126,18 @@ class Surrogate:
                 break
         return best[1:4]
 
-    def _kernel(self, length: float) -> Array:
-        """The covariance of the values, then of the gradients, at the points."""
+    def _kernel(self, length: float, amplitude: float) -> Array:
+        """The covariance of the values at the points, then of each derivative in turn."""
         count, size = self.scores.shape
-        value = radial(self.scores, self.scores, length)
-        gaps = (self.scores[:, None] - self.scores) / length**2
-        cross = (value[..., None] * gaps).reshape(count, -1)
-        second = (np.eye(size) / length**2 - gaps[..., :, None] * gaps[..., None, :]) * value[..., None, None]
-        return np.block([[value, cross], [cross.T, second.transpose(0, 2, 1, 3).reshape(count * size, -1)]])
+        value = amplitude**2 * radial(self.scores, self.scores, length)
+        factors = np.ones((size + 1, count, count))
+        factors[1:] = (self.scores.T[:, :, None] - self.scores.T[:, None]) / length**2
+        signs = np.r_[1, -np.ones(size)][:, None, None]
+        kernel = np.empty((size + 1, count, size + 1, count))
+        np.multiply((signs * factors * value)[:, :, None], factors.transpose(1, 0, 2), out=kernel)
+        for j in range(1, size + 1):
+            kernel[j, :, j] += value / length**2
+        return kernel.reshape((size + 1) * count, -1)
 
     def _positions(self, thetas: Array) -> Array:
         """Along each axis, measured from the ridges of the earlier ones."""
@@ -148,7 +157,7 @@ class Surrogate:
 
     def residual(self, scores: Array) -> Array:
         count = len(self.scores)
-        slopes = self.coefficients[count:].reshape(count, -1) / self.length**2
+        slopes = self.coefficients[count:].reshape(-1, count).T / self.length**2
         levels = self.coefficients[:count] - np.einsum("ij,ij->i", slopes, self.scores)
         parts = radial(scores, self.scores, self.length) @ np.column_stack([levels, slopes])
         # A process can ring where it has no points, so it may not rise far above anything that was seen.

@@ -9,9 +9,9 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.linalg.solver import LowRank
 
 
-def lower_root(matrix: Array) -> Array:
+def lower_root(matrix: Array, overwrite: bool = False) -> Array:
     """The Cholesky factor, from the lower triangle."""
-    root, info = lapack.dpotrf(matrix, lower=1, clean=1)
+    root, info = lapack.dpotrf(matrix, lower=1, clean=1, overwrite_a=overwrite)
     if info:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return root

@@ -11,6 +11,7 @@ from scipy import sparse
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.linalg.patterns import pointer
 
 # A linear map, applied to each column of a matrix.
 Map: TypeAlias = Callable[[Array], Array]
@@ -29,8 +30,10 @@ class Rows:
         count, width = self.codes.shape
         values = np.empty((count, width))
         values[:] = self.factors
-        starts = np.arange(0, count * width + 1, width)
-        return sparse.csr_array((values.ravel(), self.codes.flatten(), starts), shape=(count, levels))
+        starts = pointer(np.full(count, width))
+        return sparse.csr_array(
+            (values.ravel(), self.codes.astype(starts.dtype).ravel(), starts), shape=(count, levels)
+        )
 
 
 def _nothing(columns: Array) -> Array:
