@@ -127,7 +127,7 @@ def _parents(size: int, rows: Array, cols: Array) -> list[int]:
 
 def _microseconds(width: int, below: int) -> float:
     """The rough cost of one supernode: the interpreter, moving its front, and the dense products."""
-    return 40 + 0.006 * below * below + width * (0.004 * (width + below) + (width + 2 * below) ** 2 / 20_000)
+    return 35 + 0.004 * below * below + width * (0.004 * (width + below) + (width + 2 * below) ** 2 / 10_000)
 
 
 def _merge(parent: list[int], counts: list[int]) -> Array:
