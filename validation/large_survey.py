@@ -95,4 +95,4 @@ def study(world: World, effect: str, **options: Any) -> list[Comparison]:
 
 def run(data: Path | None) -> list[Comparison]:
     world = simulate()
-    return study(world, "leroux", method="laplace") + study(world, "adaptive_leroux", method="mcmc", **SHORT_CHAINS)
+    return study(world, "leroux") + study(world, "adaptive_leroux", method="mcmc", **SHORT_CHAINS)

@@ -32,7 +32,7 @@ class Weighting:
         own, others = (thetas - centre) / scale, (cloud.thetas - centre) / scale
         near, far = radial(scores, scores, length), radial(cloud.scores, scores, length)
         # Each point's share of the posterior by nearness; weights are drawn gently towards these.
-        shares = np.bincount(far.argmax(1), cloud.weights, len(points))
+        shares = np.bincount(_nearest(cloud.scores, scores), cloud.weights, len(points))
         self.shares = shares + 0.02 / len(points)
 
         self.own, self.others = _moments(own), _moments(others)
@@ -88,6 +88,13 @@ class Weighting:
             features, shares = np.vstack([features, self.others[picks[-1]]]), np.append(shares, 0.3 / len(shares))
             weights, gap = self._solve(features, shares)
         return self.cloud.thetas[picks]
+
+
+def _nearest(cloud: Array, points: Array) -> Array:
+    """In many dimensions a central point is nearest to everything, so a difference of radius counts extra."""
+    extra = (cloud.shape[1] / 8) ** 0.5
+    cloud, points = (np.column_stack([u, extra * np.linalg.norm(u, axis=1)]) for u in (cloud, points))
+    return (2 * cloud @ points.T - np.einsum("ij,ij->i", points, points)).argmax(1)
 
 
 def _with_log_scales(problem: Problem, thetas: Array, cloud: Cloud) -> list[Array]:

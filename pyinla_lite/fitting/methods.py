@@ -19,8 +19,9 @@ from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.model.model import Model
 from pyinla_lite.posterior.solution import Solution
 
-# "auto" prefers MCMC beyond the first number of hyperparameters, and Laplace refuses beyond the second.
-FEW_HYPERPARAMETERS, MOST_HYPERPARAMETERS = 12, 40
+# "auto" prefers MCMC beyond the first number of hyperparameters, and Laplace refuses beyond the second. A large table
+# makes their posterior more regular and MCMC slower, so it is allowed twice the first.
+FEW_HYPERPARAMETERS, MOST_HYPERPARAMETERS, LARGE_TABLE = 12, 40, 20_000
 # Below this many rows, threads mostly wait for the interpreter.
 ROWS_FOR_THREADS = 10_000
 
@@ -69,9 +70,10 @@ def choose_method(model: Model, method: str) -> str:
     """Resolve "auto", and refuse an approximation that the model does not allow."""
     problems = [part.problem for part in model.parts]
     count = max(problem.parameters.size for problem in problems)
+    few = FEW_HYPERPARAMETERS * (2 if len(model.data) >= LARGE_TABLE else 1)
     if not all(field.gaussian for problem in problems for field in problem.fields):
         obstacle = "an effect has a hyperparameter for each of its levels"
-    elif count > (FEW_HYPERPARAMETERS if method == "auto" else MOST_HYPERPARAMETERS):
+    elif count > (few if method == "auto" else MOST_HYPERPARAMETERS):
         obstacle = f"the model has {count} hyperparameters"
     else:
         return "laplace" if method == "auto" else method
