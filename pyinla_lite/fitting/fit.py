@@ -82,6 +82,11 @@ def fit(
 def _graph_finder(graph: Any, data: pd.DataFrame) -> Callable[[str], Graph] | None:
     def find(name: str) -> Graph:
         if isinstance(graph, Mapping) and name not in graph:
+            if all(isinstance(value, list | tuple | set | Mapping) for value in graph.values()) and len(graph):
+                raise InputError(
+                    "A dict as graph= gives one map for each area column. For each area's neighbours, pass "
+                    "il.Graph.from_edges([(a, b) for a in neighbours for b in neighbours[a]], areas=list(neighbours))."
+                )
             raise InputError(f"graph= has maps for the columns {examples(graph)}, but none for {name!r}. Add one.")
         return as_graph(graph[name] if isinstance(graph, Mapping) else graph, column(data, name, "the areas"))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from types import EllipsisType
 from typing import Any
 
 import pandas as pd
@@ -247,10 +248,10 @@ class Fit:
     def rates(
         self,
         by: str | list[str] | None = None,
-        *,
-        age: str | None,
+        age: str | EllipsisType | None = ...,
         standard: str | Mapping[Any, float] | pd.Series = "us2010",
         per: float = 100_000,
+        *,
         population: Any = None,
         above: float | None = None,
         draws: int = 1000,
@@ -259,7 +260,7 @@ class Fit:
         """Smoothed age-adjusted rates, indexed by `by`. Rows of one group and age are pooled by their populations.
 
         Args:
-            age: the column of age groups; None for rates that are not adjusted.
+            age: the column of age groups, which must be given; None for rates that are not adjusted.
             standard: a name, or weights by age label. They are rescaled to sum to one over the ages present.
             population: its column, where that is not the family's exposure or trials.
             above: adds the column `exceedance`, the probability of a rate above this.

@@ -53,8 +53,6 @@ def _part(stage: Stage, response: Response, predictors: list[LinearPredictor], w
     pieces = [[own.terms[name].incidence if name in own.terms else None for name in terms] for own in predictors]
     offsets = np.array([own.offset + own.design @ own.prior.mean for own in predictors])
     if (baseline := response.baseline) is not None:
-        if baseline.name in terms:
-            raise InputError(f"The name {baseline.name!r} is taken. Give the effect another with name='...'.")
         fields.append(_prefixed(baseline.field, baseline.name))
         readouts.append(_identity(baseline.field.size))
         labels[baseline.name] = baseline.labels

@@ -10,12 +10,13 @@ import pandas as pd
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model.assembly import assemble
-from pyinla_lite.model.coefficients import check_fixed_prior, coefficient_prior
+from pyinla_lite.model.coefficients import check_fixed_prior, coefficient_prior, informative
 from pyinla_lite.model.covariates import build_covariates, expression_values
 from pyinla_lite.model.effects.base import Context, Term
 from pyinla_lite.model.families.base import Predictor
 from pyinla_lite.model.formula import ParsedFormula, parse
 from pyinla_lite.model.model import LinearPredictor, Model, with_someone_at_risk
+from pyinla_lite.model.slips import check_effect_names, check_offsets, check_response
 from pyinla_lite.model.specification import DEFAULTS, Specification
 from pyinla_lite.model.weights import row_weights
 
@@ -37,6 +38,7 @@ def build_model(
     if main.response is None:
         raise InputError(f'The formula {specification.formula!r} has no response. Write it as "y ~ ...".')
     y = expression_values(data, main.response, "the response", missing=True)
+    check_response(main, y)
     response = specification.family.bind(y, data, specification.defaults)
     observed = response.likelihood.observed()
     if not observed.any():
@@ -53,12 +55,15 @@ def build_model(
 
     formulas = [replace(main, effects=main.effects + specification.effects)]
     formulas += [_second_formula(predictor, data, read) for predictor in response.predictors[1:]]
+    for k, formula in enumerate(formulas):
+        check_effect_names(formula, {"family", *([response.baseline.name] if response.baseline and k == 0 else [])})
     table, prefixes = (
         with_someone_at_risk(data, response.exposure),
         [p.name and f"{p.name}." for p in response.predictors],
     )
     terms = _bind_effects(formulas, response.predictors, Context(table, graph, specification.defaults))
     fixed = [build_covariates(formula, table) for formula in formulas]
+    check_offsets(main, fixed[0][2][observed], response)
     names = [[prefix + name for name in own[0].names] for prefix, own in zip(prefixes, fixed, strict=True)]
     given = check_fixed_prior(specification.fixed_prior, sum(names, []))
     if not names[0] and not terms[0]:
@@ -68,7 +73,8 @@ def build_model(
     levels, predictors = response.likelihood.take(observed).start(), []
     for k, (covariates, design, offset) in enumerate(fixed):
         level = levels[k] - offset[observed].mean()
-        prior = coefficient_prior(design, names[k], response.predictors[k], level, given, specification.defaults)
+        rows = informative(design, observed)
+        prior = coefficient_prior(rows, names[k], response.predictors[k], level, given, specification.defaults)
         predictors.append(LinearPredictor(prefixes[k], covariates, design, offset, prior, terms[k]))
     if response.baseline is not None and not np.allclose(fixed[0][1] @ predictors[0].prior.constant, 1):
         raise InputError(
@@ -104,10 +110,7 @@ def _bind_effects(
     """Each predictor's terms by full name. An effect that links predictors is bound once, and has no prefix."""
     terms: list[dict[str, Term]] = [{} for _ in formulas]
     for k, formula in enumerate(formulas):
-        names = [effect.name for effect in formula.effects]
         for effect in formula.effects:
-            if names.count(effect.name) > 1 or effect.name == "family":
-                raise InputError(f"The name {effect.name!r} is taken. Give the effect another with name='...'.")
             own = replace(context, unit=predictors[k].unit)
             if not hasattr(effect, "bind_across"):
                 terms[k][f"{predictors[k].name}.{effect.name}".removeprefix(".")] = effect.bind(own)

@@ -66,7 +66,10 @@ def coefficient_prior(
     if len(redundant):
         fault = f"The coefficients {examples(names[j] for j in redundant)} are constant or repeat other terms."
         if not all(isinstance(chosen[j], Normal) for j in redundant) or None in chosen:
-            raise InputError(f"{fault} Drop one of the terms, or merge the levels that never occur together.")
+            raise InputError(
+                f"{fault} Drop one of the terms, or merge the levels that never occur together. If a covariate varies "
+                "little beside its size, as a calendar year does, centre it: center(year), or poly(year, 2) for powers."
+            )
         warn(f"{fault} Only their priors tell them apart.")
     constant = inverse @ design.sum(0)
     mean, precision = level * constant, np.zeros((len(names),) * 2)
@@ -86,6 +89,14 @@ def coefficient_prior(
         if isinstance(prior, Normal):
             mean[j], precision[j, j] = prior.mean, prior.sd**-2
     return CoefficientPrior(mean, precision, constant, level)
+
+
+def informative(design: Sparse, observed: Array) -> Sparse:
+    """The rows that set the weak prior: those with data, unless some coefficient is seen only in the others."""
+    if observed.all():
+        return design
+    own = design[np.flatnonzero(observed)]
+    return design if len(_gram_inverse(own)[1]) else own
 
 
 def _gram(design: Sparse, weighted: Sparse) -> Array:

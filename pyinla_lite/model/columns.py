@@ -16,6 +16,8 @@ def column(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
         names = [str(label) for label in data.columns]
         near = difflib.get_close_matches(str(name), names, n=1)
         hint = f"Did you mean {near[0]!r}?" if near else f"Its columns are {examples(names, 12)}."
+        if isinstance(name, str) and name in data.index.names:
+            hint = "It is in the index: make it a column with .reset_index()."
         raise InputError(f"The table has no column {name!r} ({role}). {hint}")
     values = data[name]
     if isinstance(values, pd.DataFrame):

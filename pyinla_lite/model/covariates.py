@@ -2,9 +2,11 @@
 
 import builtins
 import difflib
+import re
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import formulaic
@@ -16,6 +18,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.errors import InputError, examples
+from pyinla_lite.graph.ids import canonical
 from pyinla_lite.model.columns import column, complete, numbers, refuse
 from pyinla_lite.model.effects.registry import EFFECTS
 from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, names_in
@@ -28,25 +31,65 @@ _SCOPE = {"np": np}
 
 @dataclass(frozen=True)
 class Covariates:
-    """names: of the coefficients. terms: the columns of each term, by its text."""
+    """names: of the coefficients. terms: the columns of each term, by its text.
+
+    fitted: the table, with its design and offset.
+    """
 
     spec: Any
     factors: tuple[Any, ...]
     offsets: tuple[str, ...]
     names: tuple[str, ...]
     terms: dict[str, slice]
+    fitted: tuple[pd.DataFrame, Sparse, Array] = field(repr=False, compare=False)
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        """The columns that the terms and the offsets read."""
+        return _columns(self.fitted[0], (*self.factors, *self.offsets))
+
+    @property
+    def categorical(self) -> list[str]:
+        """The columns that enter as factors."""
+        kinds = {name: kind.value for name, (kind, _) in self.spec.encoder_state.items()}
+        return _columns(self.fitted[0], [factor for factor in self.factors if kinds.get(factor.expr) == "categorical"])
+
+    @cached_property
+    def _reads_other_rows(self) -> bool:
+        """Whether a row gets other values on its own than in the table, as under x - x.mean(). Extremes show it."""
+        data, design, offset = self.fitted
+        calls = [f for f in self.factors if f.eval_method.value == "python" and not re.fullmatch(r"C\(\w+\)", f.expr)]
+        ranks = [pd.factorize(data[name], sort=True)[0] for name in _columns(data, (*calls, *self.offsets))]
+        for row in {int(pick(own)) for own in ranks for pick in (np.argmin, np.argmax)}:
+            try:
+                alone, own_offset = self._replay(data.iloc[[row]])
+            except InputError:
+                return True
+            among = np.append(design[[row]].toarray(), offset[row])
+            if not np.allclose(np.append(alone.toarray(), own_offset), among, rtol=1e-7, atol=1e-12):
+                return True
+        return False
 
     def replay(self, data: pd.DataFrame) -> tuple[Sparse, Array]:
         """The design and the offset of new rows."""
+        if self._reads_other_rows and not all(
+            np.array_equal(column(data, name, "used in the formula"), self.fitted[0][name]) for name in self.inputs
+        ):
+            raise InputError(
+                "The formula computes something from a whole column, such as x.mean(), which would be different on "
+                "new rows. Write center(x) or scale(x), which remember the fitted table, or write in the number "
+                "itself, and fit again."
+            )
+        return self._replay(data)
+
+    def _replay(self, data: pd.DataFrame) -> tuple[Sparse, Array]:
         table = _inputs(data, self.factors)
         for name, (kind, state) in self.spec.encoder_state.items():
             if kind.value == "numerical" and name in table and not pd.api.types.is_numeric_dtype(table[name]):
                 table[name] = numbers(table, name, "a covariate")
             elif kind.value == "categorical":
-                _refuse_new_levels(table, name, state.get("categories", ()))
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            matrix = _evaluate(lambda: self.spec.get_model_matrix(table, context=_SCOPE))
+                _match_levels(table, name, list(state.get("categories", ())))
+        matrix = _evaluate(lambda: self.spec.get_model_matrix(table, context=_SCOPE))
         return _checked(matrix, self.names, data), _offset(data, self.offsets)
 
 
@@ -54,7 +97,7 @@ def build_covariates(formula: ParsedFormula, data: pd.DataFrame) -> tuple[Covari
     """The stored design, and the design and the offset of these rows."""
     factors = tuple(f for term in formula.fixed for f in term.factors if f.eval_method.value != "literal")
     table = _inputs(data, factors)
-    _refuse_misread_columns(table, factors)
+    _refuse_misread_columns(data, table, factors)
     output, terms = "numpy" if len(data) < FEW_ROWS else "sparse", formulaic.SimpleFormula(list(formula.fixed))
     matrix = _evaluate(lambda: terms.get_model_matrix(table, output=output, context=_SCOPE, na_action="ignore"))
     spec = matrix.model_spec
@@ -62,8 +105,13 @@ def build_covariates(formula: ParsedFormula, data: pd.DataFrame) -> tuple[Covari
     if len(names) > MOST_COEFFICIENTS:
         raise InputError(_too_many(f"The formula has {len(names):,} coefficients"))
     spans = {_plain(str(term)): span for term, span in spec.term_slices.items()}
-    covariates = Covariates(spec, factors, formula.offsets, names, spans)
-    return covariates, _checked(matrix, names, data), _offset(data, formula.offsets)
+    design, offset = _checked(matrix, names, data), _offset(data, formula.offsets)
+    return Covariates(spec, factors, formula.offsets, names, spans, (data, design, offset)), design, offset
+
+
+def _columns(data: pd.DataFrame, factors: Iterable[Any]) -> list[str]:
+    names = {name.removesuffix(KEYWORD_MARK) for factor in factors for name in names_in(factor)[1]}
+    return sorted(name for name in names if name in data.columns)
 
 
 def expression_values(data: pd.DataFrame, expression: str, role: str, missing: bool = False) -> pd.Series:
@@ -77,7 +125,8 @@ def expression_values(data: pd.DataFrame, expression: str, role: str, missing: b
     )
     values = pd.Series(np.asarray(matrix, dtype=float)[:, 0], index=data.index, name=name)
     usable = np.isfinite(values.to_numpy()) | (missing & table.isna().any(axis=1).to_numpy())
-    refuse(data, ~usable, f"{name} ({role}) is not finite", "Correct or drop those rows.")
+    remedy = "Correct or drop those rows." + ("" if missing else " A population given as exposure= may be zero.")
+    refuse(data, ~usable, f"{name} ({role}) is not finite", remedy)
     return values
 
 
@@ -120,10 +169,14 @@ def _typed(values: pd.Series) -> Any:
         return values.to_numpy(dtype=float, na_value=np.nan) if values.hasnans else values.to_numpy(values.dtype.type)
     if values.dtype == object and pd.api.types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float"):
         return pd.to_numeric(values).to_numpy()
+    if values.dtype == object and pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer") and not values.hasnans:
+        # Tables that were joined can spell one id in two ways, as 1001 and "01001".
+        codes = pd.factorize(canonical(values))[0]
+        return values.array[np.unique(codes, return_index=True)[1][codes]]
     return pd.Categorical(values) if pd.api.types.is_string_dtype(values) else values.array
 
 
-def _refuse_misread_columns(table: pd.DataFrame, factors: Iterable[Any]) -> None:
+def _refuse_misread_columns(data: pd.DataFrame, table: pd.DataFrame, factors: Iterable[Any]) -> None:
     for factor in factors:
         bare, name = factor.expr in table, factor.expr.removeprefix("C(").removesuffix(")").strip("`")
         values = table.get(factor.expr if bare else name)
@@ -134,6 +187,9 @@ def _refuse_misread_columns(table: pd.DataFrame, factors: Iterable[Any]) -> None
         levels = pd.Series(values.unique()).astype(object)
         if len(levels) > MOST_COEFFICIENTS:
             raise InputError(_too_many(f"{_plain(factor.expr)} has {len(levels):,} levels"))
+        if blanks := [level for level in levels if isinstance(level, str) and not level.strip()]:
+            fault, blank = f"Column {_plain(name)!r} is blank", values.isin(blanks).to_numpy()
+            refuse(data, blank, fault, 'Fill it in, drop those rows, or give them a level such as "unknown".')
         parsed = pd.to_numeric(levels, errors="coerce")
         if bare and len(levels) > 10 and parsed.notna().mean() > 0.7:
             raise InputError(
@@ -142,9 +198,14 @@ def _refuse_misread_columns(table: pd.DataFrame, factors: Iterable[Any]) -> None
             )
 
 
-def _refuse_new_levels(table: pd.DataFrame, factor: str, levels: Iterable[Any]) -> None:
+def _match_levels(table: pd.DataFrame, factor: str, levels: list[Any]) -> None:
+    """Respell a factor's values as the fit has them, and refuse those that it lacks."""
     name = factor.removeprefix("C(").removesuffix(")").strip("`")
     if name in table and (new := set(table[name].unique()) - set(levels)):
+        spelling = dict(zip(canonical(levels), levels, strict=True))
+        if len(spelling) == len(levels) and all(key in spelling for key in canonical(list(new))):
+            table[name] = _typed(pd.Series([spelling[key] for key in canonical(table[name])]))
+            return
         raise InputError(
             f"Column {_plain(name)!r} has the new values {examples(sorted(new, key=str))}, for which the fit has no "
             f"coefficient. Its levels are {examples(levels, 12)}. An iid effect can predict new levels."
@@ -153,10 +214,15 @@ def _refuse_new_levels(table: pd.DataFrame, factor: str, levels: Iterable[Any]) 
 
 def _evaluate(build: Callable[[], Any]) -> Any:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
             return build()
     except DataMismatchWarning as error:
-        raise InputError(f"A factor has a level for which the fit has no coefficient. {error}") from error
+        found = re.search(r"\{.*\}", str(error))
+        raise InputError(
+            f"A factor has values for which there is no coefficient: {found[0] if found else error}. List every level "
+            "in levels=, or drop those rows."
+        ) from error
     except (FormulaicError, SyntaxError, TypeError, ValueError) as error:
         raise InputError(f"The formula cannot be evaluated on this table. {_plain(str(error))}") from error
 

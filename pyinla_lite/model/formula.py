@@ -26,12 +26,16 @@ _SCOPE = {**EFFECTS, **_PRIORS, "np": np, "priors": priors, "il": SimpleNamespac
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """`response` and `offsets` are expressions in the columns; `fixed` holds formulaic's own terms."""
+    """`response` and `offsets` are expressions in the columns; `fixed` holds formulaic's own terms.
+
+    `written` is the text of those `effects` that stood in the formula, which come first.
+    """
 
     response: str | None
     fixed: tuple[Any, ...]
     offsets: tuple[str, ...]
     effects: tuple[Effect, ...]
+    written: tuple[str, ...] = ()
 
 
 def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
@@ -43,13 +47,16 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
         hint = (
             "Write a random intercept as iid(group)." if "|" in text else "Put `back quotes` round a name with spaces."
         )
+        if re.search(r"[~+]\s*\.\s*($|[-+])", text):
+            raise InputError(f"The formula {text!r} has a dot for all other columns. Name each of them.") from error
         raise InputError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]} {hint}") from error
     left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", formula)
     if isinstance(left, tuple) or isinstance(right, tuple):
         raise InputError(f"The formula {text!r} has parts divided by |. Give a second predictor to the family instead.")
     if left is not None and (len(left) != 1 or len(left[0].factors) != 1):
         raise InputError(f"The formula {text!r} must have one response on the left of ~.")
-    fixed, offsets, effects = [], [], []
+    _check_powers(text, [factor for term in (*(left or ()), *right) for factor in term.factors])
+    fixed, offsets, effects, written = [], [], [], []
     for term in right:
         called = [_function(factor) for factor in term.factors]
         expression = term.factors[0].expr
@@ -64,9 +71,19 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
             offsets.append(expression[expression.index("(") :])
         else:
             effects.append(_effect(expression))
-    return ParsedFormula(
-        None if left is None else _expression(left[0].factors[0]), tuple(fixed), tuple(offsets), tuple(effects)
-    )
+            written.append(expression.replace(KEYWORD_MARK, ""))
+    response = None if left is None else _expression(left[0].factors[0])
+    return ParsedFormula(response, tuple(fixed), tuple(offsets), tuple(effects), tuple(written))
+
+
+def _check_powers(text: str, factors: list[Any]) -> None:
+    """To formulaic x**2 is x crossed with itself, which is x; to Python, x^2 is an exclusive or."""
+    outline, count = re.sub(_QUOTED, "q", text), 1
+    while count:
+        outline, count = re.subn(r"\([^(){}]*\)|\{[^(){}]*\}", "#", outline)
+    trees = [syntax_tree(factor.expr) for factor in factors if factor.eval_method.value == "python"]
+    if re.search(r"\w#?\s*(\*\*|\^)", outline) or any(isinstance(n, ast.BitXor) for t in trees for n in ast.walk(t)):
+        raise InputError(f"The ^ or ** in the formula {text!r} would not give a power. Write a square as I(x**2).")
 
 
 def mark_keywords(text: str, columns: Collection[Any]) -> str:

@@ -16,6 +16,7 @@ def check_separation(
     """
     rows = np.repeat(np.arange(design.shape[0]), np.diff(design.indptr))
     graded = np.bincount(design.indices[design.data != 1], minlength=design.shape[1]) > 0
+    _check_thresholds(covariates, design, prefix, live, sides, flat, np.flatnonzero(graded))
     found, unbounded = [], False
     for term, span in covariates.terms.items():
         if graded[span].any() or span.stop == span.start:
@@ -43,6 +44,25 @@ def check_separation(
     warn(
         f"{fault} The prior keeps these coefficients finite; merge the group with a neighbour if you need their values."
     )
+
+
+def _check_thresholds(
+    covariates: Covariates, design: Sparse, prefix: str, live: Array, sides: Array, flat: Array, graded: Array
+) -> None:
+    """Find a covariate with every outcome of one kind below some value, and every one of the other kind above it."""
+    if "Intercept" not in covariates.names or not len(graded) or not sides.all() or np.ptp(sides) == 0:
+        return
+    (low, high), (other_low, other_high) = (
+        (own.min(axis=0).toarray().ravel(), own.max(axis=0).toarray().ravel())
+        for own in (design[:, graded][live[sides == side]] for side in (-1, 1))
+    )
+    if not len(found := graded[(high <= other_low) | (other_high <= low)]):
+        return
+    names = examples(prefix + covariates.names[j] for j in found)
+    fault = f"A threshold in {names} separates the outcomes, so the data bound its coefficient on one side only."
+    if flat[found].any() and flat[covariates.names.index("Intercept")]:
+        raise InputError(f"{fault} Under a flat prior there is no posterior: drop the term, or use the default prior.")
+    warn(f"{fault} Its size comes from the prior. Check that the covariate was not made from the response.")
 
 
 def _covered(covariates: Covariates, graded: Array, span: slice) -> bool:

@@ -41,6 +41,8 @@ def as_family(family: Any) -> Family:
 
 
 def as_effects(effects: Any) -> tuple[Effect, ...]:
+    if effects is None:
+        return ()
     listed = tuple(effects) if isinstance(effects, list | tuple) else (effects,)
     if wrong := [effect for effect in listed if not isinstance(effect, Effect)]:
         raise InputError(f"effects= takes a list such as [il.icar('area')], but it holds {wrong[0]!r}.")

@@ -73,14 +73,14 @@ def expected_counts(
     data: pd.DataFrame,
     *,
     population: str,
-    strata: str | list[str] | None,
+    strata: str | list[str] | None = None,
     count: str | None = None,
     rates: Mapping[Any, float] | pd.Series | None = None,
 ) -> pd.Series:
     """Each row's population times the rate of its stratum: indirect standardisation.
 
     Args:
-        strata: such as ["age", "sex"]; None for one rate throughout.
+        strata: such as ["age", "sex"]; without any, one rate throughout.
         count: the rates are the table's own, from the rows that have a count.
         rates: or they are these, for each person, by stratum (tuples for several columns).
     """

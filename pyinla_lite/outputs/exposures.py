@@ -44,5 +44,6 @@ def check_empty_rows(draws: RowDraws, used: Array) -> None:
         warn(
             f"The {len(empty):,} rows with nobody at risk get the rate of one person, which this model puts at about "
             f"{ratio:,.0f} times the rate of its counts: the results that include them are too high. Let the chance "
-            "of a count follow the population, with np.log(population) in a hurdle's nonzero=, or merge those cells."
+            "of a count follow the population, with np.log(population) in a hurdle's nonzero=, and name that column "
+            "as exposure=."
         )

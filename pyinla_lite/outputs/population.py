@@ -31,7 +31,7 @@ def per_person(model: Model) -> Model:
     return replace(model, response=replace(model.response, replay=replay))
 
 
-def _read_columns(model: Model, row: pd.DataFrame) -> list[Any]:
+def read_columns(model: Model, row: pd.DataFrame) -> list[Any]:
     """Those without which a row cannot be predicted. Asking the terms themselves serves every kind of effect."""
 
     def replay(table: pd.DataFrame) -> None:
@@ -84,7 +84,7 @@ class Population:
         row = cells.iloc[:1]
         for margin in margins:
             row = row.assign(**{name: margin.levels[name].array[:1] for name in margin.levels})
-        read = _read_columns(model, row)
+        read = read_columns(model, row)
         if unused := [name for margin in margins for name in margin.levels if name not in read]:
             raise InputError(
                 f"A margin has {examples(unused)}, which neither the cells nor the model have. Drop it from the "

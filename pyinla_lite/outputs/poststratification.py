@@ -14,6 +14,7 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.outputs.adjustment import Cells, age_cells
 from pyinla_lite.outputs.arguments import draw_count, finite, generator, one_of
+from pyinla_lite.outputs.empty_cells import with_stand_ins
 from pyinla_lite.outputs.exposures import for_one_person
 from pyinla_lite.outputs.groups import Groups
 from pyinla_lite.outputs.margins import match_rows, read_margins
@@ -58,7 +59,8 @@ def poststratify(
         raise InputError("Every cell has a count of zero. Give count= the number of people in each cell.")
     regions, targets = _benchmarks(cells, benchmark)
     model = per_person(solution.model)
-    population = Population.of(model, cells, count, read_margins(cells, margins, count, people), regions.codes)
+    margins = read_margins(cells, margins, count, people)
+    population = Population.of(model, with_stand_ins(solution.model, cells, age), count, margins, regions.codes)
 
     draws, rng = draw_count(solution, draws, len(cells) if draws is None else 0), generator(solution, seed, "cells")
     rates = _rates(JointDraws(model, JointDraws.of(solution, draws, rng).parts).on(population.table, rng), population)

@@ -13,6 +13,7 @@ from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.outputs.arguments import draw_count, generator, one_of
+from pyinla_lite.outputs.empty_cells import with_stand_ins
 from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
@@ -56,6 +57,8 @@ def predict(
     if new is not None and (not isinstance(new, pd.DataFrame) or not len(new)):
         raise InputError("New rows must be a pandas DataFrame with at least one row, and the fitted table's columns.")
     data = model.data if new is None else new
+    if function is _rate and (filled := with_stand_ins(model, data)) is not data:
+        data = new = filled
     count = draw_count(solution, draws, len(data) if draws is None else 0)
     rng = generator(solution, seed, "predict")
     likelihood = model.response.likelihood if new is None else model.response.replay(new)

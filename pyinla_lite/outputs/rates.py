@@ -1,5 +1,6 @@
 """Smoothed rates and relative risks of groups of rows, from joint draws."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.errors import InputError, warn
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.model import Model
 from pyinla_lite.outputs.adjustment import Cells, age_cells
 from pyinla_lite.outputs.arguments import draw_count, finite, generator
-from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
-from pyinla_lite.outputs.groups import each_row, group_rows, summarise_sums
+from pyinla_lite.outputs.empty_cells import absent_rows, in_formula, stand_ins
+from pyinla_lite.outputs.exposures import exposures
+from pyinla_lite.outputs.groups import column_names, each_row, group_rows, summarise_sums
 from pyinla_lite.outputs.memory import release_free_memory
+from pyinla_lite.outputs.population import per_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 
@@ -27,11 +30,28 @@ def rates(
     solution: Solution, by: Any, age: Any, standard: Any, per: Any, population: Any, above: Any, draws: Any, seed: Any
 ) -> pd.DataFrame:
     """per * sum over ages of (standard weight * expected count / population), for each group."""
-    remedy = "Add those rows to the table, with their population (zero will do) and a missing count, and fit again."
-    per = finite(per, "per", positive=True)
-    people, factor = _denominators(solution.model, population, "population", "Rates")
-    cells = age_cells(solution.model.data, by, age, standard, remedy)
-    return _pooled(solution, cells, per * factor * cells.row_weights(people), above, draws, seed)
+    if age is ...:
+        raise InputError('Name the column of age groups, as in age="age"; or pass age=None for unadjusted rates.')
+    model, per = solution.model, finite(per, "per", positive=True)
+    people, factor = _denominators(model, population, "population", "Rates")
+    cells, added = age_cells(model.data, by, age, standard, None), None
+    if cells.ages is not None and (nobody := (cells.total(people).sum(0) == 0) & (cells.standard > 0)).any():
+        if not (left := np.where(nobody, 0.0, cells.standard)).any():
+            raise InputError("No row has people of an age that the standard gives weight to. Check standard=.")
+        warn(f"No row has people aged {examples(cells.ages[nobody])}, so the rates are adjusted over the other ages.")
+        standard = pd.Series(left, cells.ages)
+        cells = replace(cells, standard=left / left.sum())
+    if len(cells.absent()):
+        added, table = absent_rows(model, cells, by, age), model.data[[*column_names(by), age]]
+        if added is not None:
+            table, more = pd.concat([table, added[table.columns]], ignore_index=True), len(added)
+            people, factor = np.pad(people, (0, more)), np.append(factor, [np.average(factor, weights=people)] * more)
+        remedy = (
+            "Add those rows to the table and fit again: with their population and a count of 0 if they had no cases, "
+            "or with a missing count if it is unknown or nobody was there."
+        )
+        cells = age_cells(table, by, age, standard, remedy)
+    return _pooled(solution, cells, per * factor * cells.row_weights(people), above, draws, seed, age, added)
 
 
 def relative_risks(solution: Solution, by: Any, expected: Any, above: Any, draws: Any, seed: Any) -> pd.DataFrame:
@@ -74,22 +94,69 @@ def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Arra
     return given, np.where(given > 0, own / given, own.sum() / given.sum())
 
 
-def _pooled(solution: Solution, cells: Cells, weights: Array, above: Any, draws: Any, seed: Any) -> pd.DataFrame:
+def _pooled(
+    solution: Solution,
+    cells: Cells,
+    weights: Array,
+    above: Any,
+    draws: Any,
+    seed: Any,
+    age: Any = None,
+    added: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """`cells` and `weights` cover the table's rows, and then those `added`."""
     above, count = None if above is None else finite(above, "above"), draw_count(solution, draws)
     large = len(weights) * count > MANY_RATES
     if large:
         release_free_memory()
     # The stages are drawn one after the other, so that their working memory does not add up.
-    on_table = JointDraws.of(replace(solution, threads=1), count, generator(solution, seed, "rates")).on_table()
-    check_empty_rows(on_table, weights > 0)
-    exact = replace(on_table, likelihood=for_one_person(on_table.likelihood))
+    rng = generator(solution, seed, "rates")
+    joint = JointDraws.of(replace(solution, threads=1), count, rng)
+    exact, anew, places = _with_people(joint, weights > 0, age, added, rng)
     quick = _in_single_precision(exact) if large else exact
 
     def rate(rows: Array) -> Array:
         values = _rate(quick, rows)
         return values if quick is exact or np.isfinite(values).all() else _rate(exact, rows)
 
-    return summarise_sums(rate, weights, cells.groups, count, solution.threads, above)
+    either = rate if anew is None else _spliced(rate, anew, places)
+    return summarise_sums(either, weights, cells.groups, count, solution.threads, above)
+
+
+def _with_people(
+    joint: JointDraws, used: Array, age: Any, added: pd.DataFrame | None, rng: np.random.Generator
+) -> tuple[RowDraws, RowDraws | None, Array]:
+    """Draws on the table, and on the empty rows that must be predicted anew; and each row's place in those, or -1."""
+    model, on_table, places = joint.model, joint.on_table(), np.full(len(used), -1)
+    columns, size, name = on_table.likelihood.columns, len(model.data), model.response.exposure
+    tables = [] if added is None else [added]
+    places[size:] = np.arange(len(used) - size)
+    if len(empty := np.flatnonzero(np.isinf(columns.get("log_exposure", 0.0)) & used[:size])):
+        logs = columns["log_exposure"].copy()
+        logs[empty] = np.log(stand_ins(model, model.data.iloc[empty], age))
+        on_table = replace(on_table, likelihood=replace(on_table.likelihood, columns={**columns, "log_exposure": logs}))
+        if in_formula(model):
+            places[empty] = len(used) - size + np.arange(len(empty))
+            tables.append(model.data.iloc[empty])
+    if not tables:
+        return on_table, None, places
+    new = pd.concat(tables, ignore_index=True)
+    if name is not None:
+        new[name] = stand_ins(model, new, age)
+    return on_table, replace(joint, model=per_person(model)).on(new, rng), places
+
+
+def _spliced(rate: Callable[[Array], Array], anew: RowDraws, places: Array) -> Callable[[Array], Array]:
+    def either(rows: Array) -> Array:
+        if not (new := places[rows] >= 0).any():
+            return rate(rows)
+        values = np.empty((anew.theta.shape[1], len(rows)))
+        values[:, new] = _rate(anew, places[rows[new]])
+        if not new.all():
+            values[:, ~new] = rate(rows[~new])
+        return values
+
+    return either
 
 
 def _rate(draws: RowDraws, rows: Array) -> Array:

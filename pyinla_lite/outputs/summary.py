@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.model.weights import describe_weights
-from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.posterior.solution import Solution, negative_p_dic
 
 MOST_LINES = 60
 
@@ -82,5 +82,7 @@ def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criter
         facts["Effects"] = ", ".join(
             f"{name} ({len(own.labels):,} levels)" for name, own in solution.effect_levels.items()
         )
+    if note := negative_p_dic(criteria.get("p_dic", 0.0)):
+        facts["Note"] = note
     tables = {"Coefficients": fixed, "Hyperparameters": hyper}
     return Summary(facts, {name: own for name, own in tables.items() if len(own)}, criteria)

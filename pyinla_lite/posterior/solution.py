@@ -10,9 +10,19 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Marginals, Sample, summarise
 from pyinla_lite.engine.result import Posterior, RowScores
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import FitWarning, InputError, examples, warn
 from pyinla_lite.model.model import Model
 from pyinla_lite.posterior.tables import COLUMNS, summarise_in_blocks, table
+
+
+def negative_p_dic(p_dic: float) -> str | None:
+    """What to tell the user, if p_dic is below zero by more than rounding."""
+    if not p_dic <= -0.005:
+        return None
+    return (
+        f"p_dic is negative ({p_dic:.2f}), so the DIC cannot be trusted. This happens where a cured share is barely "
+        "identified, or some rows fit very badly. Compare models by leave-one-out scores, with il.compare."
+    )
 
 
 @dataclass(frozen=True)
@@ -127,6 +137,8 @@ class Solution:
         """DIC and WAIC on the deviance scale. A weight counts as so many copies of its row."""
         scores, weights = self.row_scores, self.model.weights
         p_dic, p_waic = 2 * weights @ (scores.plug_in - scores.mean), weights @ scores.variance
+        if note := negative_p_dic(p_dic):
+            warn(note, FitWarning)
         values = {
             "dic": -2 * weights @ scores.mean + p_dic,
             "p_dic": p_dic,

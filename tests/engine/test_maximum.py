@@ -213,4 +213,6 @@ def test_priors_and_separated_outcomes_are_refused():
     with pytest.raises(il.InputError, match="uses no priors"):
         il.fit("y ~ x", areas(), KNOWN, method="ml", fixed_prior=il.priors.Normal(0, 1))
     with pytest.raises(il.FitError, match="no maximum"):
-        il.fit("y ~ x", pd.DataFrame({"x": range(10), "y": [0] * 5 + [1] * 5}), "binomial", method="ml")
+        # Only x - z separates, which no look at one column can tell.
+        z = np.array([0, 20] * 5)
+        il.fit("y ~ x + z", pd.DataFrame({"x": z + range(10), "z": z, "y": [0] * 5 + [1] * 5}), "binomial", method="ml")

@@ -59,30 +59,75 @@ def test_single_precision_for_large_tables_changes_no_rate(data, monkeypatch):
     assert fit.rates("area", age="age").to_numpy() == pytest.approx(exact, rel=1e-5)
 
 
-def test_a_group_that_lacks_an_age_is_refused_and_the_way_out_works(data, fit):
-    gone = (data.area == "b") & (data.age == "65+")
-    with pytest.raises(il.InputError, match=r"b lacks 65\+.*missing count"):
-        il.fit(fit.formula, data[~gone], fit.family).rates("area", age="age")
-    mended = il.fit(fit.formula, data.assign(deaths=data.deaths.mask(gone)), fit.family).rates("area", age="age")
-    assert mended["mean"]["b"] == pytest.approx(fit.rates("area", age="age")["mean"]["b"], rel=0.15)
-
-
-@pytest.mark.parametrize("family", [il.Poisson(exposure="n"), HURDLE])
-def test_a_cell_with_nobody_has_no_deaths_but_the_rate_of_one_person(data, family):
+def emptied(data):
     empty = (data.area == "b") & (data.age == "65+")
-    fit = il.fit("deaths ~ C(age)", data.assign(n=data.n.mask(empty, 0), deaths=data.deaths.mask(empty, 0)), family)
-    one = fit.predict(data[empty].assign(n=1.0))["q0.5"].iloc[0]
+    return empty, data.assign(n=data.n.mask(empty, 0), deaths=data.deaths.mask(empty, 0))
+
+
+@pytest.mark.parametrize("family", [il.Poisson(exposure="n"), HURDLE, il.Hurdle(nonzero="~ 1", exposure="n")])
+def test_a_cell_with_nobody_has_the_rate_of_the_smallest_of_its_age(data, family):
+    empty, data = emptied(data.assign(n=data.n.where(data.age == "65+", data.n / 2)))
+    fit = il.fit("deaths ~ C(age)", data, family)
+    smallest = data.n[~empty & (data.age == "65+")].min()
+    filled = data.assign(n=data.n.mask(empty, smallest))
+    counts = fit.predict(filled)["mean"]
+    expected = adjusted(filled, counts, ["area"]).to_numpy()
+    assert fit.rates("area", "age", STANDARD, draws=8000)["mean"].to_numpy() == pytest.approx(expected, rel=0.015)
+    found = fit.poststratify(data, "n", "area", age="age", standard=STANDARD)["mean"]
+    assert 1e5 * found.to_numpy() == pytest.approx(expected, rel=0.015)
+    one = counts[empty].iloc[0] / smallest
     found = fit.rates(["area", "age"], age=None, per=1, draws=8000)
-    assert found.loc[("b", "65+"), "q0.5"] == pytest.approx(one, rel=0.1)
-    assert fit.predict(scale="rate")["q0.5"][empty].to_numpy() == pytest.approx(one, rel=0.1)
+    assert found.loc[("b", "65+"), "mean"] == pytest.approx(one, rel=0.03)
+    assert fit.predict(scale="rate")["mean"][empty].to_numpy() == pytest.approx(one, rel=0.03)
     assert (fit.fitted[empty] == 0).all(axis=None)
 
 
-def test_an_absurd_rate_for_nobody_is_announced(data):
-    empty = (data.area == "b") & (data.age == "65+")
-    data = data.assign(n=data.n.mask(empty, 0), deaths=data.deaths.mask(empty, 0))
+def test_an_age_with_nobody_anywhere_is_left_out_of_the_standard(data):
+    old, family = data.age == "65+", il.Poisson(exposure="n")
+    fit = il.fit("deaths ~ sex", data.assign(n=data.n.mask(old, 0), deaths=data.deaths.mask(old, 0)), family)
+    with pytest.warns(il.InputWarning, match="aged '65"):
+        found = fit.rates("area", age="age", standard=STANDARD, draws=8000)["mean"]
+    expected = adjusted(data, fit.fitted["mean"], ["area"]) * 10 / 8
+    assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=0.005)
+
+
+def test_nobody_in_an_array_of_populations(data):
+    data = emptied(data)[1]
+    named, given = (il.fit("deaths ~ C(age)", data, il.Hurdle(nonzero="~ 1", exposure=n)) for n in ("n", data.n))
+    pd.testing.assert_frame_equal(given.rates("area", age="age"), named.rates("area", age="age"))
     with pytest.warns(il.InputWarning, match="nobody at risk"):
-        il.fit("deaths ~ C(age)", data, il.Hurdle(nonzero="~ 1", exposure="n")).rates("area", age="age")
+        given.predict(scale="rate")
+
+
+@pytest.mark.parametrize("family", [il.Poisson(exposure="n"), HURDLE, il.Binomial(trials="n")])
+@pytest.mark.parametrize("by", ["area", ["area", "year"]])
+def test_dropping_the_rows_with_nobody_changes_no_rate(data, family, by):
+    empty, data = emptied(data.assign(old=data.age.map(AGES.index)))
+    kept, dropped = (il.fit("deaths ~ old + sex + iid(area)", own, family) for own in (data, data[~empty]))
+    with pytest.warns(il.InputWarning, match=r"b.* lacks 65\+.*nobody"):
+        found = dropped.rates(by, age="age", standard=STANDARD)
+    pd.testing.assert_frame_equal(found, kept.rates(by, age="age", standard=STANDARD), rtol=0.01)
+
+
+def test_a_missing_age_that_cannot_be_predicted_is_refused_and_the_way_out_works(data):
+    gone, family = emptied(data)[0], il.Poisson(exposure="n")
+    for formula, rows in (
+        ("deaths ~ C(age) + np.log(rate * n) + u", ~gone),
+        ("deaths ~ C(age)", data.deaths * ~gone > 0),
+    ):
+        with pytest.raises(il.InputError, match=r"b lacks 65\+.*missing count"):
+            il.fit(formula, data.assign(u=data.index)[rows], family).rates("area", age="age")
+    whole, mended = (
+        il.fit("deaths ~ C(age)", data.assign(deaths=y), family) for y in (data.deaths, data.deaths[~gone])
+    )
+    assert mended.rates("area", "age")["mean"]["b"] == pytest.approx(whole.rates("area", "age")["mean"]["b"], rel=0.05)
+
+
+def test_rates_ask_for_the_ages_and_expected_counts_do_not(data, fit):
+    with pytest.raises(il.InputError, match="age=None"):
+        fit.rates("area")
+    found = il.expected_counts(data, population="n", count="deaths")
+    assert found.to_numpy() == pytest.approx(data.n * data.deaths.sum() / data.n.sum())
 
 
 def test_an_offset_needs_its_population_named(data, fit):

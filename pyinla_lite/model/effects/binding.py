@@ -20,7 +20,7 @@ from pyinla_lite.model.effects.levels import open_levels
 from pyinla_lite.model.effects.product import product
 from pyinla_lite.model.effects.structure import Growth, Map, Rows, Structure, identity, independent
 from pyinla_lite.model.hyper import Scale
-from pyinla_lite.model.priors import PC, Gamma
+from pyinla_lite.model.priors import PC, Flat, Gamma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +58,8 @@ class Structured(Effect):
             raise InputError(f"name= takes text, not {self.name!r}.")
         object.__setattr__(self, "name", self.name or ":".join(self.columns))
         Scale(self.sd, self.variance, self.precision)
+        if isinstance(self.precision, Flat):
+            raise InputError("Under precision=Flat() an effect has no posterior. Use a proper prior, or sd=Flat().")
 
     @abstractmethod
     def prior(self, context: Context) -> Structure:

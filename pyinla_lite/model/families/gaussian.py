@@ -11,6 +11,7 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.families.arguments import describe, optional
 from pyinla_lite.model.families.base import Family, Predictor, Response
@@ -51,6 +52,11 @@ class Gaussian(Family):
                 likelihood,
                 lambda new: _known(np.full(len(new), np.nan), optional(new, source, role), role),
                 (Predictor(unit=_spread(values[seen], likelihood.columns["sd"][seen]), free_level=True),),
+            )
+        if source is None and defaults == "weak" and seen.sum() > 1 and np.ptp(values[seen]) == 0:
+            raise InputError(
+                f"The response {y.name!r} is {values[seen][0]:g} in every row, so its noise cannot be estimated. "
+                "Check the column, or give the noise, as in il.Gaussian(sd=1)."
             )
         unit = _spread(values[seen], np.abs(values[seen]))
         parameters = scale.parameters(default_noise(unit, defaults), unit / 2)

@@ -21,7 +21,10 @@ from pyinla_lite.model.families.poisson import draw_poisson
 from pyinla_lite.model.families.ranges import PowerSeries
 from pyinla_lite.model.families.truncated_poisson import Truncated
 from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
-from pyinla_lite.model.priors import PC, Prior
+from pyinla_lite.model.priors import PC, LogNormal, Prior
+
+# On Poisson counts the posterior keeps the prior's tail. This one has every moment, yet lets large counts reach 1e6.
+WEAK_SIZE = LogNormal(2.5, 2.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +71,7 @@ class SizePrior(Prior):
 def size_parameters(size: Setting, defaults: str) -> Parameters:
     """The hyperparameter `size`."""
     if size is None:
-        size = SizePrior(7.0 if defaults == "r-inla" else 1.0)
+        size = SizePrior(7.0) if defaults == "r-inla" else WEAK_SIZE
     if isinstance(size, PC):
         size = SizePrior(-math.log(size.alpha) / float(SizePrior.distance(size.u**-2.0)[0]))
     return scalar("size", size, POSITIVE, 5.0)
