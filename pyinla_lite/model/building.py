@@ -16,7 +16,7 @@ from pyinla_lite.model.effects.base import Context, Term
 from pyinla_lite.model.families.base import Predictor
 from pyinla_lite.model.formula import ParsedFormula, parse
 from pyinla_lite.model.model import LinearPredictor, Model, with_someone_at_risk
-from pyinla_lite.model.slips import check_effect_names, check_offsets, check_response
+from pyinla_lite.model.slips import check_effect_names, check_noise, check_offsets, check_response
 from pyinla_lite.model.specification import DEFAULTS, Specification
 from pyinla_lite.model.weights import row_weights
 
@@ -62,6 +62,7 @@ def build_model(
         [p.name and f"{p.name}." for p in response.predictors],
     )
     terms = _bind_effects(formulas, response.predictors, Context(table, graph, specification.defaults))
+    check_noise(terms[0], response, observed)
     fixed = [build_covariates(formula, table) for formula in formulas]
     check_offsets(main, fixed[0][2][observed], response)
     names = [[prefix + name for name in own[0].names] for prefix, own in zip(prefixes, fixed, strict=True)]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, warn
+from pyinla_lite.model.effects.base import Term
 from pyinla_lite.model.families.base import Response
 from pyinla_lite.model.formula import ParsedFormula, names_in
 
@@ -33,6 +34,21 @@ def check_offsets(formula: ParsedFormula, offset: Array, response: Response) -> 
 def check_response(formula: ParsedFormula, y: pd.Series) -> None:
     if any(str(term) == y.name for term in formula.fixed):
         raise InputError(f"The response {y.name!r} also stands right of the ~, where it would explain itself. Drop it.")
+
+
+def check_noise(terms: dict[str, Term], response: Response, observed: Array) -> None:
+    """Independent levels with one row each are Gaussian noise by another name."""
+    if not (response.likelihood.quadratic and response.likelihood.parameters.size):
+        return
+    for name, term in terms.items():
+        if term.field.parameters.size != 1 or (term.field.rows != term.field.cols).any():
+            continue
+        own = (term.incidence @ term.readout)[np.flatnonzero(observed)]
+        if own.nnz == observed.sum() and own.sum(0).max() == 1 and (own.data == 1).all():
+            warn(
+                f"The effect {name!r} has one row for each level, so the data cannot tell it from the noise: trust "
+                "neither its sd, its levels nor family.sd. Drop it, or give the known il.Gaussian(variance=...)."
+            )
 
 
 def check_effect_names(formula: ParsedFormula, reserved: set[str]) -> None:

@@ -93,6 +93,13 @@ def test_a_doubtful_model_is_announced(data, formula, family, message):
         il.fit(formula, data, family, effects=None)
 
 
+def test_an_effect_that_repeats_the_noise_is_announced(data):
+    with pytest.warns(il.InputWarning, match="'a:t:age' has one row for each level"):
+        il.fit("x ~ iid(a, t, age)", data, "gaussian", method="eb")
+    il.fit("x ~ iid(a, t, age)", data, il.Gaussian(sd=0.5))
+    il.fit("x ~ iid(a, t)", data, "gaussian")
+
+
 def test_true_powers_and_crossings_are_let_through(data):
     fit = il.fit("y ~ (x + age)**2 + I(x**2) + {x**3}", data, POISSON)
     assert len(fit.fixed) == 8
