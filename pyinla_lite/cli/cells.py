@@ -12,9 +12,10 @@ import pandas as pd
 from pyinla_lite.cli.inputs import column_in
 from pyinla_lite.cli.totals import total_rows
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import canonical, distinct
+from pyinla_lite.graph.ids import canonical, distinct, order
 from pyinla_lite.model.columns import complete, numbers, refuse
 from pyinla_lite.model.families.count_columns import whole
+from pyinla_lite.plots.summaries import in_order
 
 KEYS = ("area", "time", "age")
 _UNKNOWN_AGE = re.compile(r"(age )?(not stated|unknown|ns|unk)( age)?", re.IGNORECASE)
@@ -31,7 +32,7 @@ def prepare(table: pd.DataFrame, columns: dict[str, str], censored: Sequence[str
     """`columns` gives the table's name for each role.
 
     In the result, `low` and `high` are the range of each count, and `added` marks the cells whose population is a
-    stand-in, because the table lacked them or had nobody in them.
+    stand-in, because the table lacked them.
     """
     cells = _measures(table, columns, censored)
     keys = [key for key in KEYS if key in columns]
@@ -48,7 +49,18 @@ def prepare(table: pd.DataFrame, columns: dict[str, str], censored: Sequence[str
     table = table.loc[cells.index]
     _check_populations(cells, columns)
     cells = cells.assign(**{key: _one_spelling(complete(table, columns[key], f"--{key}")) for key in keys})
-    return _with_people(_complete(_add_up(cells, table[others], columns).assign(added=False)))
+    return _sorted(_complete(_add_up(cells, table[others], columns).assign(added=False)))
+
+
+def _sorted(cells: pd.DataFrame) -> pd.DataFrame:
+    """Sums depend on the order of their terms in the last digits, and the order of the table's rows should not show."""
+
+    def ranks(labels: pd.Series) -> pd.Series:
+        own = pd.Index(labels.unique())
+        own = own[order(canonical(own))]
+        return pd.Series((own if labels.name == "area" else in_order(own)).get_indexer(labels))
+
+    return cells.sort_values(keys_of(cells), key=ranks)
 
 
 def _measures(table: pd.DataFrame, columns: dict[str, str], censored: Sequence[str] | None) -> pd.DataFrame:
@@ -145,7 +157,11 @@ def _add_up(cells: pd.DataFrame, others: pd.DataFrame, columns: dict[str, str]) 
             f"count the same people twice. Choose one value with --keep '{strata[0]}=VALUE', name that column with "
             "--time or --age, or add up the counts yourself."
         )
-    warn(f"Counts and populations were added up over {examples(strata)}. To use one value only, give --keep.")
+    unused = " or ".join(f"--{key}" for key in KEYS if key not in keys)
+    warn(
+        f"Counts and populations were added up over {examples(strata)}. To use one value only, give --keep"
+        + (f"; if that is what {unused} should name, give it." if unused else ".")
+    )
     measures = ["count", "population", "low", "high"]
     unknown = cells[measures].isna().groupby(cell).any()
     sums = cells[measures].groupby(cell).sum().mask(unknown)
@@ -183,18 +199,6 @@ def _complete(cells: pd.DataFrame) -> pd.DataFrame:
     )
     new.index = pd.RangeIndex(len(new)) + cells.index.max() + 1
     return pd.concat([cells, new.assign(population=_likely_population(cells, new), added=True)])
-
-
-def _with_people(cells: pd.DataFrame) -> pd.DataFrame:
-    """A cell without people becomes one of unknown count, as large as the smallest of its age.
-
-    It still adds nothing to the fit. Its rate, which an adjusted rate needs, depends on the population under a hurdle,
-    and would be wild if extrapolated to one person.
-    """
-    people = cells["population"].where(cells["population"] > 0)
-    smallest = people.groupby(cells["age"]).transform("min") if "age" in cells else people.min()
-    unknown = cells[["count", "low", "high"]].where(people.notna(), axis=0)
-    return cells.assign(**unknown, population=people.fillna(smallest).fillna(0), added=cells["added"] | people.isna())
 
 
 def _likely_population(cells: pd.DataFrame, new: pd.DataFrame) -> pd.Series:

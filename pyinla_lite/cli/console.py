@@ -12,6 +12,17 @@ from pyinla_lite.errors import InputError
 # Libraries' notices to programmers mean nothing to someone who runs a command.
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 
+# The library's advice that names Python, and what does the same in a shell.
+_IN_A_SHELL = {
+    r"read it with read_graph\(path, areas=\.\.\.\)": "name their column with --area",
+    r"(drop (?:those areas|their rows))": r"\1 (--drop COLUMN=ID,ID)",
+    r"the order of graph\.ids": "the order of their ids",
+    r"Read it back with ids=graph\.ids": "Read it back with --ids FILE COLUMN, which lists them in that order",
+    r"use il\.Hurdle or il\.Poisson": "use --family hurdle or poisson",
+    r'il\.Hurdle\(nonzero=("[^"]*"), exposure="(\w+)"\)': r"--nonzero \1 --exposure \2",
+    r"pass --graph to fit": "give --graph",
+}
+
 
 def _printable(text: str, stream: object) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
@@ -24,6 +35,7 @@ class Console:
     def __init__(self, words: Sequence[str]) -> None:
         self.command = _printable(shlex.join(["pyinla-lite", *words]), None)
         self.notes: list[str] = []
+        self.warnings = 0
         self._flags: Mapping[str, str] = {}
 
     def show(self, text: str) -> None:
@@ -43,8 +55,13 @@ class Console:
             warnings.simplefilter("always", UserWarning)
             for category in _FOR_PROGRAMMERS:
                 warnings.simplefilter("ignore", category)
-            warnings.showwarning = lambda message, *_, **__: self.note(self._with_flags(str(message)), "warning")
+            warnings.showwarning = lambda message, *_, **__: self._warn(str(message))
             yield
+
+    def _warn(self, message: str) -> None:
+        text = in_shell_terms(self._with_flags(message))
+        self.warnings += text not in self.notes
+        self.note(text, "warning")
 
     @contextmanager
     def naming(self, flags: Mapping[str, str]) -> Iterator[None]:
@@ -66,3 +83,9 @@ class Console:
             return self._flags[match[1]] + (" " if match[2] else "")
 
         return re.sub(r"\b(\w+)=(?=([\w'\"(\[-])?)", flag, message)
+
+
+def in_shell_terms(message: str) -> str:
+    for python, shell in _IN_A_SHELL.items():
+        message = re.sub(python, shell, message)
+    return message

@@ -14,7 +14,7 @@ TOLERANCE = 0.02
 
 
 def crude_rates(cells: pd.DataFrame, by: list[str], age: str | None, standard: Any, per: float) -> pd.DataFrame:
-    """The table of `direct_rates`. Populations that only stand in for empty or lacking cells are left out."""
+    """The table of `direct_rates`. Populations that only stand in for lacking cells are left out."""
     listed = cells.assign(population=cells["population"].mask(cells["added"], 0))
     with warnings.catch_warnings():
         # An empty crude rate beside a smoothed one needs no advice to fit a model.
@@ -22,10 +22,15 @@ def crude_rates(cells: pd.DataFrame, by: list[str], age: str | None, standard: A
         return direct_rates(listed, count="count", population="population", by=by, age=age, standard=standard, per=per)
 
 
-def check_level(overall: pd.DataFrame) -> None:
+def check_level(overall: pd.DataFrame, per: float) -> None:
     """Smoothing moves rates between areas; it should leave the rate of all of them together where it was."""
+    overall = overall[overall["crude"].notna()]
+    if overall.empty:
+        return
     gap = (overall["mean"] - overall["crude"]).abs()
-    off = overall[gap > TOLERANCE * overall["crude"] + 3 * np.fmax(overall["se"], overall["se"].median())]
+    # A time without cases has a standard error of zero, so one case is the least that is allowed for.
+    error = np.fmax(overall["se"], overall["se"].median()).clip(lower=per / overall["population"])
+    off = overall[gap > TOLERANCE * overall["crude"] + 3 * error]
     if len(off):
         warn(
             f"For all areas together the model gives a rate of {off['mean'].iloc[0]:.4g} ({off.index[0]}) where the "

@@ -20,6 +20,15 @@ def _as_given(text: Any, table: pd.DataFrame, flag: str) -> Any:
     return text
 
 
+def _name(text: str, table: pd.DataFrame, flag: str) -> Any:
+    return text.lower().replace("-", "_")
+
+
+def _formula(text: str, table: pd.DataFrame, flag: str) -> Any:
+    """The tilde may be left out, since a shell may take it for the home folder."""
+    return text if "~" in text else f"~ {text}"
+
+
 def _column(text: str, table: pd.DataFrame, flag: str) -> Any:
     """A column or, failing that, one number for all rows."""
     number = None if text in table.columns else values.number(text)
@@ -32,8 +41,8 @@ def _ends(texts: list[str], table: pd.DataFrame, flag: str) -> Any:
 
 def _setting(text: str, table: pd.DataFrame, flag: str) -> Any:
     """A formula, a prior, or a number."""
-    if text.lstrip().startswith("~"):
-        return text
+    if text.lstrip().startswith("~") or text.split("+")[0].strip() in table.columns:
+        return _formula(text, table, flag)
     number = values.number(text)
     return values.prior(text, flag) if number is None else number
 
@@ -48,10 +57,10 @@ ARGUMENTS: dict[str, tuple[Reader, str, dict[str, Any]]] = {
     "exposure": (_column, "the population or expected count", {"metavar": "COLUMN"}),
     "trials": (_column, "the number of trials", {"metavar": "COLUMN"}),
     "censored": (_ends, "the range of an empty count: columns or numbers", {"nargs": 2, "metavar": ("LOW", "HIGH")}),
-    "link": (_as_given, "logit, cloglog, probit or log", {}),
-    "nonzero": (_as_given, "the formula for the chance of a count above zero", {"metavar": "FORMULA"}),
-    "zero": (_as_given, "the formula for the share of certain zeros", {"metavar": "FORMULA"}),
-    "count": (_as_given, "poisson or negative_binomial", {"metavar": "NAME"}),
+    "link": (_name, "logit, cloglog, probit or log", {}),
+    "nonzero": (_formula, "the formula for the chance of a count above zero", {"metavar": "FORMULA"}),
+    "zero": (_formula, "the formula for the share of certain zeros", {"metavar": "FORMULA"}),
+    "count": (_name, "poisson or negative_binomial", {"metavar": "NAME"}),
     "size": (_setting, "of the negative binomial: a prior or a number", {}),
     "sd": (_scale, "a prior or a number; gaussian: or a column; log_normal: or a formula", {}),
     "variance": (_scale, "in place of --sd", {}),
@@ -61,7 +70,7 @@ ARGUMENTS: dict[str, tuple[Reader, str, dict[str, Any]]] = {
     "entry": (_column, "the time of late entry", {"metavar": "COLUMN"}),
     "shape": (_setting, "a prior, a number, or a formula for its logarithm", {}),
     "cure": (_setting, "a formula, a prior or a number for the cured share", {}),
-    "cure_model": (_as_given, "mixture or promotion", {"metavar": "NAME"}),
+    "cure_model": (_name, "mixture or promotion", {"metavar": "NAME"}),
     "knots": (_as_given, "of the baseline hazard", {"type": values.at_least(1), "metavar": "N"}),
 }
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in ARGUMENTS}

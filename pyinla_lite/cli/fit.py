@@ -80,11 +80,12 @@ def run(args: argparse.Namespace, console: Console) -> None:
     console.tell(f"Fitting the {args.family} model to {len(table):,} rows")
     with console.naming(_FLAGS):
         fitted = fit(args.formula, table, family, graph=graph, weights=weights, fixed_prior=fixed_prior, **options)
-    tables = {"fitted.csv": fitted.fitted.rename_axis("row")}
+    tables = {"fitted.csv": _fitted_rows(fitted, table)}
     if fitted.effects:
         tables["effects.csv"] = _effects(fitted)
     headings = args.title or f"A model of {Path(args.table).name}", args.formula
-    fitting.publish(fitted, folder, console, tables, effect_atlases(fitted, polygons), headings, {})
+    check = fitting.checked(fitted, console)
+    fitting.publish(fitted, check, folder, console, tables, effect_atlases(fitted, polygons), headings, {})
 
 
 def _fixed_prior(texts: list[str]) -> Any:
@@ -109,6 +110,13 @@ def _use_suppressed_ranges(args: argparse.Namespace, table: pd.DataFrame, consol
     if hidden and "censored" in families.arguments_of(FAMILIES[args.family]):
         args.censored = ends
         console.note(f"{hidden:,} suppressed counts are known to lie between {ends[0]} and {ends[1]}, and are so used.")
+
+
+def _fitted_rows(fitted: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """With the columns that index the effects: where totals or causes were left out, a row's number misleads."""
+    names = dict.fromkeys(name for own in fitted.effects.values() for name in own.index.names)
+    labels = table[[name for name in names if name in table and name not in ("row", *COLUMNS)]]
+    return labels.join(fitted.fitted).rename_axis("row")
 
 
 def _effects(fitted: Fit) -> pd.DataFrame:

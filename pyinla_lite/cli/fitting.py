@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.cli import values
 from pyinla_lite.cli.console import Console
 from pyinla_lite.cli.results import ResultsFolder
@@ -30,8 +31,14 @@ def fitting_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"method": args.method, "seed": args.seed, "threads": args.threads}
 
 
+def checked(fit: Fit, console: Console) -> Verdict:
+    console.tell("Checking the fit")
+    return fit.check()
+
+
 def publish(
     fit: Fit,
+    check: Verdict,
     folder: ResultsFolder,
     console: Console,
     tables: Mapping[str, pd.DataFrame],
@@ -41,8 +48,6 @@ def publish(
     findings: str = "",
 ) -> None:
     """Write `tables`, the fit's own and the report, and only then print: a closed pipe must not cost the results."""
-    console.tell("Checking the fit")
-    check = fit.check()
     summary = "\n\n".join(filter(None, [str(fit), findings, str(check)]))
     own = {
         "fixed.csv": fit.fixed.rename_axis("name"),
@@ -55,3 +60,7 @@ def publish(
     names = folder.write({**tables, **own}, texts, console.command)
     console.show(f"\n{summary}\n\nWrote {', '.join(names)} in {folder.path.resolve()}")
     console.show(f"Open {(folder.path / 'report.html').resolve()} in a browser.")
+    if console.warnings:
+        # The verdict is on the computation alone, and a long summary has pushed the warnings off the screen.
+        some = "was 1 warning" if console.warnings == 1 else f"were {console.warnings} warnings"
+        console.show(f"There {some}: see the top of the report before you use the results.")

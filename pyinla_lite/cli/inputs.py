@@ -1,6 +1,7 @@
 """The flags that say how to read tables, graphs and polygons, and the reading itself."""
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,17 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--header", type=int, metavar="LINE", help="the line of the column names, from 1")
     group.add_argument("--cause", metavar="NAME", help="the cause of death to keep from a CDC WONDER export")
     group.add_argument(
-        "--keep", action="append", default=[], metavar="COLUMN=VALUE", help="use only such rows; may be repeated"
+        "--restore",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="FILE",
+        help="bring back the rows that a CDC WONDER export hides, from a table of their populations; without a file, "
+        "only those whose population appears under another cause",
     )
+    for flag, text in {"--keep": "use only such rows", "--drop": "leave out such rows"}.items():
+        text += "; may be repeated, or list values with commas"
+        group.add_argument(flag, action="append", default=[], metavar="COLUMN=VALUE", help=text)
 
 
 def add_graph_flags(parser: argparse.ArgumentParser) -> None:
@@ -54,9 +64,9 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
 def input_files(args: argparse.Namespace) -> list[Path]:
     """Every file that the flags name, so that no result takes the place of one."""
     given = vars(args)
-    names = [given.get(flag) for flag in ("table", "graph", "polygons", "standard")]
+    names = [given.get(flag) for flag in ("table", "graph", "polygons", "standard", "restore")]
     names += [given[flag][0] for flag in ("ids", "areas", "coordinates") if given.get(flag)]
-    return [Path(name).expanduser() for name in names if name]
+    return [Path(name).expanduser() for name in names if isinstance(name, str)]
 
 
 def column_in(table: pd.DataFrame, name: str, flag: str) -> str:
@@ -75,25 +85,39 @@ def load_table(args: argparse.Namespace, console: Console) -> pd.DataFrame:
     """The table, with its rows numbered from 1 as a person would count them."""
     options = {name: getattr(args, name) for name in _TABLE_FLAGS}
     options["separator"] = _SEPARATORS.get(args.separator, args.separator)
-    with console.naming(_TABLE_FLAGS):
+    options["restore"] = read_table(args.restore) if isinstance(args.restore, str) else args.restore
+    with console.naming(_TABLE_FLAGS | {"restore": "--restore"}):
         table = read_table(args.table, **options)
     if table.empty:
         raise InputError(f"{args.table} has no rows.")
     table.index = pd.RangeIndex(1, len(table) + 1)
-    wanted: dict[str, list[str]] = {}
-    for condition in args.keep:
-        name, equals, value = condition.partition("=")
+    wanted = pd.Series(True, index=table.index)
+    for rows in _selections(table, args.keep, "--keep"):
+        wanted &= rows
+    for rows in _selections(table, args.drop, "--drop"):
+        wanted &= ~rows
+    if not wanted.any():
+        raise InputError(f"--keep and --drop leave no row of {args.table}.")
+    return table if wanted.all() else table[wanted]
+
+
+def _selections(table: pd.DataFrame, conditions: list[str], flag: str) -> Iterator[Any]:
+    """For each column that the conditions name, the rows that have one of its values."""
+    texts: dict[str, list[str]] = {}
+    for condition in conditions:
+        name, equals, text = condition.partition("=")
         if not equals:
-            raise InputError(f"--keep takes COLUMN=VALUE, such as sex=F, not {condition!r}.")
-        wanted.setdefault(column_in(table, name, "--keep"), []).append(value)
-    for name, values in wanted.items():
+            raise InputError(f"{flag} takes COLUMN=VALUE, such as sex=F, not {condition!r}.")
+        texts.setdefault(column_in(table, name, flag), []).append(text)
+    for name, own in texts.items():
         keys = pd.Index(canonical(table[name]))
+        # A label such as "Adams County, CO" has a comma of its own.
+        values = [value for text in own for value in ([text] if canonical([text])[0] in keys else text.split(","))]
         if absent := [value for value, key in zip(values, canonical(values), strict=True) if key not in keys]:
             raise InputError(
-                f"--keep: no row has {examples(absent)} in {name!r}, only {examples(table[name].unique())}."
+                f"{flag}: no row has {examples(absent)} in {name!r}, only {examples(table[name].unique())}."
             )
-        table = table[keys.isin(canonical(values))]
-    return table
+        yield keys.isin(canonical(values))
 
 
 def load_graph(args: argparse.Namespace, console: Console, areas: Any = None) -> Graph:

@@ -4,14 +4,14 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
-from pyinla_lite.cli import demo, fit, graph, rates
-from pyinla_lite.cli.console import Console
+from pyinla_lite.cli.console import Console, in_shell_terms
 from pyinla_lite.errors import FitError, InputError
 
-COMMANDS = {"rates": rates, "fit": fit, "graph": graph, "demo": demo}
+COMMANDS = {name: import_module(f"pyinla_lite.cli.{name}") for name in ("rates", "fit", "graph", "demo")}
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
@@ -73,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _explained(error: Exception) -> str:
     if isinstance(error, InputError | FitError | OSError):
-        return str(error)
+        return in_shell_terms(str(error))
     if isinstance(error, MemoryError):
         return "The memory ran out. Close other programs, or fit fewer areas or years at a time."
     return (

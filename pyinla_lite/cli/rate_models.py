@@ -1,10 +1,12 @@
 """The two models of Jay, Oleson, Charlton and Arab (2021), with their priors, for a table from `cells.prepare`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.effects.ordering import reader_for
 from pyinla_lite.model.families.base import Family
@@ -28,6 +30,8 @@ def _levels(cells: pd.DataFrame) -> str:
 
 def _space_and_time(cells: pd.DataFrame) -> str:
     space = f"icar(area, name='space', {_SD}, scale=False)"
+    if "part" in cells:
+        space += " + iid(part, name='part', sd=1)"
     if not _several(cells, "time"):
         return space
     if reader_for(pd.Index(cells["time"].unique())) is None:
@@ -91,6 +95,18 @@ def coefficient_priors(cells: pd.DataFrame, model: str) -> dict[str, Normal]:
             "Poisson counts at the crude rate imply."
         )
     return priors
+
+
+def without_false_alarm(verdict: Verdict) -> Verdict:
+    """The coefficients that `coefficient_priors` holds are meant to follow their priors."""
+
+    def judged(finding: Finding) -> Finding:
+        # Hyperparameters are listed first, so a finding that starts with a coefficient names none.
+        if finding.evidence.startswith(("The data say little about 'C(age)", "The data say little about 'nonzero.C(")):
+            return replace(finding, ok=True, advice="That is to be expected of age groups with few cases or few zeros.")
+        return finding
+
+    return Verdict(tuple(map(judged, verdict.findings)))
 
 
 def default_model(cells: pd.DataFrame) -> str:

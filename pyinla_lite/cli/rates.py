@@ -1,21 +1,24 @@
 """`pyinla-lite rates`: smoothed, age-adjusted rates by area and time."""
 
 import argparse
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.cli import crude, fitting, inputs, memory, rate_models, values
+from pyinla_lite.cli import crude, fitting, inputs, rate_models, values
 from pyinla_lite.cli.cells import prepare
 from pyinla_lite.cli.console import Console
+from pyinla_lite.cli.parts import with_parts
 from pyinla_lite.cli.results import OF_RATES, ResultsFolder
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
+from pyinla_lite.outputs.memory import release_free_memory
 from pyinla_lite.outputs.standards import standard_weights
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.posterior.tables import COLUMNS
@@ -30,7 +33,7 @@ EXAMPLES = """\
   pyinla-lite rates deaths.csv --graph adjacency.txt --area fips --time year --age age \\
       --count deaths --population population --out results/
   pyinla-lite rates wonder.txt --graph counties.shp --area county_code --count deaths \\
-      --population population --model poisson"""
+      --population population --restore populations.csv"""
 # The rate of all areas together serves only as a reference in the report.
 DRAWS, DRAWS_FOR_ALL_AREAS = 1000, 250
 ROLES = {
@@ -90,7 +93,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
 
 def _names(table: pd.DataFrame, cells: pd.DataFrame, column: str) -> dict[Any, str]:
-    areas = cells["area"].drop_duplicates()
+    areas = cells.loc[~cells["added"], "area"].drop_duplicates()
     return dict(zip(areas, table.loc[areas.index, column].astype(object).fillna("").map(str), strict=True))
 
 
@@ -112,11 +115,13 @@ def _standard(args: argparse.Namespace, cells: pd.DataFrame) -> pd.Series | None
 def _fitted(args: argparse.Namespace, console: Console, cells: pd.DataFrame, graph: Graph) -> Fit:
     if args.link and args.model == "poisson":
         raise InputError("--link belongs to the hurdle's first stage. Leave it out with --model poisson.")
-    model = args.model or rate_models.default_model(cells)
+    model, cells = args.model or rate_models.default_model(cells), with_parts(cells, graph)
     family = rate_models.MODELS[model](cells, args.link or "cloglog")
     formula, prior = rate_models.count_formula(cells), rate_models.coefficient_priors(cells, model)
     console.tell(f"{graph!r}\nFitting the {model} model to {len(cells):,} rows")
-    with console.naming(fitting.FLAGS):
+    with console.naming(fitting.FLAGS), warnings.catch_warnings():
+        # `coefficient_priors` has named these age groups already, in the user's terms.
+        warnings.filterwarnings("ignore", "The data bound ")
         return fit(formula, cells, family, graph=graph, fixed_prior=prior, **fitting.fitting_options(args))
 
 
@@ -132,7 +137,7 @@ def estimate(
 ) -> None:
     """Fit the prepared cells, and write everything under the user's own column names."""
     weights, by = _standard(args, cells), [key for key in ("area", "time") if key in cells]
-    memory.release(len(cells))
+    release_free_memory()
     fitted = _fitted(args, console, cells, graph)
     console.tell("Drawing the rates")
 
@@ -140,7 +145,6 @@ def estimate(
 
     def beside_crude(groups: list[str], above: float | None, draws: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         direct = crude.crude_rates(cells, groups, age, standard, args.per).astype({"count": "Int64"})
-        memory.release(len(cells))
         smoothed = fitted.rates(groups, age=age, standard=standard, per=args.per, above=above, draws=draws)
         both = smoothed.join(direct.rename(columns={"rate": "crude", "count": "cases"}))
         own = [columns[key] for key in groups] or ["areas"]
@@ -148,8 +152,8 @@ def estimate(
 
     rates, direct = beside_crude(by, args.above, DRAWS)
     overall, _ = beside_crude(by[1:], None, DRAWS_FOR_ALL_AREAS)
-    memory.release(len(cells))
-    crude.check_level(overall)
+    release_free_memory()
+    crude.check_level(overall, args.per)
     adjusted = weights is not None and len(weights) > 1
     per = f"per {args.per:,.10g}"
     label = f"{'Age-adjusted rate' if adjusted else 'Rate'} {per}"
@@ -167,4 +171,5 @@ def estimate(
     else:
         subtitle += "The rates are not adjusted for age."
     title = args.title or f"Rates of {columns['count']} by {' and '.join(columns[key] for key in by)}"
-    fitting.publish(fitted, folder, console, tables, [atlas], (title, subtitle), facts, crude.comparison(rates, label))
+    check, findings = rate_models.without_false_alarm(fitting.checked(fitted, console)), crude.comparison(rates, label)
+    fitting.publish(fitted, check, folder, console, tables, [atlas], (title, subtitle), facts, findings)

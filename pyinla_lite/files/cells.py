@@ -17,6 +17,8 @@ from pyinla_lite.files.text import PathLike
 _SEPARATORS = ("\t", ";", "|", ",")
 # Text that a spreadsheet would run, behind any apostrophes that already guard it.
 FORMULA = re.compile(r"'*\s*[=+\-@]")
+# The prose that closes a CDC WONDER export is full of commas, and may be longer than its table.
+_WONDER_NOTES = re.compile(r'\n"?---"?[\s,;"]*\n"?Dataset:')
 _PLAIN = str.maketrans("０１２３４５６７８９．", "0123456789.", "\u200b")
 
 
@@ -86,7 +88,8 @@ def _agreement(lines: list[str], separator: str) -> int:
 
 
 def _find_separator(text: str) -> str:
-    lines = list(islice((line for line in io.StringIO(text[:500_000]) if line.strip()), 200))
+    body = _WONDER_NOTES.split(text[:500_000], maxsplit=1)[0]
+    lines = list(islice((line for line in io.StringIO(body) if line.strip()), 200))
     best = max(_SEPARATORS, key=lambda separator: _agreement(lines, separator))
     found = _agreement(lines, best)
     if 2 * found <= len(lines):

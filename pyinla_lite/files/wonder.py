@@ -8,12 +8,11 @@ import pandas as pd
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.causes import nested_causes, rows_of_cause
 from pyinla_lite.files.cells import Cells
-from pyinla_lite.files.columns import find_column
 from pyinla_lite.files.formats import read_cells
+from pyinla_lite.files.hidden_rows import absent_rows
 from pyinla_lite.files.layout import named_columns
 from pyinla_lite.files.numbers import typed_columns
 from pyinla_lite.files.text import PathLike, read_bytes
-from pyinla_lite.graph.ids import canonical, distinct, respell
 
 _COUNTS = ("deaths", "births", "count", "cases", "case_count")
 _FLAGS = ("suppressed", "unreliable", "missing", "not applicable", "not available")
@@ -25,8 +24,15 @@ def _snake(name: object) -> str:
     return re.sub(r"[^a-z0-9]+", "_", str(name).lower().replace("%", "percent")).strip("_")
 
 
+def _from_header(cells: Cells) -> Cells:
+    """Without any titles that were typed above the export."""
+    notes = (k for k, row in enumerate(cells.values[:20]) if _snake(row[0]) == "notes" and sum(row != "") > 1)
+    return cells.rows(slice(next(notes, 0), None))
+
+
 def is_wonder(cells: Cells) -> bool:
     """Whether the cells are a WONDER export, with or without its footer."""
+    cells = _from_header(cells)
     names = [_snake(name) for name in cells.values[0]]
     coded = names[0] == "notes" and any(f"{name}_code" in names for name in names)
     return any(name in _COUNTS for name in names) and bool(
@@ -58,45 +64,6 @@ def _measures(columns: dict[str, np.ndarray], path: PathLike) -> pd.DataFrame:
     return typed_columns(plain, str(path))
 
 
-def _population_cells(table: pd.DataFrame, strata: list[str], supplied: pd.DataFrame) -> pd.DataFrame:
-    """The user's populations, under the export's column names and spellings."""
-    keys = {}
-    for name in (name for name in strata if not name.endswith("_code")):
-        keys[name] = next((key for key in (f"{name}_code", name) if key in strata and key in supplied), None)
-    lacking = [f"{name}_code" if f"{name}_code" in strata else name for name, key in keys.items() if key is None]
-    if lacking:
-        raise InputError(f"The table given as restore= needs the columns {examples([*lacking, 'population'], 20)}.")
-    cells = pd.DataFrame({"population": supplied[find_column(supplied, "population")].to_numpy()})
-    for name, key in keys.items():
-        cells[key] = respell(pd.Index(supplied[key]), distinct(table[key]))
-        if not np.isin(canonical(distinct(table[key])), canonical(distinct(cells[key]))).any():
-            raise InputError(
-                f"No {key!r} in restore= occurs in the export, which has {examples(distinct(table[key]))}."
-            )
-        for twin in {name, f"{name}_code"}.intersection(strata) - {key}:
-            cells[twin] = cells[key].map(table.drop_duplicates(key).set_index(key)[twin])
-    repeated = cells.duplicated(list(keys.values()))
-    if repeated.any():
-        raise InputError(f"Rows {examples(supplied.index[repeated])} of restore= repeat a cell. Add them up first.")
-    return cells
-
-
-def _absent_rows(table: pd.DataFrame, groups: list[str], supplied: pd.DataFrame | None) -> pd.DataFrame:
-    """The combinations that the export lacks and whose population is known, from other causes or from the user."""
-    if "population" not in table:
-        raise InputError("Hidden rows cannot be restored in an export without a Population column.")
-    causes = [name for name in groups if _CAUSE.search(name)]
-    strata = [name for name in groups if name not in causes]
-    cells = table[[*strata, "population"]]
-    if supplied is not None:
-        cells = pd.concat([cells, _population_cells(table, strata, supplied)])
-    cells = cells[cells["population"] > 0].drop_duplicates(strata or None)
-    if causes:
-        cells = cells.merge(table[causes].drop_duplicates(), how="cross")
-    found = cells.merge(table[groups].drop_duplicates(), on=groups, how="left", indicator=True)
-    return found[found.pop("_merge") == "left_only"]
-
-
 def _mark_nested(table: pd.DataFrame, causes: list[str], path: PathLike, allow: bool) -> pd.DataFrame:
     for column in causes:
         labels = table[column].dropna().astype(str).unique()
@@ -126,13 +93,19 @@ def tidy_wonder(
     allow_nested: bool = True,
 ) -> pd.DataFrame:
     """The table of an export's cells; see `read_wonder`."""
-    body, notes = _split_footer(cells)
+    if not isinstance(restore, bool | pd.DataFrame):
+        raise InputError(f"restore= takes True or a table of populations, as from read_table, not {restore!r}.")
+    body, notes = _split_footer(_from_header(cells))
     if not notes:
         warn(f"{path} lacks WONDER's closing notes, so it may be cut short, and whether it hides rows is unknown.")
     raw = {_snake(name): values for name, values in named_columns(body, path, int(body.lines[0])).items()}
     names = list(raw)[1:]
     count = next(name for name in names if name in _COUNTS)
     first_measure = names.index(count)
+    if first_measure > 1:
+        # A total that has lost its mark in Notes still has neither label nor code in the innermost grouping.
+        labelled = (raw[names[first_measure - 1]] != "") | (raw[names[first_measure - 2]] != "")
+        raw = {name: values[labelled] for name, values in raw.items()}
     # WONDER repeats a label such as the year as its own code.
     groups = [
         name
@@ -140,8 +113,9 @@ def tidy_wonder(
         if not (name.endswith("_code") and np.array_equal(raw[name], raw.get(name.removesuffix("_code"), [])))
     ]
     measures = _measures({name: raw[name] for name in names[first_measure:]}, path)
-    if not pd.api.types.is_numeric_dtype(measures[count]):
-        raise InputError(f"Column {count!r} of {path} holds text that WONDER does not write. Export it again.")
+    for name in (count, "population"):
+        if name in measures and not pd.api.types.is_numeric_dtype(measures[name]):
+            raise InputError(f"Column {name!r} of {path} holds text that WONDER does not write. Export it again.")
     table = pd.concat([_groups(raw, groups, path), measures], axis=1)
 
     at_risk = table["population"] > 0 if "population" in table else True
@@ -163,16 +137,18 @@ def tidy_wonder(
             "upwards. Export it again with 'Show Zero Values' and 'Show Suppressed Values'"
         )
         if restore is False:
-            warn(f"{hidden}, or bring them back with read_wonder(path, restore=...).")
+            warn(f"{hidden}, or restore them from a table of populations, given as restore=.")
         else:
-            absent = _absent_rows(table, groups, restore if isinstance(restore, pd.DataFrame) else None)
+            of_cause = [name for name in groups if _CAUSE.search(name)]
+            strata = [name for name in groups if name not in of_cause]
+            absent = absent_rows(table, count, strata, of_cause, None if restore is True else restore)
             known = {count: np.nan if most else 0, bounds[0]: least, bounds[1]: most, "unreliable": True}
             if len(absent):
                 table = pd.concat([table, absent.assign(**known)], ignore_index=True)
-            if not isinstance(restore, pd.DataFrame):
+            if restore is True:
                 warn(
-                    f"{hidden}, or pass a table of populations as restore=. Only the {len(absent):,} rows whose "
-                    "population is given under another cause were restored."
+                    f"{hidden}, or give a table of populations as restore=. Only the rows whose population appears "
+                    "under another cause were restored."
                 )
 
     causes = [name for name in groups if _CAUSE.search(name) and not name.endswith("_code")]

@@ -26,6 +26,10 @@ def figures(pictures: Iterable[str]) -> str:
     return f'<div class="figures">{joined}</div>' if joined else ""
 
 
+def aside(text: str) -> str:
+    return f"<figure><figcaption>{escape(text)}</figcaption></figure>"
+
+
 def facts(lines: Mapping[str, str]) -> str:
     rows = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in lines.items())
     return f"<dl>{''.join(rows)}</dl>"

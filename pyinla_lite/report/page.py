@@ -1,11 +1,12 @@
 """The report of a fit: its verdict, maps, pictures and tables."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import FitWarning, InputError
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.writing import atomic_file
 from pyinla_lite.fitting.result import Fit
@@ -112,16 +113,25 @@ def _overview(atlas: Atlas) -> Iterator[str]:
         )
 
 
+def _pit(fit: Fit, bins: int) -> Iterator[str]:
+    """A doubt about the leave-out scores concerns this picture alone, so it stands beside it and is no warning."""
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", FitWarning)
+        figure = picture(
+            "Where each observation falls in its prediction from the others. Flat is good; a U means too much "
+            "confidence, and a hump too little.",
+            lambda ax: fit.plot.pit(bins=bins, ax=ax),
+        )
+    yield figure
+    yield from (markup.aside(str(doubt.message)) for doubt in doubts if issubclass(doubt.category, FitWarning))
+
+
 def _diagnostics(fit: Fit) -> Iterator[str]:
     solution = fit._solution
     if isinstance(solution.model.response.likelihood, Survival):
         yield picture("Survival under the model, and as observed.", lambda ax: fit.plot.survival(ax=ax))
     elif len(solution.model.data) <= MOST_ROWS_FOR_PIT and fit.method not in _WITHOUT_POSTERIOR:
-        yield picture(
-            "Where each observation falls in its prediction from the others. Flat is good; a U means too much "
-            "confidence, and a hump too little.",
-            lambda ax: fit.plot.pit(bins=10 if len(solution.model.data) < 1000 else 20, ax=ax),
-        )
+        yield from _pit(fit, bins=10 if len(solution.model.data) < 1000 else 20)
     fixed = fit.fixed.head(MOST_COEFFICIENTS)
     if len(fixed) > 1:
         size = 5.4, summaries.forest_size(len(fixed))[1] * 0.85

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.cli.main import main
 
 SIDE = 4
@@ -55,4 +56,4 @@ def command(tmp_path, monkeypatch, capsys):
 def quick(monkeypatch):
     """Leaves out the slow steps that do not bear on the tables: the check and the report."""
     monkeypatch.setattr("pyinla_lite.cli.fitting.render", lambda *_: "")
-    monkeypatch.setattr("pyinla_lite.Fit.check", lambda _: "")
+    monkeypatch.setattr("pyinla_lite.Fit.check", lambda _: Verdict(()))

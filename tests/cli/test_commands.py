@@ -9,6 +9,7 @@ import pytest
 import pyinla_lite as il
 from pyinla_lite.cli import families, values
 from pyinla_lite.cli.main import COMMANDS
+from pyinla_lite.errors import warn
 from pyinla_lite.model.families.registry import FAMILIES
 from pyinla_lite.priors import PC, LogNormal, Normal
 
@@ -17,11 +18,11 @@ CASES = {
     "truncated_poisson": ("I(y+1)", "--exposure e", {"exposure": "e"}),
     "negative_binomial": ("y", "--size 3", {"size": 3}),
     "binomial": ("y", "--trials 40 --link cloglog", {"trials": 40, "link": "cloglog"}),
-    "hurdle": ("y", "--nonzero ~x --link logit", {"nonzero": "~x", "link": "logit"}),
+    "hurdle": ("y", "--nonzero x --link Logit", {"nonzero": "~x", "link": "logit"}),
     "zero_inflated": ("y", "--zero ~1 --exposure e", {"zero": "~1", "exposure": "e"}),
     "gaussian": ("t", "--variance e", {"variance": "e"}),
     "weibull": ("t", "--event died --shape LogNormal(0,0.1)", {"event": "died", "shape": LogNormal(0, 0.1)}),
-    "log_logistic": ("t", "--event died --cure 0.1", {"event": "died", "cure": 0.1}),
+    "log_logistic": ("t", "--event died --cure 0.1 --shape x", {"event": "died", "cure": 0.1, "shape": "~x"}),
     "log_normal": ("t", "--event died --sd ~x", {"event": "died", "sd": "~x"}),
     "cox": ("t", "--event died --knots 4 --sd 0.3", {"event": "died", "knots": 4, "sd": 0.3}),
 }
@@ -57,13 +58,36 @@ def test_effects_keep_their_labels(command, table, quick):
     found = pd.read_csv("results/effects.csv").query("effect == 'area'").set_index("area")["mean"]
     expected = il.fit(formula, table, "poisson", graph="edges.csv").effects["area"]["mean"]
     assert found.to_dict() == pytest.approx(expected.to_dict())
-    assert pd.read_csv("results/fitted.csv")["row"].tolist() == list(range(1, 65))
+    rows = pd.read_csv("results/fitted.csv")
+    assert rows["row"].tolist() == list(range(1, 65)) and rows[["area", "died"]].equals(table[["area", "died"]])
+
+
+def test_rows_are_kept_and_dropped_by_value(command, table, quick):
+    flags = "--formula y~iid(area,sd=1) --family poisson --keep died=1 --drop area=1001,01002 --drop area=1003"
+    assert command("fit", "data.csv", *flags.split()).status == 0
+    assert pd.read_csv("results/fitted.csv")["row"].tolist() == list(table.query("died == 1 and area > 1003").index + 1)
+    assert "leave no row" in command("fit", "data.csv", *flags.split(), "--drop", "died=1").err
+
+
+def test_a_doubt_about_one_picture_stays_beside_it(command, table, monkeypatch):
+    monkeypatch.setattr("pyinla_lite.plots.diagnostics.pit", lambda *_: warn("Scores are rough.", il.FitWarning))
+    done = command("fit", "data.csv", "--formula", "y ~ 1", "--family", "poisson")
+    assert "warning" not in done.err + done.out and "Scores are rough." in Path("results/report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_messages_name_flags(command, table):
     start = ["fit", "data.csv", "--family", "poisson", "--formula"]
     assert "does not take --event. Its flags are --exposure" in command(*start, "y ~ x", "--event", "died").err
-    assert "pass --graph to fit" in command(*start, "y ~ icar(area)").err
+    assert "give --graph" in command(*start, "y ~ icar(area)").err
+    Path("few.csv").write_text("from,to\n1001,1002\n")
+    unknown = command(*start, "y ~ icar(area)", "--graph", "few.csv").err
+    assert "--drop COLUMN=ID" in unknown and "with --area" in unknown and "read_graph" not in unknown
+    for family in ("hurdle", "truncated_poisson"):
+        done = command(*start, "y ~ x", "--family", family)
+        assert done.status == 2 and "il." not in done.err
+    assert "back with --ids FILE COLUMN" in command("graph", "edges.csv", "--out", "map.graph").err
 
 
 @pytest.mark.parametrize(

@@ -50,13 +50,12 @@ def test_hurdle_rates_are_nearer_the_truth_than_crude_ones(command, deaths, quic
 
 @pytest.mark.parametrize("counts", ["no zeros", "only ones", "only zeros"])
 def test_an_age_group_bounded_on_one_side_keeps_its_rate(command, deaths, quick, counts):
-    """Under the diffuse priors, such a group's rate came out 15% low on real data."""
     last = deaths["age"] == "65+"
     own = {"no zeros": deaths["deaths"] + 8, "only ones": deaths["deaths"] % 2, "only zeros": 0}[counts]
     table = deaths.assign(deaths=deaths["deaths"].mask(last, own))
     Path("standard.csv").write_text("age,weight\n0-44,0\n45-64,0\n65+,1\n")
     done = command(*words(table, "--standard", "standard.csv", "--per", "1", "--method", "eb"))
-    assert "'65+' have too few zeros" in done.err
+    assert "'65+' have too few zeros" in done.err and done.err.count("warning:") == 1
     fitted, cases = result()["mean"] @ table["population"][last].to_numpy(), table["deaths"][last].sum()
     assert abs(fitted - cases) < 1 + np.sqrt(cases)
 
@@ -106,12 +105,56 @@ def test_suppressed_counts_of_a_wonder_export_are_ranges(command, deaths, quick)
         lines.append(f'\t"Name {row.fips}"\t"{row.fips}"\t"{row.year}"\t"{row.year}"\t{count}\t{row.population}')
     Path("wonder.txt").write_text("\n".join([*lines, '"---"', '"Dataset: simulated"']))
     flags = "--graph edges.csv --area county_code --time Year --count Deaths --population Population --per 1"
-    assert command("rates", "wonder.txt", *flags.split(), *FAST).status == 0
+    done = command("rates", "wonder.txt", *flags.split(), *FAST)
+    assert done.status == 0 and "warning" not in done.err
     # Read as zeros the hidden counts would add nothing, and read as missing they would be like the large ones.
     hidden = table["deaths"].between(1, 9).to_numpy()
     estimates = (result()["mean"] * table["population"].to_numpy())[hidden]
     assert hidden.sum() > 30 and estimates.between(1, 9).all()
     assert estimates.mean() == pytest.approx(table["deaths"][hidden].mean(), abs=1)
+
+
+def test_rows_that_a_wonder_export_hides_are_restored(command, deaths, quick):
+    table = deaths.groupby(["fips", "year"], as_index=False)[["deaths", "population"]].sum()
+    table[["fips", "year", "population"]].to_csv("people.csv", index=False)
+    lines = ["Notes\tCounty\tCounty Code\tYear\tYear Code\tDeaths\tPopulation"]
+    for row in table[table["deaths"] > 9].itertuples():
+        lines.append(f"\tName {row.fips}\t{row.fips}\t{row.year}\t{row.year}\t{row.deaths}\t{row.population}")
+    Path("wonder.txt").write_text("\n".join([*lines, "---", "Show Zero Values: False", "Show Suppressed: False"]))
+    flags = "wonder.txt --graph edges.csv --area county_code --time year --count deaths --population population --per 1"
+    done = command("rates", *flags.split(), *FAST)
+    assert "given as --restore" in done.err and "see the top of the report" in done.out.splitlines()[-1]
+    assert result()["mean"].mean() * table["population"].sum() > 1.2 * table["deaths"].sum()
+    assert "warning" not in command("rates", *flags.split(), *FAST, "--restore", "people.csv").err
+    assert result()["mean"] @ table["population"].to_numpy() == pytest.approx(table["deaths"].sum(), rel=0.1)
+
+
+def test_a_separate_part_of_the_map_keeps_its_own_level(command, deaths, quick):
+    edges = pd.read_csv("edges.csv")
+    edges[(edges["from"] > 1008) == (edges["to"] > 1008)].to_csv("edges.csv", index=False)
+    assert "separate parts" not in command(*words(deaths, *FAST)).err
+    # Two areas of the second part are too small to have cases. Under one level for both parts, they sink to offset
+    # the high rates of the others.
+    north, tiny = deaths["fips"] > "01008", deaths["fips"].isin(["01012", "01016"])
+    table = deaths.assign(population=np.where(tiny, 5, 20_000), truth=np.where(north, 3e-3, 1e-3))
+    table["deaths"] = np.random.default_rng(1).poisson(table["truth"] * table["population"])
+    assert "rates around '01009' differ" in command(*words(table, *FAST)).err
+    rates = result().groupby("fips")["mean"].mean()
+    assert rates["01016"] / rates[:8].mean() == pytest.approx(3, rel=0.15)
+
+
+def test_an_age_group_without_cases_raises_no_alarm(command, deaths, monkeypatch):
+    monkeypatch.setattr("pyinla_lite.cli.fitting.render", lambda *_: "")
+    done = command(*words(deaths.assign(deaths=deaths["deaths"].mask(deaths["age"] == "0-44", 0)), "--method", "eb"))
+    assert "say little about 'C(age)[0-44]'" in done.out and "PROBLEM  Priors" not in done.out
+
+
+def test_the_order_of_rows_and_edges_changes_no_rate(command, deaths, quick):
+    command(*words(deaths, "--method", "eb"))
+    clean = result()
+    pd.read_csv("edges.csv").sample(frac=1, random_state=1).iloc[:, ::-1].to_csv("edges.csv", index=False)
+    command(*words(deaths.sample(frac=1, random_state=1), "--method", "eb"))
+    pd.testing.assert_frame_equal(result(), clean, check_exact=True)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +165,7 @@ def test_suppressed_counts_of_a_wonder_export_are_ranges(command, deaths, quick)
         (["--standard", "mars"], "no standard population 'mars'"),
         (["--out", "edges.csv/results"], "edges.csv is a file"),
         (["--cause", "asthma"], "--cause selects from a CDC WONDER export"),
+        (["--restore"], "--restore brings back the rows that a CDC WONDER export hides"),
         (["--keep", "year=1999"], "no row has '1999'"),
         (["--per", "-1"], "above zero"),
         (["--model", "poisson", "--link", "logit"], "--link belongs to the hurdle"),
@@ -199,6 +243,5 @@ def test_saving_memory_on_a_large_table_changes_no_rate(command, deaths, quick, 
     command(*words(deaths, "--method", "eb", "--threads", "2"))
     before = contents()["rates.csv"]
     monkeypatch.setattr("pyinla_lite.posterior.joint.MOST_ROWS_SIDE_BY_SIDE", 0)
-    monkeypatch.setattr("pyinla_lite.cli.memory.MANY_ROWS", 0)
     assert command(*words(deaths, "--method", "eb", "--threads", "2")).status == 0
     assert contents()["rates.csv"] == before

@@ -1,5 +1,7 @@
 """The exports here are simulated, in WONDER's layout."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,7 +79,7 @@ def test_hidden_rows_are_announced_and_restored(export):
     columns = ["county_code", "year", "deaths_low", "deaths_high", "population"]
     with pytest.warns(InputWarning, match="0 to 9 deaths"):
         assert len(read_wonder(path, cause="Pneumonia")) == 1
-    with pytest.warns(InputWarning, match="Only the 1 rows"):
+    with pytest.warns(InputWarning, match="Only the rows whose population appears under another cause"):
         table = read_wonder(path, cause="Pneumonia", restore=True)
     assert table[columns].to_numpy().tolist() == [["08001", 1999, 50, 50, 3000], ["08003", 1999, 0, 9, 700]]
     people = pd.DataFrame({"county_code": [8001, 8005], "year": 1999, "population": [2999, 40]})
@@ -91,3 +93,47 @@ def test_other_tables_are_refused(tmp_path):
     (tmp_path / "t.csv").write_text("notes,deaths\nx,1\n")
     with pytest.raises(InputError, match="not a CDC WONDER export"):
         read_wonder(tmp_path / "t.csv")
+
+
+RESAVED = {
+    "without quotes": lambda text: text.replace('"', ""),
+    "with a title": lambda text: "Deaths by county\n\n" + text,
+    "with an unmarked total": lambda text: text.replace('"Total"', ""),
+}
+
+
+@pytest.mark.parametrize("change", RESAVED)
+def test_an_export_saved_again_reads_the_same(export, change):
+    path = export(COUNTIES, *["A note, with a comma."] * 60)
+    clean = read_wonder(path)
+    path.write_text(RESAVED[change](path.read_text()))
+    pd.testing.assert_frame_equal(read_table(path), clean)
+
+
+def test_only_what_the_query_covered_is_restored(export):
+    path = export(CAUSES, *HIDDEN)
+    people = pd.DataFrame({"FIPS": [8001, 8005, 8005, 9001], "Year": [1999, 1999, 1998, 1999], "Population": 3000})
+    with pytest.warns(InputWarning) as caught:
+        table = read_table(path, cause="Pneumonia", restore=people)
+    assert list(table["county_code"]) == ["08001", "08003", "08005"] and set(table["year"]) == {1999}
+    assert "years 1998" in str(caught[0].message) and "states '09'" in str(caught[1].message)
+
+
+def test_populations_that_are_not_the_querys_are_doubted(export):
+    path = export(COUNTIES, *HIDDEN)
+    people = pd.DataFrame({"county_code": [1001, 1011], "population": [471307, 900_000]})
+    with pytest.warns(InputWarning, match="1 restored rows have so many people.*01011"):
+        read_wonder(path, restore=people)
+    with pytest.raises(InputError, match="typically 2 times"):
+        read_wonder(path, restore=people * [1, 2])
+    with pytest.raises(InputError, match="needs the columns 'county_code', 'population'"):
+        read_wonder(path, restore=people[["population"]])
+    with pytest.raises(InputError, match="True or a table"):
+        read_wonder(path, restore="people.csv")
+
+
+@pytest.mark.parametrize(("cell", "column"), [("122", "deaths"), ("471307", "population")])
+def test_stray_text_among_the_numbers_is_refused(export, cell, column):
+    with warnings.catch_warnings(), pytest.raises(InputError, match=f"'{column}' .* holds text"):
+        warnings.simplefilter("ignore", InputWarning)
+        read_wonder(export(COUNTIES.replace(cell, "#DIV/0!")))
