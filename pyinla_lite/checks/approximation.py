@@ -48,6 +48,10 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
     if report.open_tails:
         evidence = f"The posterior of {examples(_moved_by(posterior, report.open_tails))} does not fall off."
         yield Finding("Integration", False, evidence, "The data do not bound it: give it a proper prior that does.")
+    elif report.lost_ridge:
+        names = examples(_moved_by(posterior, report.lost_ridge))
+        evidence = f"The data fix only a combination of {names}, and their intervals miss part of its curved ridge."
+        yield Finding("Integration", False, evidence, "Drop one of two terms that do the same job, or fix its sd.")
     elif not integrated and posterior.problem.parameters.size:
         evidence = "The hyperparameters are held at their mode, so intervals leave out their uncertainty."
         yield Finding("Integration", True, evidence, 'method="laplace" includes it.')

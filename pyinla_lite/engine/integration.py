@@ -24,6 +24,7 @@ class Report:
     change: what the last batch of points did to the log density of theta, as an sd over its posterior.
     failures: probable thetas at which the latent approximation broke down.
     open_tails: hyperparameters whose posterior had not fallen off where the search ended.
+    lost_ridge: those along a ridge that curves too sharply to be followed.
     """
 
     correction: Correction
@@ -32,6 +33,7 @@ class Report:
     change: float = 0.0
     failures: int = 0
     open_tails: tuple[int, ...] = ()
+    lost_ridge: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def explore(
     if integrate and size:
         try:
             found = map_out(evaluator, summit)
-        except np.linalg.LinAlgError as error:
+        except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
             raise FitError(
                 "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
                 'effect that the data say nothing about; method="eb" shows where their mode lies.'
@@ -135,7 +137,8 @@ def explore(
         tails = [
             int(np.abs(axis).argmax()) for axis, p in zip(surrogate.axes.T, surrogate.profiles, strict=True) if p.open
         ]
-        report = Report(correction, evaluator.count, summit.distance, found.change, failures, tuple(tails))
+        ridge = tuple(np.argsort(-np.abs(surrogate.axes[:, 0]))[:2].tolist()) if surrogate.profiles[0].lost else ()
+        report = Report(correction, evaluator.count, summit.distance, found.change, failures, tuple(tails), ridge)
     else:
         points, weights = [summit.point], np.ones(1)
         sample = summit.point.theta + (

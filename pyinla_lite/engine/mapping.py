@@ -51,7 +51,8 @@ def settle(evaluator: Evaluator, summit: Summit[Point], within: float) -> Summit
 def _most_points(evaluator: Evaluator) -> int:
     """More where they are cheap."""
     size = len(evaluator.start)
-    wanted = np.clip(2e7 / evaluator.system.cost, 12 * size + 10, 30 * size + 10)
+    cost = evaluator.system.cost * (4**evaluator.system.predictors if evaluator.propagating else 1)
+    wanted = np.clip(2e7 / cost, 12 * size + 10, 30 * size + 10)
     return int(min(wanted, MOST_EQUATIONS / (size + 1) - 10))
 
 

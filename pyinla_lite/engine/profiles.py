@@ -5,7 +5,7 @@ profile of the longest axis follows a curved ridge without any further evaluatio
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -22,12 +22,16 @@ WIDEST_BEND = 3.0
 
 @dataclass(frozen=True)
 class Knot:
-    """At `position` on an axis: the ridge's log density less that at the mode, its slope and its offsets."""
+    """At `position` on an axis: the ridge's log density less that at the mode, its slope and its offsets.
+
+    lost: the ridge is still high here, but too far aside to be followed.
+    """
 
     position: float
     height: float
     slope: float
     aside: Array
+    lost: bool = False
 
 
 def walk(
@@ -56,6 +60,10 @@ def walk(
             step[k], height = -off, height - fall
         turn = (start + step - aside) / (side * (position - inside))
         knot = Knot(side * position, height, pull[index] + pull @ turn, start + step)
+        if again and np.abs(step).max() >= WIDEST_BEND and height < -3:
+            knot = replace(knot, lost=_climbs_back(evaluate, point, axes[:, index + 1 :], centre.log_density))
+        if knot.lost:
+            return knot
         return (look(knot.aside, False) or knot) if again and step @ step > 1.5 and height > -2 * DEEP_ENOUGH else knot
 
     for _ in range(12):
@@ -77,10 +85,24 @@ def walk(
     return knots
 
 
+def _climbs_back(evaluate: Callable[[Array], Located | None], point: Located, across: Array, top: float) -> bool:
+    """Whether a few steps across an axis lead from far below to near the top."""
+    length, start = 1.0, point.log_density
+    for _ in range(4):
+        pull = point.gradient @ across
+        trial = evaluate(point.theta + length * across @ pull)
+        if trial is None or trial.log_density < point.log_density:
+            length /= 3
+        else:
+            point = trial
+    return point.log_density > max(top - 2.5, start + 6)
+
+
 class Profile:
     """A cubic Hermite spline through the knots, continued by concave tails; and the normal scores of its density."""
 
     def __init__(self, knots: list[Knot]) -> None:
+        self.lost = any(knot.lost for knot in knots)
         still = np.zeros(len(knots[0].aside))
         knots = [knot for knot in knots if knot.height > -40]
         for side in (-1.0, 1.0):

@@ -10,7 +10,8 @@ from pyinla_lite.engine.system import System
 from pyinla_lite.engine.tilted_clusters import Clusters
 from pyinla_lite.engine.tilted_rows import tilt_rows
 
-MOST_SWEEPS = 300
+# From a Laplace approximation, and from the sites of a nearby theta.
+MOST_SWEEPS, MOST_WARM_SWEEPS = 200, 40
 # A coefficient that only its prior bounds drifts for ever, to no effect; the tolerance doubles after this many sweeps.
 PATIENCE = 25
 
@@ -42,7 +43,8 @@ def propagate(
     """
     precision, eta = system.prior.at(theta), system.predictor(x)
     damping, last_steps = 1.0, None
-    for sweep in range(MOST_SWEEPS):
+    most = MOST_SWEEPS if known else MOST_WARM_SWEEPS
+    for sweep in range(most):
         factor, curvature = (known.factor, known.curvature) if known else safe_factor(system, precision, curvature)
         step = factor.solve(system.gather(slope) - precision.matrix @ x)
         change = system.spread(step)
@@ -73,7 +75,7 @@ def propagate(
         last_steps, damping = steps, min(damping, 1 / max(min(largest[0], 1 + largest[1]), 1) ** 0.5)
         slope, curvature = slope + damping * (tilted.sites.slope - slope), curvature + damping * bend
     else:
-        raise DivergenceError(f"expectation propagation had not converged after {MOST_SWEEPS} sweeps")
+        raise DivergenceError(f"expectation propagation had not converged after {most} sweeps")
 
     log_density = precision.log_scale + tilted.log_mass - 0.5 * (x @ (precision.matrix @ x) + factor.log_det)
     mean = x + solved[:, 0]

@@ -24,7 +24,7 @@ def density_moments(
         own = top + np.log(weights @ np.exp(gap - top))
         log_mean = own if log_mean is None else np.logaddexp(log_mean, own)
         # A node so far out that the density vanishes there says more about the approximation than about the row.
-        np.maximum(gap, top - 50, out=gap)
+        np.maximum(gap, -50 - 20 * np.abs(top), out=gap)
         first += weights @ gap
         second += weights @ (gap * gap)
     return np.array([plug_in + first, np.maximum(second - first * first, 0), plug_in + log_mean, plug_in])

@@ -2,7 +2,7 @@
 
 Such rows are nearly one variable, and updates made row by row miss how they bend it together. With z the
 standardised part of the predictor that they share, eta_i = m_i + a_i z + r_i e_i. The level's rows are tilted
-together, by quadrature over z; the small remainders e_i are averaged over two points.
+together, by quadrature over z; the remainders e_i are taken as independent, and integrated row by row.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from pyinla_lite.engine.layout import Design, Product
 from pyinla_lite.engine.point import Evaluation, Sites
 from pyinla_lite.engine.quadrature import normal_rule, normalise
 from pyinla_lite.engine.system import System
-from pyinla_lite.engine.tilted_rows import Tilted, expected_score
+from pyinla_lite.engine.tilted_rows import Tilted, family_scores
 from pyinla_lite.linalg.patterns import with_data
 
 # The shared part must be this share of its rows' variance, and they must be this uncertain, for clusters to pay.
@@ -64,42 +64,59 @@ class Clusters:
         shaped = np.clip(factor[members] + tilt[members] * distance, 0.05 * factor[members], 4)
         return expected * shaped * (factor * along_total / total(shaped * along))[members]
 
+    def _given_z(self, family: Array, eta: Array, loading: Array, rest: Array, sites: Sites, nodes: Array) -> Array:
+        """For each z and row, with the row's remainder e integrated out. R is the log likelihood less the site.
+
+        The log mass of R; the mean of its slope; its expected curvature less the variance of that slope; and the
+        derivative in each of the family's hyperparameters.
+        """
+        slope, curvature, weights = sites.slope[0], sites.curvature[0, 0], self.system.weights
+        (inner,), inner_weights = normal_rule((3, 5, 11, 33)[np.searchsorted([0.3, 0.7, 2], rest.max())])
+        repeated = self.system.likelihood.take(np.tile(np.arange(len(slope)), len(inner)))
+        found = np.empty((3 + len(family), len(nodes), len(slope)))
+        for k, z in enumerate(nodes):
+            gap = loading * z + rest * inner[:, None]
+            at = (eta + gap).reshape(1, -1)
+            parts = *repeated.derivatives(at, family, 2), *family_scores(repeated, at, family)
+            value, first, second, *scores = (part.reshape(gap.shape) * weights for part in parts)
+            remainder = np.maximum(value, -1e100) - gap * (slope - 0.5 * curvature * gap)
+            found[0, k], shares = normalise(remainder, inner_weights)
+            first += curvature * gap - slope
+            found[1, k] = _average(first, shares)
+            found[2, k] = -_average(second + (first - found[1, k]) ** 2, shares) - curvature
+            found[3:, k] = np.reshape([_average(score, shares) for score in scores], (-1, len(slope)))
+        return found
+
     def tilt(self, theta: Array, mean: Array, variance: Array, sites: Sites, covariance: Array) -> Tilted:
-        system, members, family = self.system, self.members, theta[self.system.family]
+        members, slope, curvature = self.members, sites.slope[0], sites.curvature[0, 0]
         loading = self.loadings(covariance, variance)
         rest = np.sqrt(np.maximum(variance[0, 0] - loading**2, 0))
-        slope, curvature = sites.slope[0], sites.curvature[0, 0]
-        widest = np.abs(loading).max()
-        (nodes,), weights = normal_rule(9 if widest < 0.6 else 17 if widest < 2 else 41)
+        (nodes,), weights = normal_rule((9, 17, 41)[np.searchsorted([0.6, 2], np.abs(loading).max())])
+        value, *others = self._given_z(theta[self.system.family], mean, loading, rest, sites, nodes)
 
         def total(values: Array) -> Array:
             return np.bincount(members, values)
 
-        def sides(z: float) -> list[Array]:
-            return [mean + (loading * z + rest), mean + (loading * z - rest)]
-
-        value, first, second = np.empty((3, len(nodes), len(slope)))
-        for k, z in enumerate(nodes):
-            up, down = (system.derivatives(eta, theta, 2) for eta in sides(z))
-            value[k], first[k], second[k] = ((high + low).reshape(-1) / 2 for high, low in zip(up, down, strict=True))
-        leverage = total(curvature * loading**2)
-        remainder = np.array([total(row) for row in value])
-        remainder += np.outer(nodes**2 / 2, leverage) - np.outer(nodes, total(slope * loading))
-        mass, shares = normalise(remainder, weights)
+        mass, shares = normalise(np.array([total(row) for row in value]), weights)
         shift = nodes @ shares
         centred = nodes[:, None] - shift
         spread, skew = (shares * centred**2).sum(0), (shares * centred**2 * centred).sum(0)
+        pull, excess, *scores = (_average(part, shares[:, members]) for part in others)
 
-        shares = shares[:, members]
-        pull, bend = (np.where(shares > 0, shares * part, 0).sum(0) for part in (first, -second))
-        bend = self._share_out(np.maximum(bend, 1e-12), np.maximum(1 / spread - 1 + leverage, 0), loading**2, rest**2)
+        # Each row's curvature would match the variance of its remainder; together they must match that of z.
+        expected = np.maximum(curvature + excess / np.maximum(1 - excess * rest**2, 0.1), 1e-12)
+        wanted = np.maximum(1 / spread - 1 + total(curvature * loading**2), 0)
+        bend = self._share_out(expected, wanted, loading**2, rest**2)
         third = (skew / spread**3 / (total(bend * np.abs(loading) ** 3) + 1e-300))[members] * bend * np.sign(loading)
-        score = np.zeros(len(family))
-        for k, z in enumerate(nodes if len(family) else ()):
-            for eta in sides(z):
-                score += expected_score(system.likelihood, eta, family, shares[k] * system.weights / 2)
-        new = Sites((pull + bend * loading * shift[members])[None], bend[None, None], third[None, None, None])
-        return Tilted(new, float(mass.sum() + 0.5 * curvature @ rest**2), score)
+        # By Stein's identity the site's slope at the tilted mean is the likelihood's expected slope.
+        moved = loading * shift[members] + rest**2 * pull
+        new = Sites((slope + pull + (bend - curvature) * moved)[None], bend[None, None], third[None, None, None])
+        return Tilted(new, float(mass.sum()), np.array([score.sum() for score in scores]))
+
+
+def _average(values: Array, shares: Array) -> Array:
+    """Over the first axis; a node without weight may hold anything."""
+    return np.where(shares > 1e-30, shares * values, 0).sum(0)
 
 
 def find_clusters(system: System, evaluation: Evaluation) -> Clusters | None:

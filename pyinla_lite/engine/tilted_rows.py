@@ -29,13 +29,12 @@ class Tilted:
     family_gradient: Array
 
 
-def expected_score(likelihood: Likelihood, eta: Array, theta: Array, shares: Array) -> Array:
-    """The derivative of the log density in each of the family's hyperparameters, summed with `shares`."""
-    score = np.zeros(len(theta))
-    for j, step in enumerate(STEP * np.eye(len(theta))):
-        change = likelihood.log_density(eta, theta + step) - likelihood.log_density(eta, theta - step)
-        score[j] = np.where(shares > 0, shares * change, 0).sum() / (2 * STEP)
-    return score
+def family_scores(likelihood: Likelihood, eta: Array, theta: Array) -> list[Array]:
+    """The derivative of the log density in each of the family's hyperparameters."""
+    return [
+        (likelihood.log_density(eta, theta + step) - likelihood.log_density(eta, theta - step)) / (2 * STEP)
+        for step in STEP * np.eye(len(theta))
+    ]
 
 
 def nodes_for_each_row(predictors: int) -> tuple[int, ...]:
@@ -62,8 +61,8 @@ def tilt_rows(system: System, theta: Array, mean: Array, variance: Array, sites:
             remainder += (0.5 * squares.T) @ _congruent(curvature, root).reshape(count * count, -1)
             mass, shares = normalise(remainder, weights)
             log_mass += mass.sum()
-            if len(family):
-                score += expected_score(likelihood, eta, family, shares * system.weights[rows])
+            for j, own in enumerate(family_scores(likelihood, eta, family)):
+                score[j] += np.where(shares > 0, shares * own, 0).sum(0) @ system.weights[rows]
 
             first = nodes @ shares
             second = (squares @ shares).reshape(count, count, -1) - first[:, None] * first

@@ -111,3 +111,9 @@ def test_mixture_quantiles_match_a_large_sample(spread):
     np.testing.assert_allclose(sample.cdf(mixture.quantiles(levels)), np.outer(levels, np.ones(4)), atol=0.002)
     np.testing.assert_allclose(sample.quantiles(levels), np.quantile(sample.values, levels, axis=0))
     np.testing.assert_allclose(mixture.moments(np.arctan)[0], sample.moments(np.arctan)[0], atol=0.02)
+
+
+def test_p_dic_counts_the_coefficients_even_where_rows_fit_badly():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=40), "y": rng.poisson(1000 * rng.lognormal(0, 1.5, 40))})
+    assert il.fit("y ~ x", data, "poisson").criteria["p_dic"] == pytest.approx(2, abs=0.01)

@@ -40,7 +40,8 @@ def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain
     if found.surrogate is None or cloud is None:
         return _chains(Guide.at(system, centre), [], [centre.theta] * len(rngs), rngs), nested.log_evidence
     root = np.linalg.cholesky(np.atleast_2d(np.cov(cloud.thetas.T, aweights=cloud.weights)) + 1e-12 * np.eye(size))
-    moves = [Jump(found.surrogate, cloud), Walk(root / size**0.5)] if size <= MOST_FOR_JUMPS else [Glide(root, 12)]
+    mapped = size <= MOST_FOR_JUMPS and not nested.report.lost_ridge
+    moves = [Jump(found.surrogate, cloud), Walk(root / size**0.5)] if mapped else [Glide(root, 12)]
     starts = [rng.choice(cloud.thetas, p=cloud.weights) for rng in rngs]
     return _chains(
         Guide.across(system, centre, nested.points, nested.weights), moves, starts, rngs
