@@ -8,10 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.chart import Chart
 from pyinla_lite.engine.laplace import laplace
 from pyinla_lite.engine.newton import DivergenceError
 from pyinla_lite.engine.point import Evaluation, Point
 from pyinla_lite.engine.propagation import propagate, refine
+from pyinla_lite.engine.search import Summit
 from pyinla_lite.engine.skewness import Skewness
 from pyinla_lite.engine.system import System
 from pyinla_lite.engine.threads import in_threads
@@ -28,7 +30,8 @@ R = TypeVar("R")
 class Evaluator:
     """Keeps the points so far. It starts with Laplace's method, and may be switched to expectation propagation.
 
-    `metric` whitens theta, for judging which points are near. `failures` holds (theta, reason).
+    `metric` whitens theta, for judging which points are near. `failures` holds (theta, reason). Its thetas and
+    gradients are in the coordinates of `chart`.
     """
 
     def __init__(self, system: System, tick: Callable[[], None] = lambda: None, threads: int = 1) -> None:
@@ -38,7 +41,7 @@ class Evaluator:
         self.points: list[Point] = []
         self.failures: list[tuple[Array, str]] = []
         self.metric, self.count, self.tolerance = np.eye(len(self.start)), 0, 1.0
-        self.propagating = False
+        self.propagating, self.chart = False, Chart(system.problem.parameters)
         self.clusters: Clusters | None = None
         self.skewness: Skewness | None = None
 
@@ -50,8 +53,18 @@ class Evaluator:
         except DivergenceError as error:
             self.failures.append((theta, str(error)))
             return None
-        self.points.append(self.skewness.add_to(evaluation) if self.skewness else evaluation.point)
-        return self.points[-1]
+        point = self.chart.enter(self.skewness.add_to(evaluation) if self.skewness else evaluation.point)
+        self.points.append(point)
+        return point
+
+    def use(self, chart: Chart, summit: Summit[Point]) -> Summit[Point]:
+        """Change the coordinates of all that is known, and of this summit."""
+        old, self.chart, self.latest = self.chart, chart, None
+        self.points = [chart.enter(old.leave(point)) for point in self.points]
+        self.failures = [(chart.to_chart(old.to_theta(theta)), reason) for theta, reason in self.failures]
+        point = chart.enter(old.leave(summit.point))
+        change = np.linalg.solve(old.jacobian(summit.point.theta), chart.jacobian(point.theta))
+        return Summit(point, change.T @ summit.hessian @ change)
 
     def together(self, jobs: Sequence[Callable[["Evaluator"], R]]) -> list[R]:
         """Run jobs side by side. Each sees only the earlier points and its own, so the order cannot matter."""
@@ -83,11 +96,11 @@ class Evaluator:
         except np.linalg.LinAlgError as error:
             raise DivergenceError("the prior precision of an effect is singular") from error
 
-    def _from_neighbours(self, theta: Array) -> Evaluation:
-        system = self.system
+    def _from_neighbours(self, position: Array) -> Evaluation:
+        system, theta = self.system, self.chart.to_theta(position)
         if not self.points:
             return laplace(system, theta, system.problem.start, None, self.tolerance)
-        neighbours, weights = self._neighbours(theta)
+        neighbours, weights = self._neighbours(position)
         nearest, x = neighbours[0], _blend([point.centre for point in neighbours], weights)
         if not self.propagating:
             variance = nearest.row_variance[..., system.live]

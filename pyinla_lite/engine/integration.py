@@ -8,10 +8,10 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.corrections import Correction, choose_correction
 from pyinla_lite.engine.evaluator import Evaluator
-from pyinla_lite.engine.mapping import map_out, settle
+from pyinla_lite.engine.mapping import Map, map_out, settle, straighten
 from pyinla_lite.engine.point import Point
 from pyinla_lite.engine.search import Summit, axes_of, climb
-from pyinla_lite.engine.surrogate import Cloud, Surrogate, even_normals
+from pyinla_lite.engine.surrogate import even_normals
 from pyinla_lite.engine.system import System
 from pyinla_lite.errors import FitError
 
@@ -50,12 +50,11 @@ class Approximation:
 
 @dataclass(frozen=True)
 class Exploration:
-    """An approximation, and what a sampler can reuse of the work behind it."""
+    """An approximation, its point at the mode, and the map of theta, which a sampler can reuse."""
 
     approximation: Approximation
-    summit: Summit[Point]
-    surrogate: Surrogate | None = None
-    cloud: Cloud | None = None
+    centre: Point
+    map: Map | None = None
 
 
 def first_point(evaluator: Evaluator) -> Point:
@@ -114,42 +113,42 @@ def explore(
     evaluator.forget_far(summit.point.log_density, 8)
     correction, centre = choose_correction(evaluator, summit, corrections)
     summit = settle(evaluator, Summit(centre, summit.hessian), 0.5 if integrate else 0.02)
-
-    surrogate = cloud = None
-    if integrate and size:
-        try:
-            found = map_out(evaluator, summit)
-        except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
-            raise FitError(
-                "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
-                'effect that the data say nothing about; method="eb" shows where their mode lies.'
-            ) from error
-        summit, surrogate, cloud, points, weights = (
-            found.summit,
-            found.surrogate,
-            found.cloud,
-            found.points,
-            found.weights,
-        )
-        sample, sample_weights, evidence = cloud.thetas, cloud.weights, cloud.log_evidence
-        failed = np.array([theta for theta, _ in evaluator.failures]).reshape(-1, size)
-        failures = int((surrogate.log_density(failed) > surrogate.top - 3 - size / 2).sum())
-        tails = [
-            int(np.abs(axis).argmax()) for axis, p in zip(surrogate.axes.T, surrogate.profiles, strict=True) if p.open
-        ]
-        ridge = tuple(np.argsort(-np.abs(surrogate.axes[:, 0]))[:2].tolist()) if surrogate.profiles[0].lost else ()
-        report = Report(correction, evaluator.count, summit.distance, found.change, failures, tuple(tails), ridge)
-    else:
-        points, weights = [summit.point], np.ones(1)
-        sample = summit.point.theta + (
-            even_normals(4096, size) @ axes_of(summit.hessian).T if size else np.zeros((1, 0))
-        )
-        sample_weights = np.full(len(sample), 1 / len(sample))
+    if not (integrate and size):
+        normals = even_normals(4096, size) if size else np.zeros((1, 0))
+        sample = summit.point.theta + normals @ axes_of(summit.hessian).T
         evidence = summit.point.log_density - 0.5 * np.linalg.slogdet(summit.hessian / (2 * np.pi))[1]
-        report = Report(correction, evaluator.count, summit.distance)
-    kept = tuple(_finish(point, centre, correction) for point, weight in zip(points, weights, strict=True) if weight)
-    approximation = Approximation(kept, weights[weights > 0], sample.T, sample_weights, float(evidence), report)
-    return Exploration(approximation, summit, surrogate, cloud)
+        points, report = (
+            (_finish(summit.point, centre, correction),),
+            Report(correction, evaluator.count, summit.distance),
+        )
+        weights = np.full(len(sample), 1 / len(sample))
+        return Exploration(Approximation(points, np.ones(1), sample.T, weights, float(evidence), report), summit.point)
+    try:
+        found = map_out(evaluator, straighten(evaluator, summit))
+    except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
+        raise FitError(
+            "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
+            'effect that the data say nothing about; method="eb" shows where their mode lies.'
+        ) from error
+    chart, cloud, used = found.chart, found.cloud, np.flatnonzero(found.weights)
+    approximation = Approximation(
+        tuple(_finish(chart.leave(found.points[k]), centre, correction) for k in used),
+        found.weights[used],
+        chart.to_theta(cloud.thetas).T,
+        cloud.weights,
+        cloud.log_evidence,
+        _report(evaluator, found, correction),
+    )
+    return Exploration(approximation, chart.leave(found.summit.point), found)
+
+
+def _report(evaluator: Evaluator, found: Map, correction: Correction) -> Report:
+    surrogate, leading = found.surrogate, np.argsort(-np.abs(found.surrogate.axes), axis=0).T.tolist()
+    failed = np.array([theta for theta, _ in evaluator.failures]).reshape(-1, surrogate.size)
+    failures = int((surrogate.log_density(failed) > surrogate.top - 3 - surrogate.size / 2).sum())
+    tails = tuple(own[0] for own, profile in zip(leading, surrogate.profiles, strict=True) if profile.open)
+    ridge = tuple(leading[0][:2]) if surrogate.profiles[0].lost and found.change > 0.1 else ()
+    return Report(correction, evaluator.count, found.summit.distance, found.change, failures, tails, ridge)
 
 
 def _finish(point: Point, centre: Point, correction: Correction) -> Point:

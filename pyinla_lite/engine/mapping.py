@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.engine.chart import Chart, first_chart, refitted
 from pyinla_lite.engine.design import next_points
 from pyinla_lite.engine.evaluator import Evaluator
 from pyinla_lite.engine.marginals import Sample
@@ -27,8 +27,12 @@ CHEAP, FEW_POINTS_ABOVE = 50_000, 150_000
 
 @dataclass(frozen=True)
 class Map:
-    """`change` is what the last batch of points did to the surrogate's log density, as an sd over the posterior."""
+    """All in the coordinates of `chart`.
 
+    change: what the last batch of points did to the surrogate's log density, as an sd over the posterior.
+    """
+
+    chart: Chart
     summit: Summit[Point]
     surrogate: Surrogate
     cloud: Cloud
@@ -64,13 +68,34 @@ def _profiles(evaluator: Evaluator, centre: Point, axes: Array, which: range, ac
     return [Profile([Knot(0, 0, slopes[j], 0 * slopes), *walks[2 * k], *walks[2 * k + 1]]) for k, j in enumerate(which)]
 
 
+def _sketch(evaluator: Evaluator, summit: Summit[Point]) -> Surrogate:
+    """The surrogate from the profiles alone."""
+    axes = axes_of(summit.hessian)
+    profiles = _profiles(evaluator, summit.point, axes, range(1, len(axes)), [])
+    profiles = _profiles(evaluator, summit.point, axes, range(1), profiles) + profiles
+    return Surrogate(summit.point, axes, profiles, evaluator.points)
+
+
+def straighten(evaluator: Evaluator, summit: Summit[Point]) -> Summit[Point]:
+    """Where variances compete, move to a chart in which their ridge is straight, improving it from trial points."""
+    chart = first_chart(evaluator.system.problem, summit.point.theta, summit.hessian)
+    if not chart.components:
+        return summit
+    stiffness = chart.direction @ summit.hessian @ chart.direction
+    for _ in range(1 + any(own.others for own in chart.components)):
+        summit = settle(evaluator, evaluator.use(chart, summit), 0.5)
+        surrogate = _sketch(evaluator, summit)
+        cloud = surrogate.cloud(1024)
+        evaluator.many(cloud.thetas[next_points(cloud, surrogate.scores, 2 * surrogate.size)])
+        chart = refitted(chart, [chart.leave(point) for point in evaluator.points], stiffness)
+        summit = Summit(max(evaluator.points, key=lambda point: point.log_density), summit.hessian)
+    return settle(evaluator, evaluator.use(chart, summit), 0.5)
+
+
 def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> Map:
     """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
-    parameters = evaluator.system.problem.parameters
-    size, axes = len(evaluator.start), axes_of(summit.hessian)
-    profiles = _profiles(evaluator, summit.point, axes, range(1, size), [])
-    profiles = _profiles(evaluator, summit.point, axes, range(1), profiles) + profiles
-    surrogate = Surrogate(summit.point, axes, profiles, evaluator.points)
+    surrogate = _sketch(evaluator, summit)
+    size, axes, profiles = surrogate.size, surrogate.axes, surrogate.profiles
     cloud, change, done = surrogate.cloud(2048, surrogate.cloud(512)), np.inf, False
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
     if evaluator.system.cost < CHEAP:
@@ -89,26 +114,35 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> M
         cloud = surrogate.cloud(2048 if size < 5 else 4096, cloud)
         difference = earlier.log_density(cloud.thetas) - cloud.log_density
         change = _change(cloud, difference)
-        done = change < settled and _tail_change(parameters, cloud, difference) < TAILS_SETTLED
+        done = change < settled and _tail_change(evaluator.chart, cloud, difference) < TAILS_SETTLED
         done |= change < settled and evaluator.count - first >= 6 * size
         used = evaluator.count - first
         count = min(max(2 * size + 2, used // 2), max(_most_points(evaluator) - used, size))
 
     # Values that disagree with their gradients, or a shape that cannot be fitted, leave the surrogate off its points.
-    bulk = [point for point in evaluator.points if point.log_density > surrogate.top - 2 - size / 2]
-    misses = surrogate.log_density(np.array([point.theta for point in bulk])) - [point.log_density for point in bulk]
+    seen = np.array([point.log_density for point in evaluator.points]) - surrogate.top
+    said = surrogate.log_density(np.array([point.theta for point in evaluator.points])) - surrogate.top
+    misses = (said - seen)[np.maximum(seen, said) > -2 - size / 2].clip(-5, 5)
     change = max(change, float(np.sqrt(np.mean(misses**2))))
     misfit = np.inf
     for attempt in range(4):
         points = [point for point in evaluator.points if point.log_density > surrogate.top - 10 - size]
         scores = surrogate.locate(np.array([point.theta for point in points]))[0]
-        weighting = Weighting(evaluator.system.problem, points, scores, cloud)
+        weighting = Weighting(evaluator.system.problem, evaluator.chart, points, scores, cloud)
         if not WELL_FITTED < weighting.misfit < 0.8 * misfit or attempt == 3:
             break
         misfit = weighting.misfit
         evaluator.many(weighting.helpful_thetas(size + 2))
     weights = weighting.pruned(6 * size + 6, WELL_FITTED)
-    return Map(summit, surrogate, surrogate.cloud(4096 if size == 1 else 16_384, cloud), points, weights, change)
+    return Map(
+        evaluator.chart,
+        summit,
+        surrogate,
+        surrogate.cloud(4096 if size == 1 else 16_384, cloud),
+        points,
+        weights,
+        change,
+    )
 
 
 def _change(cloud: Cloud, difference: Array) -> float:
@@ -117,13 +151,10 @@ def _change(cloud: Cloud, difference: Array) -> float:
     return 1.25 * float(cloud.weights @ np.abs(difference - cloud.weights @ difference))
 
 
-def _tail_change(parameters: Parameters, cloud: Cloud, difference: Array) -> float:
+def _tail_change(chart: Chart, cloud: Cloud, difference: Array) -> float:
     """On their own scales, where a long tail makes a little mass move the end of an interval far."""
-    found = parameters.values(cloud.thetas.T)
-    values, other = (
-        np.column_stack([found[name] for name in parameters.names]),
-        cloud.weights * np.exp(difference.clip(-9, 2)),
-    )
+    values = np.column_stack(list(chart.values(cloud.thetas).values()))
+    other = cloud.weights * np.exp(difference.clip(-9, 2))
     now, before = (
         Sample(values, weights / weights.sum()).quantiles((0.025, 0.975)) for weights in (cloud.weights, other)
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.drawing import LOWEST_GAP, Bent, draw_thetas, walled
 from pyinla_lite.engine.integration import Approximation
 from pyinla_lite.engine.marginals import Mixture, lognormal_shape, skewed
 from pyinla_lite.engine.newton import safe_factor
@@ -60,52 +61,23 @@ class NestedPosterior:
         return factor, Sites(sites.slope, curvature, sites.third)
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
-        """A draw d from a point's Gaussian is bent to d + H^-1 B'(l''' ((B d)^2 - v)) / 6.
-
-        That keeps the mean and the constraints, and gives every linear combination its first-order third cumulant.
-        """
         system = self.system
-        groups = np.searchsorted(
-            np.cumsum(self.weights)[:-1], rng.permutation((np.arange(count) + rng.random()) / count)
-        )
+        evenly = rng.permutation((np.arange(count) + rng.random()) / count)
+        groups = np.searchsorted(np.cumsum(self.weights)[:-1], evenly)
         x = np.empty((system.size, count), dtype=np.float32 if system.size * count > 10_000_000 else float)
         for k in np.unique(groups):
             point, columns = self.points[k], np.flatnonzero(groups == k)
-            factor, sites = self.restore(point)
-            bend = self._is_skewed(point)
-            variance = point.row_variance[..., system.live][..., None]
-            for block in blocks(len(columns), max(system.size, bend * sites.curvature.size), 1_000_000):
-                deviation = factor.colour(rng.standard_normal((block.stop - block.start, system.solver.noise_size)).T)
-                if bend:
-                    eta = system.spread(deviation)
-                    excess = eta[:, None] * eta
-                    excess -= variance
-                    deviation += factor.solve(system.gather(np.einsum("abcn,bcnm->anm", sites.third / 6, excess)))
-                x[:, columns[block]] = deviation + point.mean[:, None]
+            law = Bent(system, point, *self.restore(point), self._is_skewed(point))
+            for block in blocks(len(columns), law.width, 1_000_000):
+                x[:, columns[block]] = law.draw(block.stop - block.start, rng)
         anchors = np.array([point.theta for point in self.points]).T
-        return Draws(self._draw_thetas(anchors, groups, rng), x, groups, anchors)
+        return Draws(draw_thetas(*self.thetas(), anchors, self.weights, groups, rng), x, groups, anchors)
 
     def _is_skewed(self, point: Point) -> bool:
         if point.row_skewness is None or np.isnan(self.approximation.report.correction.second_order):
             return False
         skewness = np.abs(point.row_skewness[:, self.system.live])
         return bool(max(np.sqrt(np.mean(skewness**2)), skewness.max() / 5) > NOTICEABLE_SKEWNESS)
-
-    def _draw_thetas(self, anchors: Array, groups: Array, rng: np.random.Generator) -> Array:
-        """Thetas from their own smooth posterior, each near its anchor: an entropic transport plan couples the two."""
-        thetas, weights = self.thetas()
-        ranks = (thetas - (thetas @ weights)[:, None]), anchors - (thetas @ weights)[:, None]
-        scale = np.sqrt(ranks[0] ** 2 @ weights)[:, None]
-        cloud, points = ranks[0] / scale, ranks[1] / scale
-        distance = np.sqrt(np.maximum((cloud**2).sum(0) + (points**2).sum(0)[:, None] - 2 * points.T @ cloud, 0))
-        plan = np.exp(-4 * (distance - distance.min(0))) + 1e-200
-        for _ in range(40):
-            plan *= (self.weights / plan.sum(1))[:, None]
-            plan *= (weights + 1e-100) / plan.sum(0)
-        chosen = np.empty(len(groups), dtype=int)
-        for k in np.unique(groups):
-            chosen[groups == k] = rng.choice(len(weights), (groups == k).sum(), p=plan[k] / plan[k].sum())
-        return thetas[:, chosen]
 
     def row_scores(self, threads: int) -> RowScores:
         """By quadrature: over each point where the family has hyperparameters or the table is small, and otherwise
@@ -116,6 +88,7 @@ class NestedPosterior:
         counts = {1: (15, 7), 2: (9, 5)}.get(system.predictors, (5, 3))
         rule = normal_rule(counts[0] if len(live) < FEW_NUMBERS / 4 else counts[1], system.predictors)
         theta = (self.weights @ np.array([point.theta for point in self.points]))[system.family]
+        floor = np.where(walled(system, self.points[int(self.weights.argmax())]), LOWEST_GAP, -np.inf)
         result = np.zeros((4, len(self.problem.weights)))
 
         def score(block: slice) -> None:
@@ -123,7 +96,7 @@ class NestedPosterior:
             mixtures = [self.predictor(k, rows) for k in range(system.predictors)]
             parts = self._by_point(mixtures, rows, *rule) if each else _as_one(mixtures[0], *rule)
             centre = np.array([self.weights @ mixture.mean for mixture in mixtures])
-            result[:, rows] = density_moments(system.likelihood.take(block), parts, centre, theta)
+            result[:, rows] = density_moments(system.likelihood.take(block), parts, centre, theta, floor[block])
 
         in_threads(score, blocks(len(live), max(len(rule[1]), self.width // 2)), threads)
         return RowScores(*result)

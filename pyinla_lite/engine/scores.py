@@ -9,12 +9,16 @@ from pyinla_lite.contracts.likelihood import Likelihood
 
 
 def density_moments(
-    likelihood: Likelihood, parts: Iterable[tuple[Array, Array, Array]], centre: Array, theta: Array
+    likelihood: Likelihood,
+    parts: Iterable[tuple[Array, Array, Array]],
+    centre: Array,
+    theta: Array,
+    floor: Array | float = -np.inf,
 ) -> Array:
     """(4, rows), in the order of `RowScores`.
 
     Each part is predictors (K, nodes, rows), the family's theta and the nodes' weights; all weights sum to one.
-    `centre` and `theta` are the posterior means.
+    `centre` and `theta` are the posterior means. No node counts as lower than `floor` below them.
     """
     plug_in = likelihood.log_density(centre, theta)
     first, second, log_mean = np.zeros(len(plug_in)), np.zeros(len(plug_in)), None
@@ -24,7 +28,7 @@ def density_moments(
         own = top + np.log(weights @ np.exp(gap - top))
         log_mean = own if log_mean is None else np.logaddexp(log_mean, own)
         # A node so far out that the density vanishes there says more about the approximation than about the row.
-        np.maximum(gap, -50 - 20 * np.abs(top), out=gap)
+        np.maximum(gap, np.maximum(-50 - 20 * np.abs(top), floor), out=gap)
         first += weights @ gap
         second += weights @ (gap * gap)
     return np.array([plug_in + first, np.maximum(second - first * first, 0), plug_in + log_mean, plug_in])

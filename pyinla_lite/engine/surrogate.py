@@ -61,6 +61,7 @@ class Surrogate:
 
     length: float
     amplitude: float
+    coefficients: Array
 
     def __init__(
         self,
@@ -72,26 +73,28 @@ class Surrogate:
     ) -> None:
         self.origin, self.top, self.axes, self.profiles = centre.theta, centre.log_density, axes, profiles
         self.size = size = len(profiles)
-        usable = [point for point in points if point.log_density > self.top - 12 - size]
-        usable = usable[-(MOST_EQUATIONS // (size + 1)) :]
-        positions = self._positions(np.array([point.theta for point in usable]))
-        self.scores, along = self._on_profiles(positions)
-        drop = self.top - np.array([point.log_density for point in usable])
+        floor, positions = 12 + size, self._positions(np.array([point.theta for point in points]))
+        (scores, along), drop = self._on_profiles(positions), self.top - np.array([p.log_density for p in points])
+        # A point below the floor says only that it is low, and that only where the profiles do not say so.
+        kept = np.flatnonzero((drop < floor) | (along > 4 - floor))[-(MOST_EQUATIONS // (size + 1)) :]
+        usable, positions, self.scores, along = [points[k] for k in kept], positions[kept], scores[kept], along[kept]
+        deep, drop = drop[kept] >= floor, np.minimum(drop[kept], floor)
         pulls = np.array([point.gradient for point in usable]) @ axes
         gradients = pulls.copy()
         for j, (profile, z) in enumerate(zip(profiles, positions.T, strict=True)):
             gradients[:, j] += (profile.bend(z)[1] * pulls).sum(1) * profile.bent - profile.at(z)[1]
             gradients[:, j] *= profile.stretch_at(self.scores[:, j])
+        gradients[deep] = 0
         targets = np.concatenate([-drop - along, gradients.T.ravel()])
         self.ceiling = float((-drop - along).max()) + 1
         self.unexplained = float(np.abs(gradients[drop < 5]).max(initial=0))
         # Far down, the residual is large and matters little, so it is trusted less.
         noise = 0.01 + 0.01 * np.maximum(drop - 3.5 - size / 2, 0) ** 2
-        noise = np.concatenate([noise, np.tile(2.5 * noise, size)]) ** 2
+        noise = np.concatenate([noise, np.tile(np.where(deep, 100, 2.5 * noise), size)]) ** 2
         # Large systems are slow to factorise, and by then the length has settled.
         search = earlier is None or len(earlier.coefficients) < 600
-        start = (earlier.length, earlier.amplitude) if earlier else (2.5 * max(size / 4, 1) ** 0.5, 1.0)
-        self.length, self.amplitude, self.coefficients = self._fit(targets, noise, *start, search)
+        length, amplitude = (earlier.length, earlier.amplitude) if earlier else (2.5 * max(size / 4, 1) ** 0.5, 1.0)
+        self.length, self.amplitude, self.coefficients = self._fit(targets, noise, length, amplitude, search)
 
     def _fit(
         self, targets: Array, noise: Array, length: float, amplitude: float, search: bool

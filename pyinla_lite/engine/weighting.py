@@ -12,6 +12,7 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.engine.chart import Chart
 from pyinla_lite.engine.design import kernel_length
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.point import Point
@@ -24,7 +25,7 @@ LEVELS_SEARCHED, LEVELS_PROBED = 200, 4
 class Weighting:
     """`weights` belong to the points; `misfit` is the error that they leave in the probed quantiles, in sds."""
 
-    def __init__(self, problem: Problem, points: Sequence[Point], scores: Array, cloud: Cloud) -> None:
+    def __init__(self, problem: Problem, chart: Chart, points: Sequence[Point], scores: Array, cloud: Cloud) -> None:
         thetas = np.array([point.theta for point in points])
         self.cloud, length = cloud, kernel_length(scores.shape[1])
         centre = cloud.weights @ cloud.thetas
@@ -40,7 +41,7 @@ class Weighting:
         self.probed = len(PROBES) * mean.shape[1]
         if self.probed:
             log_sd = 0.5 * np.log(variance)
-            own, others = _with_log_scales(problem, thetas, cloud)
+            own, others = _with_log_scales(chart, thetas, cloud)
             kernel = 100 + 10 * own @ own.T + near + 1e-4 * np.eye(len(points))
             known = np.hstack([mean, log_sd])
             guess = (100 + 10 * others @ own.T + far) @ np.linalg.solve(kernel, known - shares @ known) + shares @ known
@@ -97,10 +98,10 @@ def _nearest(cloud: Array, points: Array) -> Array:
     return (2 * cloud @ points.T - np.einsum("ij,ij->i", points, points)).argmax(1)
 
 
-def _with_log_scales(problem: Problem, thetas: Array, cloud: Cloud) -> list[Array]:
+def _with_log_scales(chart: Chart, thetas: Array, cloud: Cloud) -> list[Array]:
     """Standardised regressors at the points and on the cloud: theta, and the logs of the reported sds."""
     both = np.vstack([thetas, cloud.thetas])
-    scales = [value for name, value in problem.parameters.values(both.T).items() if name.endswith(".sd")]
+    scales = [value for name, value in chart.values(both).items() if name.rpartition(".")[2].startswith("sd")]
     both = np.column_stack([both, *np.log(scales)])
     both -= cloud.weights @ both[len(thetas) :]
     return np.split(both / np.sqrt(cloud.weights @ both[len(thetas) :] ** 2 + 1e-6), [len(thetas)])

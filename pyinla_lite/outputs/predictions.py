@@ -9,7 +9,9 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.engine.drawing import walled
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
+from pyinla_lite.engine.nested import NestedPosterior
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.outputs.arguments import draw_count, generator, one_of
@@ -67,6 +69,8 @@ def predict(
     twins = np.full(len(data), -1)
     if closed := not noise and (function is _linear or _is_monotone(likelihood)):
         twins = np.arange(len(data)) if new is None else _fitted_twins(solution, new)
+        if function is not _linear:
+            twins[_walled(solution)[twins]] = -1
     values, exact, drawn = np.empty((len(data), len(COLUMNS))), np.flatnonzero(twins >= 0), np.flatnonzero(twins < 0)
     if len(exact):
         values[exact] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
@@ -88,6 +92,15 @@ def predict(
 
 def _is_monotone(likelihood: Likelihood) -> bool:
     return likelihood.predictors == 1 and likelihood.take(slice(1)).inverse_link(np.zeros((1, 1))) is not None
+
+
+def _walled(solution: Solution) -> Array:
+    """The rows whose smooth marginal crosses a bound that the data set. Joint draws keep within it."""
+    posterior, part = solution.posteriors[0], solution.model.parts[0]
+    found = np.zeros(len(part.problem.weights), dtype=bool)
+    if isinstance(posterior, NestedPosterior):
+        found[posterior.system.live] = walled(posterior.system, posterior.points[int(posterior.weights.argmax())])
+    return part.expand(found)
 
 
 def _fitted_twins(solution: Solution, new: pd.DataFrame) -> Array:

@@ -117,3 +117,27 @@ def test_p_dic_counts_the_coefficients_even_where_rows_fit_badly():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=40), "y": rng.poisson(1000 * rng.lognormal(0, 1.5, 40))})
     assert il.fit("y ~ x", data, "poisson").criteria["p_dic"] == pytest.approx(2, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_group_with_one_zero_count_gets_no_absurd_rate_under_a_vague_prior():
+    data = pd.DataFrame({"g": ["a"] + ["b"] * 50, "y": np.r_[0, np.random.default_rng(0).poisson(2, 50)]})
+    fit = il.fit("y ~ 0 + g", data, "poisson", fixed_prior=Normal(0, 30))
+    # Even a flat prior on the rate itself would give a mean of 1 and an upper limit of 3.7.
+    assert fit.fitted.at[0, "mean"] < 0.2
+    assert fit.fitted.at[0, "q0.975"] < 1.5
+    assert fit.criteria["p_waic"] < 1.5
+
+
+@pytest.mark.filterwarnings("ignore::pyinla_lite.InputWarning")
+@pytest.mark.parametrize("method, limit", [("laplace", 0.05), ("mcmc", 0.15)])
+def test_a_thin_ridge_of_constant_total_variance_is_followed_round_its_bend(method, limit):
+    y = np.random.default_rng(0).normal(size=500)
+    formula, family = "y ~ 0 + iid(a, sd=HalfNormal(1))", il.Gaussian(sd=il.priors.HalfNormal(0.5))
+    fit = il.fit(formula, pd.DataFrame({"y": y, "a": range(500)}), family, method=method, threads=1)
+    sd = np.arange(0.001, 1.4, 0.002)
+    total = sd[:, None] ** 2 + sd**2
+    log = -250 * np.log(total) - y @ y / 2 / total - sd[:, None] ** 2 / 2 - 2 * sd**2
+    weights = np.exp(log - log.max())
+    assert error_in_sds(fit.hyper.loc["a.sd"], grid_quantiles(sd, weights.sum(1))) < limit
+    assert error_in_sds(fit.hyper.loc["family.sd"], grid_quantiles(sd, weights.sum(0))) < limit

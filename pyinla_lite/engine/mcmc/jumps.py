@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.chart import Chart
 from pyinla_lite.engine.mcmc.frames import Frame, State
 from pyinla_lite.engine.mcmc.tuning import StepSize
 from pyinla_lite.engine.surrogate import Cloud, Surrogate
@@ -32,15 +33,18 @@ class Jump:
     candidates. Accepting by the ratio of the exact density to the surrogate then leaves the posterior invariant.
     """
 
-    def __init__(self, surrogate: Surrogate, cloud: Cloud) -> None:
-        self.surrogate, (self.mean, self.root) = surrogate, cloud.spread()
+    def __init__(self, chart: Chart, surrogate: Surrogate, cloud: Cloud) -> None:
+        self.chart, self.surrogate, (self.mean, self.root) = chart, surrogate, cloud.spread()
         self.whiten, self.step = np.linalg.inv(self.root), StepSize(1, 0, 1)
         self.stock: list[tuple[Array, Array, Array]] = []
         self.known: tuple[Array, float, float] | None = None
 
     def _weigh(self, scores: Array) -> tuple[Array, Array, Array]:
         distance = (((scores - self.mean) @ self.whiten.T) ** 2).sum(1)
-        return self.surrogate.weigh(scores, -0.5 * (FREEDOM + len(self.mean)) * np.log1p(distance / FREEDOM))
+        positions, *rest = self.surrogate.weigh(
+            scores, -0.5 * (FREEDOM + len(self.mean)) * np.log1p(distance / FREEDOM)
+        )
+        return self.chart.to_theta(positions), rest[0], rest[1]
 
     def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
         if not self.stock:
@@ -49,7 +53,7 @@ class Jump:
             parts = self._weigh(self.mean + draws @ self.root.T)
             self.stock = list(zip(*(np.split(part, BATCH) for part in parts), strict=True))  # type: ignore[arg-type]
         if self.known is None or not np.array_equal(self.known[0], state.frame.theta):
-            _, density, weight = self._weigh(self.surrogate.locate(state.frame.theta[None])[0])
+            _, density, weight = self._weigh(self.surrogate.locate(self.chart.to_chart(state.frame.theta[None]))[0])
             self.known = state.frame.theta, density[0], weight[0]
         thetas, densities, weights = self.stock.pop()
         pick = int((np.append(weights, self.known[2]) + rng.gumbel(size=CANDIDATES + 1)).argmax())
@@ -66,6 +70,7 @@ class Jump:
 class Walk:
     """A random walk shaped like the posterior, which needs no surrogate to be right. It runs one time in `rest`."""
 
+    chart: Chart
     root: Array
     rest: int = 1
     step: StepSize = field(default_factory=lambda: StepSize(1.0, 0.3, 4.0))
@@ -73,5 +78,6 @@ class Walk:
     def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
         if rng.random() * self.rest > 1:
             return state
-        theta = state.frame.theta + self.step.value * self.root @ rng.standard_normal(len(self.root))
+        step = self.step.value * self.root @ rng.standard_normal(len(self.root))
+        theta = self.chart.to_theta(self.chart.to_chart(state.frame.theta) + step)
         return _metropolis(state, frames(theta), 0.0, self.step, rng, adapt)

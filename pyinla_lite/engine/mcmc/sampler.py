@@ -36,16 +36,21 @@ def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain
         starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
         return _chains(Guide.at(system, point), moves, starts, rngs), math.nan
     found = explore(system)
-    nested, centre, cloud = found.approximation, found.summit.point, found.cloud
-    if found.surrogate is None or cloud is None:
-        return _chains(Guide.at(system, centre), [], [centre.theta] * len(rngs), rngs), nested.log_evidence
-    root = np.linalg.cholesky(np.atleast_2d(np.cov(cloud.thetas.T, aweights=cloud.weights)) + 1e-12 * np.eye(size))
-    mapped = size <= MOST_FOR_JUMPS and not nested.report.lost_ridge
-    moves = [Jump(found.surrogate, cloud), Walk(root / size**0.5)] if mapped else [Glide(root, 12)]
-    starts = [rng.choice(cloud.thetas, p=cloud.weights) for rng in rngs]
-    return _chains(
-        Guide.across(system, centre, nested.points, nested.weights), moves, starts, rngs
-    ), nested.log_evidence
+    nested, mapped = found.approximation, found.map
+    if mapped is None:
+        return _chains(Guide.at(system, found.centre), [], [found.centre.theta] * len(rngs), rngs), nested.log_evidence
+    if size <= MOST_FOR_JUMPS:
+        root = _root(mapped.cloud.thetas.T, mapped.cloud.weights)
+        moves = [Jump(mapped.chart, mapped.surrogate, mapped.cloud), Walk(mapped.chart, root / size**0.5)]
+    else:
+        moves = [Glide(_root(nested.thetas, nested.theta_weights), 12)]
+    starts = [rng.choice(nested.thetas.T, p=nested.theta_weights) for rng in rngs]
+    guide = Guide.across(system, found.centre, nested.points, nested.weights)
+    return _chains(guide, moves, starts, rngs), nested.log_evidence
+
+
+def _root(sample: Array, weights: Array) -> Array:
+    return np.linalg.cholesky(np.atleast_2d(np.cov(sample, aweights=weights)) + 1e-12 * np.eye(len(sample)))
 
 
 def _chains(guide: Guide, moves: list, starts: list[Array], rngs: list[np.random.Generator]) -> list[Chain]:

@@ -1,0 +1,79 @@
+"""Joint draws from the nested approximation."""
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.point import Point, Sites
+from pyinla_lite.engine.system import System
+from pyinla_lite.linalg.bordered import BorderedFactor
+
+# A predictor with a larger sd than this sees its likelihood as a wall, which the tail of a Gaussian crosses.
+WALL_SD = 3.0
+# Beyond the wall the log density is more than this below its value at the mean.
+LOWEST_GAP = -2.0
+MOST_REDRAWS = 6
+
+
+def walled(system: System, point: Point) -> Array:
+    """Which live rows are barely bounded by the data."""
+    variance = np.einsum("aan->an", point.row_variance[..., system.live]).max(0)
+    return (variance > WALL_SD**2) & (point.sites is not None)
+
+
+class Bent:
+    """The latent posterior at one point. A draw d from its Gaussian is bent to d + H^-1 B'(l''' ((B d)^2 - v)) / 6.
+
+    That keeps the mean and the constraints, and gives every linear combination its first-order third cumulant.
+    A draw that lands beyond a wall is made again, since a rate there would be absurd.
+    """
+
+    def __init__(self, system: System, point: Point, factor: BorderedFactor, sites: Sites, skewed: bool) -> None:
+        self.system, self.point, self.factor, self.sites, self.skewed = system, point, factor, sites, skewed
+        self.width = max(system.size, skewed * sites.curvature.size)
+        self.walls = np.flatnonzero(walled(system, point))
+        self.designs = [design.take(self.walls) for design in system.designs] if len(self.walls) else []
+
+    def _propose(self, count: int, rng: np.random.Generator) -> Array:
+        system = self.system
+        deviation = self.factor.colour(rng.standard_normal((count, system.solver.noise_size)).T)
+        if self.skewed:
+            eta = system.spread(deviation)
+            excess = eta[:, None] * eta
+            excess -= self.point.row_variance[..., system.live][..., None]
+            deviation += self.factor.solve(system.gather(np.einsum("abcn,bcnm->anm", self.sites.third / 6, excess)))
+        return deviation + self.point.mean[:, None]
+
+    def _crossed(self, x: Array, rng: np.random.Generator) -> Array:
+        system, both = self.system, np.column_stack([self.point.mean, x])
+        eta = np.array([design.dot(both).T for design in self.designs]) + system.offsets[:, None, self.walls]
+        values = system.likelihood.take(self.walls).log_density(eta, self.point.theta[system.family])
+        return (values[1:] - values[0]).min(1) + rng.exponential(size=x.shape[1]) < LOWEST_GAP / 2
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """(size, count)."""
+        x, unsure = self._propose(count, rng), np.arange(count)
+        # With many walls nearly every draw crosses one, and choosing among them would distort the rest.
+        for _ in range(MOST_REDRAWS if len(self.walls) else 0):
+            unsure = unsure[self._crossed(x[:, unsure], rng)]
+            if not 0 < len(unsure) <= 1 + count / 2:
+                break
+            x[:, unsure] = self._propose(len(unsure), rng)
+        return x
+
+
+def draw_thetas(
+    thetas: Array, weights: Array, anchors: Array, shares: Array, groups: Array, rng: np.random.Generator
+) -> Array:
+    """From the weighted sample of theta, each near its group's anchor, by an entropic transport plan."""
+    centre = (thetas @ weights)[:, None]
+    scale = np.sqrt((thetas - centre) ** 2 @ weights)[:, None]
+    cloud, points = (thetas - centre) / scale, (anchors - centre) / scale
+    distance = np.sqrt(np.maximum((cloud**2).sum(0) + (points**2).sum(0)[:, None] - 2 * points.T @ cloud, 0))
+    plan = np.exp(-4 * (distance - distance.min(0))) + 1e-200
+    for _ in range(40):
+        plan *= (shares / plan.sum(1))[:, None]
+        plan *= (weights + 1e-100) / plan.sum(0)
+    chosen = np.empty(len(groups), dtype=int)
+    for k in np.unique(groups):
+        chosen[groups == k] = rng.choice(len(weights), (groups == k).sum(), p=plan[k] / plan[k].sum())
+    return thetas[:, chosen]
