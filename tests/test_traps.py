@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import optimize, special, stats
 
 import pyinla_lite as il
-from pyinla_lite.engine import search
+from pyinla_lite.engine.theta import search
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.InputWarning", "error::pyinla_lite.FitWarning")
 Flat, Normal = il.priors.Flat, il.priors.Normal

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyinla_lite.checks.verdict import Finding
-from pyinla_lite.engine.audit import audit
-from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.scoring.audit import audit
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import examples
 from pyinla_lite.model.model import Part
 

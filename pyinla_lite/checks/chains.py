@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.checks.verdict import Finding
-from pyinla_lite.engine.sampled import SampledPosterior, watched_levels
+from pyinla_lite.engine.mcmc.sampled import SampledPosterior, watched_levels
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.model import Part
 from pyinla_lite.posterior.design_based import without_design

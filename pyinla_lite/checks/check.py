@@ -7,9 +7,9 @@ from pyinla_lite.checks.chains import chain_finding
 from pyinla_lite.checks.maximum import maximum_findings
 from pyinla_lite.checks.priors import prior_findings
 from pyinla_lite.checks.verdict import Finding, Verdict
-from pyinla_lite.engine.estimated import EstimatedPosterior
-from pyinla_lite.engine.nested import NestedPosterior
-from pyinla_lite.engine.sampled import SampledPosterior
+from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
+from pyinla_lite.engine.mcmc.sampled import SampledPosterior
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import FitWarning, warn
 from pyinla_lite.posterior.design_based import without_design

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyinla_lite.checks.verdict import Finding
-from pyinla_lite.engine.eblup import zero_scales
-from pyinla_lite.engine.estimated import EstimatedPosterior
+from pyinla_lite.engine.estimation.eblup import zero_scales
+from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
 from pyinla_lite.posterior.estimates import hyper_rows
 
 # On a log or logit scale, a standard error of 100 means that the estimate has run off towards infinity.

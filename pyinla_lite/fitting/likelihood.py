@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pyinla_lite.engine.estimated import EstimatedPosterior
-from pyinla_lite.engine.maximum import maximise
-from pyinla_lite.engine.profiled import without_hyperpriors
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
+from pyinla_lite.engine.estimation.maximum import maximise
+from pyinla_lite.engine.estimation.profiled import without_hyperpriors
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.errors import InputError
 from pyinla_lite.fitting.options import Options
 from pyinla_lite.fitting.progress import Progress

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.integration import explore
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.mcmc.sampler import sample
-from pyinla_lite.engine.nested import NestedPosterior
-from pyinla_lite.engine.sampled import SampledPosterior
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.theta.integration import explore
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.fitting.likelihood import estimate

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine import cavities
-from pyinla_lite.engine.cavities import LeftOut
-from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.scoring import cavities
+from pyinla_lite.engine.scoring.cavities import LeftOut
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import FitWarning, InputError, examples, warn
 from pyinla_lite.outputs import importance
 from pyinla_lite.outputs.arguments import draw_count, generator

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse, special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.cavities import LeftOut
 from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.scoring.cavities import LeftOut
 from pyinla_lite.posterior.joint import RowDraws
 from pyinla_lite.posterior.tables import in_blocks
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
-from pyinla_lite.engine.drawing import walled
+from pyinla_lite.engine.latent.drawing import walled
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
-from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.outputs.arguments import draw_count, generator, one_of

@@ -8,10 +8,10 @@ from scipy.sparse.linalg import lsqr
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP
-from pyinla_lite.engine.newton import safe_factor
+from pyinla_lite.engine.latent.newton import safe_factor
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.result import Posterior
 from pyinla_lite.engine.sandwich import DesignPosterior, Sandwich, model_based
-from pyinla_lite.engine.system import System
 from pyinla_lite.errors import FitWarning, InputError, warn
 from pyinla_lite.model.model import Model, Part
 from pyinla_lite.model.weights import SamplingUnits, Survey

@@ -10,10 +10,10 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
-from pyinla_lite.engine.eblup import zero_scales
-from pyinla_lite.engine.estimated import EstimatedPosterior, normal
+from pyinla_lite.engine.estimation.eblup import zero_scales
+from pyinla_lite.engine.estimation.estimated import EstimatedPosterior, normal
+from pyinla_lite.engine.estimation.maximum import Maximum
 from pyinla_lite.engine.marginals import Marginals
-from pyinla_lite.engine.maximum import Maximum
 from pyinla_lite.engine.sandwich import model_based
 from pyinla_lite.posterior.new_rows import first_predictor
 from pyinla_lite.posterior.solution import Solution

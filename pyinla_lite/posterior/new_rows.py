@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.engine.estimated import EstimatedPosterior
+from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.model.effects.base import Extension
 from pyinla_lite.model.model import Model, with_someone_at_risk

@@ -5,12 +5,12 @@ A record is stored by the names of its fields. A new field needs a default; any 
 
 from dataclasses import dataclass
 
-from pyinla_lite.engine.corrections import Correction
-from pyinla_lite.engine.integration import Approximation, Report
-from pyinla_lite.engine.maximum import Maximum
-from pyinla_lite.engine.point import Point, Sites
-from pyinla_lite.engine.sampled import Chains
+from pyinla_lite.engine.estimation.maximum import Maximum
+from pyinla_lite.engine.latent.point import Point, Sites
+from pyinla_lite.engine.mcmc.sampled import Chains
 from pyinla_lite.engine.sandwich import Sandwich
+from pyinla_lite.engine.theta.corrections import Correction
+from pyinla_lite.engine.theta.integration import Approximation, Report
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model import priors
 from pyinla_lite.model.effects.adaptive_leroux import AdaptiveLeroux

@@ -6,15 +6,15 @@ from typing import Any
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.estimated import EstimatedPosterior
-from pyinla_lite.engine.integration import Approximation
-from pyinla_lite.engine.maximum import Maximum
-from pyinla_lite.engine.nested import NestedPosterior
-from pyinla_lite.engine.profiled import without_hyperpriors
+from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
+from pyinla_lite.engine.estimation.maximum import Maximum
+from pyinla_lite.engine.estimation.profiled import without_hyperpriors
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.mcmc.sampled import Chains, SampledPosterior
 from pyinla_lite.engine.result import Posterior
-from pyinla_lite.engine.sampled import Chains, SampledPosterior
 from pyinla_lite.engine.sandwich import DesignPosterior, Sandwich, model_based
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.theta.integration import Approximation
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import available_cores
 from pyinla_lite.model.model import Model
 from pyinla_lite.posterior.estimates import Estimates

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.engine import integration as integration_module
-from pyinla_lite.engine import mapping, search
+from pyinla_lite.engine.theta import integration as integration_module
+from pyinla_lite.engine.theta import mapping, search
 from tests.engine.models import clustered, fit_clustered, lattice, panel
 
 

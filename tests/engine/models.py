@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import linalg
 
 import pyinla_lite as il
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.model.building import build_model
 from pyinla_lite.model.specification import Specification
 

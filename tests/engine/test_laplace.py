@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.engine import system as system_module
-from pyinla_lite.engine.laplace import laplace
-from pyinla_lite.engine.propagation import propagate
+from pyinla_lite.engine.latent import system as system_module
+from pyinla_lite.engine.latent.laplace import laplace
+from pyinla_lite.engine.latent.propagation import propagate
 from pyinla_lite.engine.threads import computing
 from tests.engine.models import dense_laplace, lattice, panel, system_of
 

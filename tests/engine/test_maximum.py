@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import pyinla_lite as il
-from pyinla_lite.engine import eblup
+from pyinla_lite.engine.estimation import eblup
 
 SIDE = 7
 SIZE = SIDE * SIDE

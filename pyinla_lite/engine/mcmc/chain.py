@@ -8,16 +8,16 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.laplace import laplace
+from pyinla_lite.engine.latent.laplace import laplace
+from pyinla_lite.engine.latent.newton import DivergenceError
+from pyinla_lite.engine.latent.propagation import refine
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.latent.tilted_clusters import find_clusters
 from pyinla_lite.engine.mcmc.frames import Guide, State
 from pyinla_lite.engine.mcmc.glides import Glide, Hamiltonian, HeldGlide
 from pyinla_lite.engine.mcmc.jumps import Jump, Walk
 from pyinla_lite.engine.mcmc.latent import LatentMove
-from pyinla_lite.engine.newton import DivergenceError
-from pyinla_lite.engine.propagation import refine
-from pyinla_lite.engine.system import System
 from pyinla_lite.engine.threads import computing
-from pyinla_lite.engine.tilted_clusters import find_clusters
 from pyinla_lite.errors import FitError
 
 # The shares of warm-up after which the metrics, and a guide that has no drift, are renewed.

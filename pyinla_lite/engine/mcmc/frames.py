@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.laplace import family_gradient
-from pyinla_lite.engine.newton import DivergenceError, positive_part, safe_factor
-from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.prior import Precision
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.laplace import family_gradient
+from pyinla_lite.engine.latent.newton import DivergenceError, positive_part, safe_factor
+from pyinla_lite.engine.latent.point import Point
+from pyinla_lite.engine.latent.prior import Precision
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 
 

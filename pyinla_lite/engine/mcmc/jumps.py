@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.chart import Chart
 from pyinla_lite.engine.mcmc.frames import Frame, State
 from pyinla_lite.engine.mcmc.tuning import StepSize
-from pyinla_lite.engine.surrogate import Cloud, Surrogate
+from pyinla_lite.engine.theta.chart import Chart
+from pyinla_lite.engine.theta.surrogate import Cloud, Surrogate
 
 Frames: TypeAlias = Callable[[Array], Frame | None]
 

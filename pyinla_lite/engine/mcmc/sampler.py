@@ -8,14 +8,14 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.evaluator import Evaluator
-from pyinla_lite.engine.integration import explore, first_point
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.chain import Chain, run
 from pyinla_lite.engine.mcmc.frames import Guide
 from pyinla_lite.engine.mcmc.glides import Glide, HeldGlide
 from pyinla_lite.engine.mcmc.jumps import Jump, Walk
-from pyinla_lite.engine.sampled import Chains, monitor
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.mcmc.sampled import Chains, monitor
+from pyinla_lite.engine.theta.evaluator import Evaluator
+from pyinla_lite.engine.theta.integration import explore, first_point
 
 # Up to this many hyperparameters are proposed whole; more follow gradients. Beyond the second number the chains
 # also do without the nested approximation to start from.

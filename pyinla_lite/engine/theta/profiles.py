@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.search import Located
+from pyinla_lite.engine.theta.search import Located
 
 FIRST_PROBE = 2.5
 DEEP_ENOUGH = 5.5

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.evaluator import REACH
-from pyinla_lite.engine.newton import DivergenceError
-from pyinla_lite.engine.profiled import Height, profiled, restricted
-from pyinla_lite.engine.search import climb
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.estimation.profiled import Height, profiled, restricted
+from pyinla_lite.engine.latent.newton import DivergenceError
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.theta.evaluator import REACH
+from pyinla_lite.engine.theta.search import climb
 from pyinla_lite.errors import FitError
 
 NUDGE = 1e-3

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.engine.nested import NestedPosterior
-from pyinla_lite.engine.point import Point, Sites
-from pyinla_lite.engine.predictive import Gaussians, expected_cdf, log_expected_density
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.point import Point, Sites
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.scoring.predictive import Gaussians, expected_cdf, log_expected_density
+from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError
 from pyinla_lite.linalg.bordered import BorderedFactor

@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.engine.eblup import SecondOrder
+from pyinla_lite.engine.estimation.eblup import SecondOrder
+from pyinla_lite.engine.estimation.maximum import Maximum
+from pyinla_lite.engine.estimation.profiled import GivenCoefficients
+from pyinla_lite.engine.latent.newton import safe_factor
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.marginals import Mixture
-from pyinla_lite.engine.maximum import Maximum
-from pyinla_lite.engine.newton import safe_factor
-from pyinla_lite.engine.profiled import GivenCoefficients
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.engine.result import Draws, RowScores
-from pyinla_lite.engine.surrogate import even_normals
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.theta.surrogate import even_normals
 from pyinla_lite.errors import InputError
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 
 

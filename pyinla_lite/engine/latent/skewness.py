@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.own_rows import OwnRows
-from pyinla_lite.engine.point import Evaluation, Point, compact
+from pyinla_lite.engine.latent.own_rows import OwnRows
+from pyinla_lite.engine.latent.point import Evaluation, Point, compact
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.quadrature import blocks
-from pyinla_lite.engine.system import System
 
 LIMIT = 1.8
 

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.drawing import LOWEST_GAP, Bent, draw_thetas, walled
-from pyinla_lite.engine.integration import Approximation
+from pyinla_lite.engine.latent.drawing import LOWEST_GAP, Bent, draw_thetas, walled
+from pyinla_lite.engine.latent.newton import safe_factor
+from pyinla_lite.engine.latent.point import Point, Sites
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.marginals import Mixture, lognormal_shape, skewed
-from pyinla_lite.engine.newton import safe_factor
-from pyinla_lite.engine.point import Point, Sites
 from pyinla_lite.engine.quadrature import at_nodes, blocks, normal_rule, row_roots
 from pyinla_lite.engine.result import Draws, RowScores
 from pyinla_lite.engine.scores import density_moments
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.theta.integration import Approximation
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.linalg.bordered import BorderedFactor
 

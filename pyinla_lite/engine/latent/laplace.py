@@ -4,9 +4,9 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP
-from pyinla_lite.engine.newton import DivergenceError, find_mode
-from pyinla_lite.engine.point import Evaluation, Point, Sites, variances_to_keep
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.newton import DivergenceError, find_mode
+from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, variances_to_keep
+from pyinla_lite.engine.latent.system import System
 
 
 def laplace(

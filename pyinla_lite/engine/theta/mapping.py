@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.chart import Chart, first_chart, refitted
-from pyinla_lite.engine.design import next_points
-from pyinla_lite.engine.evaluator import Evaluator
+from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.marginals import Sample
-from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.profiles import Knot, Profile, walk
-from pyinla_lite.engine.search import Summit, axes_of, climb, measure
-from pyinla_lite.engine.surrogate import MOST_EQUATIONS, Cloud, Surrogate
-from pyinla_lite.engine.weighting import Weighting
+from pyinla_lite.engine.theta.chart import Chart, first_chart, refitted
+from pyinla_lite.engine.theta.design import next_points
+from pyinla_lite.engine.theta.evaluator import Evaluator
+from pyinla_lite.engine.theta.profiles import Knot, Profile, walk
+from pyinla_lite.engine.theta.search import Summit, axes_of, climb, measure
+from pyinla_lite.engine.theta.surrogate import MOST_EQUATIONS, Cloud, Surrogate
+from pyinla_lite.engine.theta.weighting import Weighting
 
 # Points are added until a batch changes the surrogate's log density by less than the first figure, times the
 # root of the dimension, and until the latent quantiles are reproduced to the second, in sds.

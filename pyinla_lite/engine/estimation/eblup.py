@@ -16,10 +16,10 @@ import numpy as np
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.parameters import Parameters
-from pyinla_lite.engine.maximum import Maximum
-from pyinla_lite.engine.profiled import GivenCoefficients
+from pyinla_lite.engine.estimation.maximum import Maximum
+from pyinla_lite.engine.estimation.profiled import GivenCoefficients
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.quadrature import blocks
-from pyinla_lite.engine.system import System
 
 NUDGE = 1e-3
 # So faint a likelihood leaves the prior as it is, but makes it proper.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.surrogate import Cloud, radial
+from pyinla_lite.engine.theta.surrogate import Cloud, radial
 
 
 def kernel_length(dimensions: int) -> float:

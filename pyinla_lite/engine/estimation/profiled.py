@@ -7,9 +7,9 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.laplace import family_gradient, laplace
-from pyinla_lite.engine.newton import DivergenceError, find_mode, iterate, safe_factor
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.laplace import family_gradient, laplace
+from pyinla_lite.engine.latent.newton import DivergenceError, find_mode, iterate, safe_factor
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 from pyinla_lite.linalg.dense import inverse_root
 

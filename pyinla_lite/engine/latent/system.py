@@ -8,8 +8,8 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.layout import Design, Layout, Product
-from pyinla_lite.engine.prior import LatentPrior, Precision, constraints_and_pins, prior_pattern
+from pyinla_lite.engine.latent.layout import Design, Layout, Product
+from pyinla_lite.engine.latent.prior import LatentPrior, Precision, constraints_and_pins, prior_pattern
 from pyinla_lite.linalg.bordered import BorderedFactor, BorderedSolver
 from pyinla_lite.linalg.patterns import with_data
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.evaluator import Evaluator
-from pyinla_lite.engine.newton import DivergenceError
-from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.propagation import refine
-from pyinla_lite.engine.search import Summit
-from pyinla_lite.engine.skewness import Skewness
-from pyinla_lite.engine.system import System
-from pyinla_lite.engine.tilted_clusters import find_clusters
-from pyinla_lite.engine.tilted_rows import nodes_for_each_row
+from pyinla_lite.engine.latent.newton import DivergenceError
+from pyinla_lite.engine.latent.point import Point
+from pyinla_lite.engine.latent.propagation import refine
+from pyinla_lite.engine.latent.skewness import Skewness
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.latent.tilted_clusters import find_clusters
+from pyinla_lite.engine.latent.tilted_rows import nodes_for_each_row
+from pyinla_lite.engine.theta.evaluator import Evaluator
+from pyinla_lite.engine.theta.search import Summit
 
 # Expectation propagation is used at every theta if, at the mode, it moves quantiles by this many sds.
 WORTH_CORRECTING = 0.04

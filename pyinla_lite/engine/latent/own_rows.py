@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.layout import Design, Product
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.layout import Design, Product
+from pyinla_lite.engine.latent.system import System
 
 
 class OwnRows:

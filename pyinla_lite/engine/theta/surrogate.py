@@ -12,8 +12,8 @@ from scipy import special
 from scipy.linalg import lapack
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.profiles import Profile
-from pyinla_lite.engine.search import Located
+from pyinla_lite.engine.theta.profiles import Profile
+from pyinla_lite.engine.theta.search import Located
 from pyinla_lite.linalg.dense import lower_root
 
 MOST_EQUATIONS = 3000

@@ -12,7 +12,7 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.mcmc.frames import Frame, Guide, State
 from pyinla_lite.engine.mcmc.latent import LatentMove
-from pyinla_lite.engine.nested import NestedPosterior
+from pyinla_lite.engine.theta.nested import NestedPosterior
 
 USABLE_SHARE = 0.25
 # Draws, between these bounds, such that rows times draws is about WORK.

@@ -9,7 +9,7 @@ from scipy import sparse
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.parameters import spans
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.layout import Layout
+from pyinla_lite.engine.latent.layout import Layout
 from pyinla_lite.linalg.patterns import pointer, with_data
 
 

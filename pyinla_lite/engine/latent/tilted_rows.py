@@ -11,9 +11,9 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.contracts.parameters import STEP
-from pyinla_lite.engine.point import Sites
+from pyinla_lite.engine.latent.point import Sites
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.quadrature import at_nodes, blocks, invert_roots, normal_rule, normalise, row_roots
-from pyinla_lite.engine.system import System
 
 # A wider marginal sees more of the likelihood's shape, so it gets more nodes on each axis.
 WIDTHS = np.array([0.2, 0.6, 1.5])

@@ -14,7 +14,7 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.point import Point
+from pyinla_lite.engine.latent.point import Point
 
 # Scales share a ridge if their partial correlation is below minus this.
 RIVALRY = 0.45

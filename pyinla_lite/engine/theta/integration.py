@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.corrections import Correction, choose_correction
-from pyinla_lite.engine.evaluator import Evaluator
-from pyinla_lite.engine.mapping import Map, map_out, settle, straighten
-from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.search import Summit, axes_of, climb
-from pyinla_lite.engine.surrogate import even_normals
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.point import Point
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.theta.corrections import Correction, choose_correction
+from pyinla_lite.engine.theta.evaluator import Evaluator
+from pyinla_lite.engine.theta.mapping import Map, map_out, settle, straighten
+from pyinla_lite.engine.theta.search import Summit, axes_of, climb
+from pyinla_lite.engine.theta.surrogate import even_normals
 from pyinla_lite.errors import FitError
 
 

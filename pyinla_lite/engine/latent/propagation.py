@@ -4,11 +4,11 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP
-from pyinla_lite.engine.newton import DivergenceError, safe_factor
-from pyinla_lite.engine.point import Evaluation, Point, Sites, compact, variances_to_keep
-from pyinla_lite.engine.system import System
-from pyinla_lite.engine.tilted_clusters import Clusters
-from pyinla_lite.engine.tilted_rows import tilt_rows
+from pyinla_lite.engine.latent.newton import DivergenceError, safe_factor
+from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, compact, variances_to_keep
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.latent.tilted_clusters import Clusters
+from pyinla_lite.engine.latent.tilted_rows import tilt_rows
 
 # From a Laplace approximation, and from the sites of a nearby theta.
 MOST_SWEEPS, MOST_WARM_SWEEPS = 200, 40

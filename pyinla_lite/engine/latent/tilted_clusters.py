@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.layout import Design, Product
-from pyinla_lite.engine.point import Evaluation, Sites
+from pyinla_lite.engine.latent.layout import Design, Product
+from pyinla_lite.engine.latent.point import Evaluation, Sites
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.latent.tilted_rows import Tilted, family_scores
 from pyinla_lite.engine.quadrature import normal_rule, normalise
-from pyinla_lite.engine.system import System
-from pyinla_lite.engine.tilted_rows import Tilted, family_scores
 from pyinla_lite.linalg.patterns import with_data
 
 # The shared part must be this share of its rows' variance, and they must be this uncertain, for clusters to pay.

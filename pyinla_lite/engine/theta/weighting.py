@@ -12,11 +12,11 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
-from pyinla_lite.engine.chart import Chart
-from pyinla_lite.engine.design import kernel_length
+from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.marginals import Sample
-from pyinla_lite.engine.point import Point
-from pyinla_lite.engine.surrogate import Cloud, radial
+from pyinla_lite.engine.theta.chart import Chart
+from pyinla_lite.engine.theta.design import kernel_length
+from pyinla_lite.engine.theta.surrogate import Cloud, radial
 
 PROBES = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)
 LEVELS_SEARCHED, LEVELS_PROBED = 200, 4

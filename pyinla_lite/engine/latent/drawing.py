@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.point import Point, Sites
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.point import Point, Sites
+from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 
 # A predictor with a larger sd than this sees its likelihood as a wall, which the tail of a Gaussian crosses.

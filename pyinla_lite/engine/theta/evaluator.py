@@ -8,16 +8,16 @@ from typing import TypeVar
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.chart import Chart
-from pyinla_lite.engine.laplace import laplace
-from pyinla_lite.engine.newton import DivergenceError
-from pyinla_lite.engine.point import Evaluation, Point
-from pyinla_lite.engine.propagation import propagate, refine
-from pyinla_lite.engine.search import Summit
-from pyinla_lite.engine.skewness import Skewness
-from pyinla_lite.engine.system import System
+from pyinla_lite.engine.latent.laplace import laplace
+from pyinla_lite.engine.latent.newton import DivergenceError
+from pyinla_lite.engine.latent.point import Evaluation, Point
+from pyinla_lite.engine.latent.propagation import propagate, refine
+from pyinla_lite.engine.latent.skewness import Skewness
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.latent.tilted_clusters import Clusters
+from pyinla_lite.engine.theta.chart import Chart
+from pyinla_lite.engine.theta.search import Summit
 from pyinla_lite.engine.threads import in_threads
-from pyinla_lite.engine.tilted_clusters import Clusters
 
 # Beyond this, exp(theta) and its powers swamp double precision.
 REACH = 25.0

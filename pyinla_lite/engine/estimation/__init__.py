@@ -1,0 +1,1 @@
+"""Estimates without priors: REML, ML and the EBLUP."""

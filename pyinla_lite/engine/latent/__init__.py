@@ -1,0 +1,1 @@
+"""The approximation of the latent field at one theta, and its corrections."""

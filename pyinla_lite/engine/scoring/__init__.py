@@ -1,0 +1,1 @@
+"""Holding a finished approximation against rows left out, and against the exact density."""
