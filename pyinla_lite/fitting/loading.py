@@ -10,7 +10,8 @@ import pandas as pd
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
 from pyinla_lite.files.text import PathLike
-from pyinla_lite.fitting.result import Effects, Fit
+from pyinla_lite.fitting.effect_tables import EffectTables
+from pyinla_lite.fitting.result import Fit
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.specification import as_effects
@@ -26,7 +27,7 @@ class LoadedFit(Fit):
     def __init__(self, contents: Contents, trust: bool) -> None:
         self._stored, self._trust = contents, trust
         tables = contents.summaries
-        self.effects = Effects(list(tables["effects"]), tables["effects"].__getitem__)
+        self.effects = EffectTables(list(tables["effects"]), tables["effects"].__getitem__)
         for name in ("fixed", "hyper", "criteria", "linear_predictor", "fitted"):
             if name in tables:
                 setattr(self, name, tables[name])

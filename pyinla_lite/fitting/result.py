@@ -1,9 +1,9 @@
 """The fitted model, as users see it. Each method hands over to the module that does the work."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from types import EllipsisType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,8 +11,9 @@ from pyinla_lite.checks.chains import diagnostics
 from pyinla_lite.checks.check import check
 from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.engine.threads import computing
-from pyinla_lite.errors import examples
 from pyinla_lite.files.text import PathLike
+from pyinla_lite.fitting.effect_tables import EffectTables
+from pyinla_lite.fitting.survival import SurvivalResults
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.outputs import (
     combinations,
@@ -30,44 +31,34 @@ from pyinla_lite.outputs import (
 from pyinla_lite.outputs.distributions import Marginal
 from pyinla_lite.outputs.samples import PosteriorSample
 from pyinla_lite.outputs.summary import Summary, summary
-from pyinla_lite.outputs.survival import checks as survival_checks
-from pyinla_lite.outputs.survival import curves, ratios
-from pyinla_lite.plots.gallery import Plots
 from pyinla_lite.posterior.solution import Solution
-from pyinla_lite.storage import saving
-from pyinla_lite.storage.contents import Contents, contents_of
+
+# Pictures and storage load on first use.
+if TYPE_CHECKING:
+    from pyinla_lite.plots.gallery import Plots
+    from pyinla_lite.storage.contents import Contents
 
 
-class Effects(Mapping[str, pd.DataFrame]):
-    """Summaries by effect name, computed when first asked for."""
-
-    def __init__(self, names: list[str], summarise: Callable[[str], pd.DataFrame]) -> None:
-        self._names, self._summarise = names, summarise
-        self._tables: dict[str, pd.DataFrame] = {}
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._names:
-            raise KeyError(f"The model has no effect {name!r}. Its effects are: {examples(self._names, 20) or 'none'}.")
-        if name not in self._tables:
-            with computing():
-                self._tables[name] = self._summarise(name)
-        return self._tables[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __repr__(self) -> str:
-        return f"Effects: {examples(self._names, 20) or 'none'}"
-
-
-class Fit:
+class Fit(SurvivalResults):
     """What `fit` returns. Every summary has the columns `mean`, `sd`, `q0.025`, `q0.5` and `q0.975`."""
 
     def __init__(self, solution: Solution) -> None:
         self._solution = solution
+
+    @property
+    def formula(self) -> str:
+        """The formula, as it was given."""
+        return self._solution.model.specification.formula
+
+    @property
+    def family(self) -> Family:
+        """The family, with its arguments."""
+        return self._solution.model.specification.family
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the table that was fitted."""
+        return self._solution.model.data.copy()
 
     @property
     def method(self) -> str:
@@ -89,13 +80,24 @@ class Fit:
     @cached_property
     def effects(self) -> Mapping[str, pd.DataFrame]:
         """Each effect by its name, indexed by the table's own labels."""
-        return Effects(list(self._solution.effect_levels), self._solution.effect)
+        return EffectTables(list(self._solution.effect_levels), self._solution.effect)
 
     @cached_property
     @computing()
     def linear_predictor(self) -> pd.DataFrame:
         """The first predictor on each row: with `offset()`, without the exposure. For a hurdle, stage 2."""
         return self._solution.linear_predictor()
+
+    @computing()
+    def predictor(self, name: str) -> pd.DataFrame:
+        """A second predictor on each row, by the family's argument that holds its formula, such as "nonzero"."""
+        return self._solution.linear_predictor(names.find_predictor(self._solution, name))
+
+    @cached_property
+    @computing()
+    def fitted(self) -> pd.DataFrame:
+        """The expected response of each row, with its exposure or trials."""
+        return predictions.predict(self._solution)
 
     @cached_property
     @computing()
@@ -113,117 +115,22 @@ class Fit:
         """For MCMC: `r_hat`, `ess_bulk` and `ess_tail` of each coefficient and hyperparameter, and of some levels."""
         return diagnostics(self._solution)
 
-    @computing()
-    def hazard_ratios(self) -> pd.DataFrame:
-        """exp(coefficient) of a survival model: odds ratios for `LogLogistic`, and time ratios for `LogNormal`."""
-        return ratios.hazard_ratios(self._solution)
-
-    @computing()
-    def time_ratios(self) -> pd.DataFrame:
-        """The model as one of accelerated failure time: the factor by which each covariate stretches time."""
-        return ratios.time_ratios(self._solution)
-
-    @computing()
-    def survival(
-        self,
-        new: pd.DataFrame | None = None,
-        *,
-        times: Any = None,
-        by: Any = None,
-        draws: int = 1000,
-        seed: int | None = None,
-    ) -> pd.DataFrame:
-        """The survival curve: averaged over the subjects, or for each row of `new`; `by` averages either in groups."""
-        return curves.survival(self._solution, new, times, by, draws, seed)
-
-    @computing()
-    def hazard(
-        self,
-        new: pd.DataFrame | None = None,
-        *,
-        times: Any = None,
-        by: Any = None,
-        draws: int = 1000,
-        seed: int | None = None,
-    ) -> pd.DataFrame:
-        """The hazard of each curve that `survival` gives."""
-        return curves.hazard(self._solution, new, times, by, draws, seed)
-
-    @computing()
-    def kaplan_meier(
-        self, *, times: Any = None, by: Any = None, draws: int | None = None, seed: int | None = None
-    ) -> pd.DataFrame:
-        """The posterior-predictive Kaplan-Meier curve, and as `observed` the data's (Turnbull's for intervals)."""
-        return survival_checks.kaplan_meier(self._solution, times, by, draws, seed)
-
-    @computing()
-    def cox_snell(self, *, draws: int | None = None, seed: int | None = None) -> pd.DataFrame:
-        """Cox-Snell residuals: under the model, a unit exponential sample that is censored as the times are."""
-        return survival_checks.cox_snell(self._solution, draws, seed)
-
-    @computing()
-    def survival_p_values(self, *, by: Any = None, draws: int | None = None, seed: int | None = None) -> pd.DataFrame:
-        """Statistics of replicated studies, with the `observed` value and its Bayesian p-value `p`."""
-        return survival_checks.p_values(self._solution, by, draws, seed)
-
     @property
-    def formula(self) -> str:
-        """The formula, as it was given."""
-        return self._solution.model.specification.formula
-
-    @property
-    def family(self) -> Family:
-        """The family, with its arguments."""
-        return self._solution.model.specification.family
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """A copy of the table that was fitted."""
-        return self._solution.model.data.copy()
-
-    @property
-    def plot(self) -> Plots:
+    def plot(self) -> "Plots":
         """The pictures: `map`, `crude_and_smoothed`, `trend`, `forest`, `prior_posterior`, `pit` and `survival`."""
+        from pyinla_lite.plots.gallery import Plots
+
         return Plots(self._solution)
 
     def summary(self) -> Summary:
         """The model, its coefficients, hyperparameters and criteria: what `print(fit)` shows."""
         return summary(self._solution, self.fixed, self.hyper, self.criteria)
 
-    def save(self, path: PathLike) -> None:
-        """Write the whole fit, with its table and maps, to one file that `il.load` opens."""
-        saving.write_file(self._contents(), path)
-
-    @computing()
-    def _contents(self) -> Contents:
-        # `fitted` can take as long as the fit, so it is stored only where it is already known.
-        stored = ["fixed", "hyper", "criteria", "linear_predictor", *({"fitted"} & set(vars(self)))]
-        tables = {name: getattr(self, name) for name in stored}
-        return contents_of(self._solution, {**tables, "effects": dict(self.effects), "summary": self.summary()})
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickles and copies hold the bytes of the saved file."""
-        from pyinla_lite.fitting.loading import restore
-
-        contents = self._contents()
-        return restore, (saving.to_bytes(contents), saving.left_out(contents.specification.effects), True)
-
     def __repr__(self) -> str:
         return repr(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-    @computing()
-    def predictor(self, name: str) -> pd.DataFrame:
-        """A second predictor on each row, by the family's argument that holds its formula, such as "nonzero"."""
-        return self._solution.linear_predictor(names.find_predictor(self._solution, name))
-
-    @cached_property
-    @computing()
-    def fitted(self) -> pd.DataFrame:
-        """The expected response of each row, with its exposure or trials."""
-        return predictions.predict(self._solution)
 
     @computing()
     def predict(
@@ -370,3 +277,26 @@ class Fit:
     def to_datatree(self, *, draws: int | None = None, seed: int | None = None, log_likelihood: bool = True) -> Any:
         """An `xarray.DataTree` for ArviZ: the chains of MCMC, or else four of `draws` (1,000) independent draws."""
         return datatree.to_datatree(self._solution, draws, seed, log_likelihood)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole fit, with its table and maps, to one file that `il.load` opens."""
+        from pyinla_lite.storage import saving
+
+        saving.write_file(self._contents(), path)
+
+    @computing()
+    def _contents(self) -> "Contents":
+        from pyinla_lite.storage.contents import contents_of
+
+        # `fitted` can take as long as the fit, so it is stored only where it is already known.
+        stored = ["fixed", "hyper", "criteria", "linear_predictor", *({"fitted"} & set(vars(self)))]
+        tables = {name: getattr(self, name) for name in stored}
+        return contents_of(self._solution, {**tables, "effects": dict(self.effects), "summary": self.summary()})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickles and copies hold the bytes of the saved file."""
+        from pyinla_lite.fitting.loading import restore
+        from pyinla_lite.storage import saving
+
+        contents = self._contents()
+        return restore, (saving.to_bytes(contents), saving.left_out(contents.specification.effects), True)
