@@ -27,6 +27,7 @@ LAYERS = [
     "__init__ __main__",
 ]
 RANK = {layer: rank for rank, line in enumerate(LAYERS) for layer in line.split()}
+ENGINE = ["quadrature marginals threads result scores", "latent", "theta", "estimation mcmc sandwich", "scoring"]
 # `Graph.write` is a convenience that imports the writers when it is called.
 AGAINST_THE_FLOW = {("graph/graph.py", "pyinla_lite.files.graphs.write_graph")}
 SLOW = """
@@ -58,10 +59,10 @@ def layer_of(name):
 def imports():
     """(layer, file, imported name) throughout the package."""
     found = []
-    for path in PACKAGE.rglob("*.py"):
+    for path in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")]:
         file = path.relative_to(PACKAGE)
         names = imported(path.read_text(encoding="utf-8"), ".".join([PACKAGE.name, *file.parts[:-1]]))
-        found += [(top(file.parts[0].removesuffix(".py")), file.as_posix(), name) for name in names]
+        found += [(top(Path(file.parts[0]).stem), file.as_posix(), name) for name in names]
     return found
 
 
@@ -95,8 +96,31 @@ def test_the_engine_sees_arrays_only(imports):
             assert name.split(".")[0] != PACKAGE.name or layer_of(name) in allowed, (file, name)
 
 
-def test_importing_the_package_loads_no_slow_library():
-    code = "import sys, pyinla_lite; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+def test_the_parts_of_the_engine_import_only_earlier_ones(imports):
+    rank = {part: rank for rank, line in enumerate(ENGINE) for part in line.split()}
+    for layer, file, name in imports:
+        if layer == "engine" and name.startswith("pyinla_lite.engine."):
+            own, other = Path(Path(file).parts[1]).stem, name.split(".")[2]
+            assert own == other or rank[other] < rank[own] or rank[own] == rank[other] == 0, (file, name)
+
+
+def loaded_by(code):
+    command = [sys.executable, "-c", f"import sys, pyinla_lite as il; {code}; print(*sys.modules)"]
+    return set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+
+
+def test_the_package_and_the_list_of_commands_load_no_numerical_library():
+    loaded = loaded_by("dir(il); from pyinla_lite.cli.main import main; main([])")
+    assert {"numpy", "pandas", "scipy", "formulaic"} & loaded == set()
+
+
+def test_the_public_names_load_no_slow_library():
+    loaded = loaded_by("from pyinla_lite import *")
     assert "pyinla_lite.fitting.fit" in loaded
-    assert set(SLOW.split()) & set(loaded) == set()
+    assert set(SLOW.split()) & loaded == set()
+
+
+def test_a_plain_fit_loads_only_its_own_layers():
+    loaded = loaded_by("import pandas; print(il.fit('y ~ 1', pandas.DataFrame({'y': [1, 4, 2]}), 'poisson'))")
+    unused = ("plots", "storage", "report", "fitting.many", "outputs.survival")
+    assert {f"pyinla_lite.{name}" for name in unused} & loaded == set()

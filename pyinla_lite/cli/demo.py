@@ -12,7 +12,6 @@ from pyinla_lite.cli.console import Console
 from pyinla_lite.cli.results import OF_RATES, ResultsFolder
 from pyinla_lite.graph import Graph
 
-SUMMARY = "smooth real homicide rates around St Louis; needs no download"
 DESCRIPTION = """Run `rates` on homicides in the 78 counties around St Louis in three periods. The data
 come with libpysal. They have no ages, so the rates are not age-adjusted."""
 EXAMPLES = "  pyinla-lite demo\n  pyinla-lite demo --model poisson --out demo-poisson"

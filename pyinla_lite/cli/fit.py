@@ -20,7 +20,6 @@ from pyinla_lite.model.specification import DEFAULTS
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.page import effect_atlases
 
-SUMMARY = "fit any model, from a formula and a family"
 DESCRIPTION = """Fit a latent Gaussian model, and write its coefficients, hyperparameters, effects, fitted
 values and a report. A formula is Python code: use only formulas that you trust. In one,
 put `back quotes` round a column name with spaces."""

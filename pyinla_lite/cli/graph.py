@@ -14,7 +14,6 @@ from pyinla_lite.files.tables import read_table
 from pyinla_lite.graph import Graph
 from pyinla_lite.model.columns import numbers
 
-SUMMARY = "describe or convert a neighbourhood graph, or join its islands"
 DESCRIPTION = """Read an edge list, a GAL, GWT, R-INLA, BUGS or Census adjacency file, a matrix or
 polygons, and print its areas, parts and islands."""
 EXAMPLES = """\

@@ -11,7 +11,13 @@ from typing import NoReturn
 from pyinla_lite.cli.console import Console, in_shell_terms
 from pyinla_lite.errors import FitError, InputError
 
-COMMANDS = {name: import_module(f"pyinla_lite.cli.{name}") for name in ("rates", "fit", "graph", "demo")}
+# Each is a module of this folder.
+COMMANDS = {
+    "rates": "smoothed, age-adjusted rates by area and time",
+    "fit": "fit any model, from a formula and a family",
+    "graph": "describe or convert a neighbourhood graph, or join its islands",
+    "demo": "smooth real homicide rates around St Louis; needs no download",
+}
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
@@ -20,7 +26,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"error: {message}. See `{self.prog} --help`.\n")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Only the command named in `words` is loaded, so that `--help` and `--version` need no numerical library."""
     parser = _Parser(
         prog="pyinla-lite",
         description="Bayesian disease mapping, from a table and a map to smoothed rates and a report.",
@@ -29,24 +36,28 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pyinla-lite {version('pyinla-lite')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name, module in COMMANDS.items():
+    chosen = next((word for word in words if word in COMMANDS), None)
+    for name, summary in COMMANDS.items():
         command = commands.add_parser(
-            name,
-            help=module.SUMMARY,
-            description=module.DESCRIPTION,
-            epilog=f"examples:\n{module.EXAMPLES}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
         )
-        module.add_arguments(command)
-        command.add_argument("--traceback", action="store_true", help="show where an error arose, for a bug report")
-        command.set_defaults(run=module.run)
+        if name == chosen:
+            _load(name, command)
     return parser
+
+
+def _load(name: str, command: argparse.ArgumentParser) -> None:
+    module = import_module(f"pyinla_lite.cli.{name}")
+    command.description, command.epilog = module.DESCRIPTION, f"examples:\n{module.EXAMPLES}"
+    module.add_arguments(command)
+    command.add_argument("--traceback", action="store_true", help="show where an error arose, for a bug report")
+    command.set_defaults(run=module.run)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    words, parser = list(sys.argv[1:] if argv is None else argv), _parser()
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _parser(words)
     args = parser.parse_args(words)
     if "run" not in args:
         parser.print_help(sys.stderr)

@@ -24,7 +24,6 @@ from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.atlas import Atlas
 
-SUMMARY = "smoothed, age-adjusted rates by area and time"
 DESCRIPTION = """Smooth counts by area, time and age group, and write age-adjusted rates (rates.csv), the
 crude rates, the model's tables and a report. The model is the spatio-temporal hurdle of
 Jay, Oleson, Charlton and Arab (2021), or its Poisson rival: run both, and prefer the
