@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "pyinla_lite"
 # Those on one line may not import one another.
 LAYERS = [
     "errors arrays",
-    "linalg",
+    "keywords linalg",
     "contracts",
     "graph",
     "files",

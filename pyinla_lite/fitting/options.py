@@ -1,18 +1,11 @@
 """How to compute, as opposed to what."""
 
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import whole_number
 
 CORRECTIONS = ("auto", "full", "none")
-
-
-def whole_number(value: Any, name: str, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name}= must be a whole number, {least} or more; got {value!r}.")
-    return int(value)
 
 
 @dataclass(frozen=True)

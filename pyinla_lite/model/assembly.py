@@ -13,6 +13,7 @@ from pyinla_lite.contracts.parameters import spans
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.coefficients import coefficient_field
+from pyinla_lite.model.effects.structure import identity
 from pyinla_lite.model.families.base import Response
 from pyinla_lite.model.merging import merge_rows
 from pyinla_lite.model.model import LinearPredictor, Part
@@ -30,10 +31,6 @@ def assemble(response: Response, predictors: list[LinearPredictor], weights: Arr
 
 def _prefixed(field: Field, name: str) -> Field:
     return replace(field, parameters=field.parameters.renamed(lambda own: f"{name}.{own}"))
-
-
-def _identity(size: int) -> Sparse:
-    return sparse.eye_array(size, format="csr")
 
 
 def _part(stage: Stage, response: Response, predictors: list[LinearPredictor], weights: Array) -> Part:
@@ -54,14 +51,14 @@ def _part(stage: Stage, response: Response, predictors: list[LinearPredictor], w
     offsets = np.array([own.offset + own.design @ own.prior.mean for own in predictors])
     if (baseline := response.baseline) is not None:
         fields.append(_prefixed(baseline.field, baseline.name))
-        readouts.append(_identity(baseline.field.size))
+        readouts.append(identity(baseline.field.size))
         labels[baseline.name] = baseline.labels
         for position, k in enumerate(stage.predictors):
             pieces[position].append(baseline.designs.get(k))
             if k in baseline.designs:
                 offsets[position] += baseline.designs[k] @ baseline.mean
     fields.append(coefficient_field([own.prior for own in predictors]))
-    readouts.append(_identity(fields[-1].size))
+    readouts.append(identity(fields[-1].size))
     size = sum(field.size for field in fields)
     if size > MOST_NODES:
         raise InputError(f"The effects have {size:,} levels in all; the limit is {MOST_NODES:,}. Use coarser groups.")

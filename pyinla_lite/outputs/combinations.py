@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError
-from pyinla_lite.outputs.arguments import draw_count, finite, generator
+from pyinla_lite.keywords import finite
+from pyinla_lite.outputs.arguments import draw_count, generator
 from pyinla_lite.outputs.names import coefficients, find_level, unknown
 from pyinla_lite.posterior.joint import JointDraws
 from pyinla_lite.posterior.solution import Levels, Solution

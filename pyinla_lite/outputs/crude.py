@@ -10,9 +10,9 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph.ids import canonical
+from pyinla_lite.keywords import finite
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.outputs.adjustment import age_cells
-from pyinla_lite.outputs.arguments import finite
 from pyinla_lite.outputs.groups import Groups, each_row, group_rows
 
 TAIL = 0.025

@@ -9,9 +9,9 @@ from scipy import sparse, special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.keywords import one_of
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.weights import Frequency, SamplingUnits, Survey, given_weights
-from pyinla_lite.outputs.arguments import one_of
 from pyinla_lite.outputs.groups import column_names, group_rows
 
 # For each scale: the transformation, its slope, and the range of responses that it allows.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
-from pyinla_lite.outputs.arguments import finite
+from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.names import unknown
 from pyinla_lite.posterior.solution import Levels, Solution
 from pyinla_lite.posterior.tables import in_blocks

@@ -11,9 +11,10 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.engine.marginals import Sample, summarise
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.keywords import finite, one_of
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.outputs.adjustment import Cells, age_cells
-from pyinla_lite.outputs.arguments import draw_count, finite, generator, one_of
+from pyinla_lite.outputs.arguments import draw_count, generator
 from pyinla_lite.outputs.empty_cells import with_stand_ins
 from pyinla_lite.outputs.exposures import for_one_person
 from pyinla_lite.outputs.groups import Groups

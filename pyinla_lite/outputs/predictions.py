@@ -13,8 +13,9 @@ from pyinla_lite.engine.latent.drawing import walled
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import one_of
 from pyinla_lite.model.columns import refuse
-from pyinla_lite.outputs.arguments import draw_count, generator, one_of
+from pyinla_lite.outputs.arguments import draw_count, generator
 from pyinla_lite.outputs.empty_cells import with_stand_ins
 from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws

@@ -9,10 +9,11 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.keywords import finite
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.model import Model
 from pyinla_lite.outputs.adjustment import Cells, age_cells
-from pyinla_lite.outputs.arguments import draw_count, finite, generator
+from pyinla_lite.outputs.arguments import draw_count, generator
 from pyinla_lite.outputs.empty_cells import absent_rows, in_formula, stand_ins
 from pyinla_lite.outputs.exposures import exposures
 from pyinla_lite.outputs.groups import column_names, each_row, group_rows, summarise_sums

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import whole_number
 from pyinla_lite.outputs.cross_validation import loo
 from pyinla_lite.outputs.survival.checks import kaplan_meier
 from pyinla_lite.outputs.survival.subjects import time_grid
@@ -105,8 +106,7 @@ class Plots:
     @computing()
     def pit(self, *, bins: int = 20, ax: Any = None) -> Any:
         """A histogram of the leave-one-out PIT, which is flat if the model's predictions are calibrated."""
-        if not isinstance(bins, int) or bins < 2:
-            raise InputError(f"bins= must be a whole number, 2 or more; got {bins!r}.")
+        bins = whole_number(bins, "bins", 2)
         return diagnostics.pit(loo(self._solution, None, None)["pit"].to_numpy(), bins, ax)
 
     @computing()

@@ -55,7 +55,7 @@ REFUSED = [
     (lambda: il.Weibull(event=1, cure_model="promotion"), {"y": [1]}, "needs cure="),
     (lambda: il.Weibull(event=1, cure=1.5), {"y": [1]}, "out of range"),
     (lambda: il.Cox(event=1), {"y": [1, 1, 2, 2]}, "too few distinct times"),
-    (lambda: il.Cox(event=1, knots=[1, 2, 3]), {"y": [1]}, "number of knots"),
+    (lambda: il.Cox(event=1, knots=[1, 2, 3]), {"y": [1]}, "knots= takes a whole number, from 3 to 100"),
 ]
 
 

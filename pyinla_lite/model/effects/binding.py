@@ -14,6 +14,7 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import STEP, Parameters, join
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import switch
 from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.effects.base import Context, Effect, Extension, Term
 from pyinla_lite.model.effects.levels import open_levels
@@ -128,12 +129,6 @@ def part(effect: Any, outer: str) -> Scaled:
         if getattr(effect, keyword) is not None:
             raise InputError(f"Give {keyword}= to {outer}() itself, not to the effect of {effect.name!r} inside it.")
     return effect
-
-
-def switch(value: Any, keyword: str) -> None:
-    """Refuse anything but True, False and None, so that `scale=0.5` is not read as True."""
-    if value is not None and not isinstance(value, bool | np.bool_):
-        raise InputError(f"{keyword}= takes True or False, not {value!r}.")
 
 
 def is_scaled(scale: bool | None, context: Context) -> bool:

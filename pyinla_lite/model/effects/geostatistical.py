@@ -15,8 +15,9 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError, warn
+from pyinla_lite.keywords import switch
 from pyinla_lite.model.effects.base import Context
-from pyinla_lite.model.effects.binding import Scaled, switch
+from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.groups import Several
 from pyinla_lite.model.effects.remembered import Remembered
 from pyinla_lite.model.effects.sites import Geometry

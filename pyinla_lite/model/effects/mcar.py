@@ -8,8 +8,9 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import join, spans
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import switch
 from pyinla_lite.model.effects.base import Context, Effect
-from pyinla_lite.model.effects.binding import Scaled, Structured, switch
+from pyinla_lite.model.effects.binding import Scaled, Structured
 from pyinla_lite.model.effects.car import CAR, dependence
 from pyinla_lite.model.effects.covariance import covariance
 from pyinla_lite.model.effects.determinants import Traces

@@ -11,8 +11,9 @@ from scipy import sparse
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.errors import InputError, examples
+from pyinla_lite.keywords import switch
 from pyinla_lite.model.effects.base import Context, Effect
-from pyinla_lite.model.effects.binding import Scaled, is_scaled, switch
+from pyinla_lite.model.effects.binding import Scaled, is_scaled
 from pyinla_lite.model.effects.intrinsic import pinned_inverse
 from pyinla_lite.model.effects.structure import Entries, Structure, assemble, constant, squares
 from pyinla_lite.model.effects.timeline import Timeline

@@ -1,23 +1,13 @@
 """Checks on the arguments that several families share."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import numbers
-
-T = TypeVar("T")
-
-
-def choose(options: Mapping[str, T], given: Any, keyword: str) -> T:
-    """The option that the user named."""
-    if not isinstance(given, str) or given not in options:
-        raise InputError(f"{keyword}={given!r} is not known. Use one of {examples(options)}.")
-    return options[given]
 
 
 def right_hand_side(given: Any, keyword: str) -> str:

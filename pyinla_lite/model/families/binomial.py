@@ -10,8 +10,9 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import Jet
+from pyinla_lite.keywords import one_of
 from pyinla_lite.model.columns import numbers, refuse
-from pyinla_lite.model.families.arguments import choose, describe, name_of, replayed
+from pyinla_lite.model.families.arguments import describe, name_of, replayed
 from pyinla_lite.model.families.base import Family, Response
 from pyinla_lite.model.families.count_columns import least, read_counts, whole
 from pyinla_lite.model.families.counts import Counts
@@ -33,7 +34,7 @@ class Binomial(Family):
     censored: tuple[Any, Any] | None = None
 
     def __post_init__(self) -> None:
-        choose(LINKS, self.link, "link")
+        one_of(LINKS, self.link, "link")
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         remedy = "Give the number of successes, not a proportion, and its denominator as trials=."

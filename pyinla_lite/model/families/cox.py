@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import whole_number
 from pyinla_lite.model.families.base import Baseline, Family, Predictor, Response
 from pyinla_lite.model.families.lifetimes import Lifetime
 from pyinla_lite.model.families.logarithms import log_softplus
@@ -40,8 +40,7 @@ class Cox(Family):
     sd: Setting = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.knots, Integral) or not 3 <= self.knots <= MOST_KNOTS:
-            raise InputError(f"knots= is the number of knots, from 3 to {MOST_KNOTS}; got {self.knots!r}.")
+        whole_number(self.knots, "knots", 3, MOST_KNOTS)
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         columns = read_times(y, data, self.event, self.upper, self.entry)

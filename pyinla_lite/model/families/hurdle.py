@@ -10,7 +10,8 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Stage
 from pyinla_lite.errors import InputError
-from pyinla_lite.model.families.arguments import choose, name_of, right_hand_side
+from pyinla_lite.keywords import one_of
+from pyinla_lite.model.families.arguments import name_of, right_hand_side
 from pyinla_lite.model.families.base import Family, Predictor, Response
 from pyinla_lite.model.families.binomial import BinomialCounts
 from pyinla_lite.model.families.count_columns import exposed_counts, exposed_rows
@@ -47,8 +48,8 @@ class Hurdle(Family):
                 'nonzero="~ 1" gives every row the same chance.'
             )
         right_hand_side(self.nonzero, "nonzero")
-        choose(LINKS, self.link, "link")
-        choose(COUNTS, self.count, "count")
+        one_of(LINKS, self.link, "link")
+        one_of(COUNTS, self.count, "count")
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         blank = HurdleCounts(

@@ -10,7 +10,8 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import value_of
 from pyinla_lite.contracts.parameters import Parameters, join
 from pyinla_lite.errors import InputError, warn
-from pyinla_lite.model.families.arguments import choose, right_hand_side
+from pyinla_lite.keywords import one_of
+from pyinla_lite.model.families.arguments import right_hand_side
 from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
 from pyinla_lite.model.families.lifetimes import CURES, Cure
 from pyinla_lite.model.families.survival import Predictors, Survival
@@ -124,7 +125,7 @@ class ParametricFamily(Family):
     cure_model: str = "mixture"
 
     def __post_init__(self) -> None:
-        if choose(CURES, self.cure_model, "cure_model") != CURES["mixture"] and self.cure is None:
+        if one_of(CURES, self.cure_model, "cure_model") != CURES["mixture"] and self.cure is None:
             raise InputError(f'cure_model={self.cure_model!r} needs cure=, for example cure="~ 1".')
 
     def _bind(self, y: pd.Series, data: pd.DataFrame, kind: type[Parametric], spread: str | Parameters) -> Response:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.model.families.arguments import choose, name_of, right_hand_side
+from pyinla_lite.keywords import one_of
+from pyinla_lite.model.families.arguments import name_of, right_hand_side
 from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
 from pyinla_lite.model.families.count_columns import exposed_counts, exposed_rows
 from pyinla_lite.model.families.logarithms import log_add
@@ -33,7 +34,7 @@ class ZeroInflated(Family):
 
     def __post_init__(self) -> None:
         right_hand_side(self.zero, "zero")
-        choose(COUNTS, self.count, "count")
+        one_of(COUNTS, self.count, "count")
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         blank = ZeroInflatedCounts({}, count_parameters(self.count, self.size, defaults), COUNTS[self.count].parent)

@@ -1,7 +1,6 @@
 """The subjects of a survival model under joint draws, and the checks on what users ask of them."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import whole_number
 from pyinla_lite.model.columns import complete
 from pyinla_lite.model.families.survival import Survival
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
@@ -42,8 +42,7 @@ class Subjects:
 
     @classmethod
     def of(cls, solution: Solution, count: int, rng: np.random.Generator, new: Any = None) -> "Subjects":
-        if not isinstance(count, Integral) or not 20 <= count <= MOST_DRAWS:
-            raise InputError(f"draws= is a whole number from 20 to {MOST_DRAWS:,}; got {count!r}.")
+        count = whole_number(count, "draws", 20, MOST_DRAWS)
         likelihood, baseline = survival_likelihood(solution), solution.model.response.baseline
         joint = JointDraws.of(solution, count, rng)
         predictors = joint.on_table() if new is None else joint.on(new, rng)
