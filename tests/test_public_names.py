@@ -24,7 +24,7 @@ FIT = """
     hazard_ratios time_ratios survival hazard kaplan_meier cox_snell survival_p_values
 """
 GRAPH = """
-    from_edges from_polygons from_sparse edges islands parts polygons labels positions
+    from_edges from_polygons from_sparse edges islands parts polygons positions
     subgraph join_islands with_polygons write
 """
 

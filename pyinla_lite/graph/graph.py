@@ -14,7 +14,7 @@ from scipy import sparse
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph import polygons as geometry
 from pyinla_lite.graph.edges import locate_edges
-from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, factorize, order, require_unique, respell
+from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, factorize, order, require_unique
 
 
 def _links(rows: np.ndarray, columns: np.ndarray, size: int) -> sparse.csr_array:
@@ -133,10 +133,6 @@ class Graph:
             f"{examples(unknown, 10)}. The graph's ids are {examples(self.ids, 3)}. Correct the ids or drop their "
             "rows. If they are islands, which an edge list leaves out, read it with read_graph(path, areas=...)."
         )
-
-    def labels(self, values: Any) -> pd.Index:
-        """The graph's ids in its order, spelled and typed as in `values`, the user's column."""
-        return respell(self.ids, distinct(values))
 
     def subgraph(self, areas: Any) -> Graph:
         """The graph cut down to these ids, all of which it must have."""

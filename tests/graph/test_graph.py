@@ -6,7 +6,7 @@ from shapely import box
 
 from pyinla_lite.errors import InputError, InputWarning
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.graph.ids import canonical, distinct, respell
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.errors.InputWarning")
 PAIRS = [("01001", "01003"), ("01003", "01005"), ("35013", "35015")]
@@ -86,7 +86,7 @@ def test_positions_match_by_id():
     ],
 )
 def test_labels_follow_the_users_spelling(column, expected):
-    assert list(Graph.from_edges(PAIRS).labels(column)) == expected
+    assert list(respell(Graph.from_edges(PAIRS).ids, distinct(column))) == expected
 
 
 def test_polygons_touch_at_corners_and_islands_join_the_nearest():

@@ -10,7 +10,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.graph.graph import Graph
-from pyinla_lite.graph.ids import MISSING, as_index, canonical, order
+from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, order, respell
 from pyinla_lite.model.columns import column, refuse
 from pyinla_lite.model.effects.structure import Growth, Levels, Rows
 
@@ -149,5 +149,5 @@ def area_levels(data: pd.DataFrame, name: str, graph: Graph) -> Levels:
         return values.dtype == graph.ids.dtype == np.int64
 
     rows = place(data)
-    labels = graph.ids if same_integers(data[name]) else graph.labels(data[name])
+    labels = graph.ids if same_integers(data[name]) else respell(graph.ids, distinct(data[name]))
     return Levels(labels.rename(name), rows, lambda new: (place(new), Growth()))
