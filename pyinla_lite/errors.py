@@ -19,6 +19,14 @@ class InputWarning(UserWarning):
     """The input was usable, but was repaired or says little about part of the model."""
 
 
+class SeparationWarning(InputWarning):
+    """The data bound the coefficients of some groups of rows on one side at most."""
+
+
+class SolverWarning(UserWarning):
+    """CHOLMOD is missing, so the slower solver is used."""
+
+
 class FitWarning(UserWarning):
     """The fit finished, but its approximation or its chains may not be trustworthy."""
 

@@ -139,7 +139,7 @@ def test_an_age_group_has_only_ones_or_no_zeros():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit = il.fit("y ~ 0 + C(age)", data, il.Hurdle(nonzero="~ 0 + C(age)"))
-    said = " ".join(str(warning.message) for warning in caught if warning.category is il.InputWarning)
+    said = " ".join(str(warning.message) for warning in caught if issubclass(warning.category, il.InputWarning))
     assert "'C(age)[young]'" in said and "'nonzero.C(age)[old]'" in said
     assert np.isfinite(fit.fixed).all(axis=None) and np.isfinite(fit.criteria).all()
     assert_allclose(fit.fitted["mean"].groupby(data.age).mean(), data.groupby("age").y.mean(), rtol=0.06)

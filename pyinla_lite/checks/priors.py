@@ -1,6 +1,7 @@
 """Priors that the data contradict, or that the data add nothing to."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from pyinla_lite.posterior.solution import Solution
 STRONG_PULL, FAR_OUT, UNLIKELY_MASS = 2.0, 4.0, 0.02
 # It dominates if it puts this much inside the posterior's central 90%, or gives this share of the precision.
 REPEATED_MASS, REPEATED_SHARE = 0.85, 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dominance(Finding):
+    """`names` are the coefficients and hyperparameters whose posteriors mostly repeat their priors."""
+
+    names: tuple[str, ...]
 
 
 def _hyperparameters(solution: Solution) -> Iterator[tuple[str, bool, bool]]:
@@ -56,12 +64,14 @@ def prior_findings(solution: Solution) -> tuple[list[Finding], list[Finding]]:
     scales = [name for name in scales if baseline is None or name != f"{baseline.name}.sd"]
     minor = [name for name, *_ in hyper if name in dominated and name not in scales]
     major = [name for name in dominated if name not in minor]
-    conflict, dominance = Finding("Priors", True, "None conflicts with the data."), []
+    conflict = Finding("Priors", True, "None conflicts with the data.")
     if conflicting:
         evidence = f"The data lie far out in the prior of {examples(conflicting)}, which drags the estimate."
         conflict = Finding("Priors", False, evidence, "Check the units, and widen that prior unless you hold to it.")
+    dominance: list[Finding] = []
     for names, ok in ((major, False), (minor, True)):
         if names:
             evidence = f"The data say little about {examples(names)}: the posterior mostly repeats the prior."
-            dominance.append(Finding("Priors", ok, evidence, "" if ok else "Try another prior, and see what changes."))
+            advice = "" if ok else "Try another prior, and see what changes."
+            dominance.append(Dominance("Priors", ok, evidence, advice, names=tuple(names)))
     return [conflict], dominance

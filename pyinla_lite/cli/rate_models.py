@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pyinla_lite.checks.priors import Dominance
 from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.effects.ordering import reader_for
@@ -18,6 +19,7 @@ DIFFUSE = Normal(0, 30)
 # With fewer cells than this on one side, the data bound a coefficient too weakly for the diffuse prior.
 FEW = 5
 _SD = "sd=HalfCauchy(10)"
+_OF_AGES = ("C(age)", "nonzero.C(age)")
 
 
 def _several(cells: pd.DataFrame, key: str) -> bool:
@@ -101,8 +103,7 @@ def without_false_alarm(verdict: Verdict) -> Verdict:
     """The coefficients that `coefficient_priors` holds are meant to follow their priors."""
 
     def judged(finding: Finding) -> Finding:
-        # Hyperparameters are listed first, so a finding that starts with a coefficient names none.
-        if finding.evidence.startswith(("The data say little about 'C(age)", "The data say little about 'nonzero.C(")):
+        if isinstance(finding, Dominance) and all(name.startswith(_OF_AGES) for name in finding.names):
             return replace(finding, ok=True, advice="That is to be expected of age groups with few cases or few zeros.")
         return finding
 

@@ -13,7 +13,7 @@ from pyinla_lite.cli.cells import prepare
 from pyinla_lite.cli.console import Console
 from pyinla_lite.cli.parts import with_parts
 from pyinla_lite.cli.results import OF_RATES, ResultsFolder
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, SeparationWarning, examples
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
@@ -120,7 +120,7 @@ def _fitted(args: argparse.Namespace, console: Console, cells: pd.DataFrame, gra
     console.tell(f"{graph!r}\nFitting the {model} model to {len(cells):,} rows")
     with console.naming(fitting.FLAGS), warnings.catch_warnings():
         # `coefficient_priors` has named these age groups already, in the user's terms.
-        warnings.filterwarnings("ignore", "The data bound ")
+        warnings.simplefilter("ignore", SeparationWarning)
         return fit(formula, cells, family, graph=graph, fixed_prior=prior, **fitting.fitting_options(args))
 
 

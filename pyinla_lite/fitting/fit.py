@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyinla_lite.checks.check import warn_if_poor
 from pyinla_lite.engine.threads import available_cores, computing
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import InputError, SolverWarning, examples, warn
 from pyinla_lite.files.graphs import as_graph
 from pyinla_lite.fitting.likelihood import prior_for
 from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
@@ -100,5 +100,5 @@ def _mention_cholmod() -> None:
             "CHOLMOD is not installed or does not work, so the SciPy solver is used: the results are the same, but "
             "large maps take longer. To get it, install SuiteSparse (apt install libsuitesparse-dev, or brew install "
             "suite-sparse), then pip install scikit-sparse; on Debian 12 and Ubuntu 22.04, 'scikit-sparse<0.5'.",
-            UserWarning,
+            SolverWarning,
         )

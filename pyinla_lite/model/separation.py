@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import InputError, SeparationWarning, examples, warn
 from pyinla_lite.model.covariates import Covariates
 
 
@@ -41,9 +41,8 @@ def check_separation(
         raise InputError(
             f"{fault} Under a flat prior there is no posterior: merge the group, or use the default prior."
         )
-    warn(
-        f"{fault} The prior keeps these coefficients finite; merge the group with a neighbour if you need their values."
-    )
+    advice = "The prior keeps these coefficients finite; merge the group with a neighbour if you need their values."
+    warn(f"{fault} {advice}", SeparationWarning)
 
 
 def _check_thresholds(

@@ -12,6 +12,9 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
+from pyinla_lite.checks.priors import Dominance
+from pyinla_lite.checks.verdict import Finding, Verdict
+from pyinla_lite.cli.rate_models import without_false_alarm
 
 SUMMARY = ["mean", "sd", "q0.025", "q0.5", "q0.975"]
 ROLES = {"area": "fips", "time": "year", "age": "age", "count": "deaths", "population": "population"}
@@ -245,3 +248,10 @@ def test_saving_memory_on_a_large_table_changes_no_rate(command, deaths, quick, 
     monkeypatch.setattr("pyinla_lite.posterior.joint.MOST_ROWS_SIDE_BY_SIDE", 0)
     assert command(*words(deaths, "--method", "eb", "--threads", "2")).status == 0
     assert contents()["rates.csv"] == before
+
+
+def test_only_the_coefficients_of_age_groups_may_repeat_their_priors():
+    listed = [("C(age)[0-4]", "nonzero.C(age)[0-4]:np.log(population)"), ("space.sd", "C(age)[0-4]"), ("Intercept",)]
+    findings = [Dominance("Priors", False, "In any words.", names=names) for names in listed]
+    verdict = without_false_alarm(Verdict((*findings, Finding("Priors", False, "A conflict."))))
+    assert [finding.ok for finding in verdict.findings] == [True, False, False, False]

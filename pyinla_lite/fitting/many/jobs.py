@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import InputError, SolverWarning
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.loading import LoadedFit
 from pyinla_lite.fitting.result import Fit
@@ -87,7 +87,7 @@ def work(payload: bytes) -> bytes:
     with _TURN, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         # It concerns the machine and not the fit, and would come only with each worker's first.
-        warnings.filterwarnings("ignore", "CHOLMOD is not installed")
+        warnings.simplefilter("ignore", SolverWarning)
         try:
             job = pickle.loads(payload)
             result, outcome = _start(job, caught)
