@@ -183,6 +183,7 @@ def test_results_do_not_depend_on_threads(data, monkeypatch):
         (lambda fit: fit.survival(pd.DataFrame({"z": [1]})), "no column 'x'"),
         (lambda fit: fit.survival(fit.data, times=np.arange(3000), draws=20), "fewer times="),
         (lambda fit: fit.cox_snell(draws=0), "draws="),
+        (lambda fit: fit.survival(seed=-1), "seed="),
         (lambda fit: il.fit("t ~ x", fit.data, "gaussian").survival(), "family is Gaussian"),
     ],
 )

@@ -8,9 +8,10 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample, summarise
 from pyinla_lite.model.families.time_columns import RIGHT
+from pyinla_lite.outputs.arguments import generator
 from pyinla_lite.outputs.survival.nonparametric import observed_curve
 from pyinla_lite.outputs.survival.replicates import Study, replicate
-from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, draws_for_everyone, grouped, stream, time_grid
+from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, draws_for_everyone, grouped, time_grid
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import in_blocks, table, table_of_draws
 
@@ -20,7 +21,7 @@ SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 def kaplan_meier(solution: Solution, times: Any, by: Any, draws: int | None, seed: int | None) -> pd.DataFrame:
     """The Kaplan-Meier curves of replicated studies, summarised, and that of the data as `observed`."""
-    rng, times, weights = stream(solution, seed), time_grid(solution, times), solution.model.weights
+    rng, times, weights = generator(solution, seed, "survival"), time_grid(solution, times), solution.model.weights
     subjects = Subjects.of(solution, draws_for_everyone(solution, draws), rng)
     rows = np.flatnonzero(weights)
     labels, groups = grouped(solution.model.data, by, rows)
@@ -36,7 +37,7 @@ def kaplan_meier(solution: Solution, times: Any, by: Any, draws: int | None, see
 
 def cox_snell(solution: Solution, draws: int | None, seed: int | None) -> pd.DataFrame:
     """Each row's cumulative hazard from entry to its time; `upper` is the mean of that to its upper end."""
-    subjects = Subjects.of(solution, draws_for_everyone(solution, draws), stream(solution, seed))
+    subjects = Subjects.of(solution, draws_for_everyone(solution, draws), generator(solution, seed, "survival"))
 
     def work(rows: slice) -> Array:
         lower, upper = subjects.likelihood.take(rows).cumulative_hazards(subjects.predictors.eta(rows), subjects.theta)
@@ -51,7 +52,7 @@ def cox_snell(solution: Solution, draws: int | None, seed: int | None) -> pd.Dat
 
 def p_values(solution: Solution, by: Any, draws: int | None, seed: int | None) -> pd.DataFrame:
     """P(a replicated study's statistic exceeds the actual one), with ties counted as a half."""
-    rng, rows = stream(solution, seed), np.flatnonzero(solution.model.weights)
+    rng, rows = generator(solution, seed, "survival"), np.flatnonzero(solution.model.weights)
     subjects = Subjects.of(solution, draws_for_everyone(solution, draws), rng)
     columns = subjects.likelihood.take(rows).columns
     times = np.unique(np.quantile(columns["upper"][columns["kind"] != RIGHT], SHARES, method="lower"))

@@ -10,7 +10,8 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample, summarise
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.model.families.parametric import typical_log_time
-from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, grouped, stream, time_grid
+from pyinla_lite.outputs.arguments import generator
+from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, grouped, time_grid
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import table
 
@@ -48,7 +49,7 @@ def _mean_hazard(subjects: Subjects, time: Array, eta: Array, weights: Array, st
 def _curves(
     solution: Solution, average: Average, new: Any, times: Array, by: Any, draws: int, seed: int | None
 ) -> pd.DataFrame:
-    subjects = Subjects.of(solution, draws, stream(solution, seed), new)
+    subjects = Subjects.of(solution, draws, generator(solution, seed, "survival"), new)
     data, weights = (solution.model.data, solution.model.weights) if new is None else (new, np.ones(len(new)))
     labels, groups = grouped(data, by, np.flatnonzero(weights))
     if new is not None and by is None:

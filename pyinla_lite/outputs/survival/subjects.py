@@ -71,10 +71,6 @@ class Subjects:
         return self.likelihood.time_at(log_survival, eta, self.theta, self.baseline)
 
 
-def stream(solution: Solution, seed: int | None) -> np.random.Generator:
-    return solution.rng("survival") if seed is None else np.random.default_rng(seed)
-
-
 def draws_for_everyone(solution: Solution, draws: int | None) -> int:
     return min(max(NUMBERS // len(solution.model.data), FEWEST_DRAWS), USUAL_DRAWS) if draws is None else draws
 
