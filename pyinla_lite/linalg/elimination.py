@@ -113,9 +113,7 @@ class EliminatingFactor:
             links += np.einsum("ij,ij->i", left.take(solver.link_row, 0), plus[1].take(solver.link_other, 0))
             diagonal += np.einsum("ij,ij->i", left, right)
         diagonal -= np.bincount(solver.link_row, self.multipliers * links, len(diagonal))
-        result[solver.rest], result[solver.links], result[solver.diagonal] = (
-            reduced[solver.rest_places],
-            links,
-            diagonal,
-        )
+        result[solver.rest] = reduced[solver.rest_places]
+        result[solver.links] = links
+        result[solver.diagonal] = diagonal
         return result

@@ -57,10 +57,8 @@ def build_model(
     formulas += [_second_formula(predictor, data, read) for predictor in response.predictors[1:]]
     for k, formula in enumerate(formulas):
         check_effect_names(formula, {"family", *([response.baseline.name] if response.baseline and k == 0 else [])})
-    table, prefixes = (
-        with_someone_at_risk(data, response.exposure),
-        [p.name and f"{p.name}." for p in response.predictors],
-    )
+    table = with_someone_at_risk(data, response.exposure)
+    prefixes = [p.name and f"{p.name}." for p in response.predictors]
     terms = _bind_effects(formulas, response.predictors, Context(table, graph, specification.defaults))
     check_noise(terms[0], response, observed)
     fixed = [build_covariates(formula, table) for formula in formulas]

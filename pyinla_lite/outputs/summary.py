@@ -60,11 +60,8 @@ def _argument(value: Any) -> str:
 
 def describe_family(family: Any) -> str:
     """As the user would write it, without defaults and without the contents of arrays."""
-    given = (
-        [(f.name, _argument(getattr(family, f.name)), f.default) for f in fields(family)]
-        if is_dataclass(family)
-        else []
-    )
+    keywords = fields(family) if is_dataclass(family) else ()
+    given = [(field.name, _argument(getattr(family, field.name)), field.default) for field in keywords]
     shown = [f"{name}={text}" for name, text, default in given if default is MISSING or text != repr(default)]
     return f"{type(family).__name__}({', '.join(shown)})"
 

@@ -66,9 +66,8 @@ def _spread(extension: Extension, theta: Array, bias: Array, size: int) -> Array
     def at(own: Array) -> Array:
         total = np.zeros(extra.shape[0])
         for run in blocks(count, width, NUMBERS_AT_ONCE):
-            total += np.square(
-                extra @ _simulate(extension, own, np.zeros((size, run.stop - run.start)), run.start)
-            ).sum(1)
+            levels = _simulate(extension, own, np.zeros((size, run.stop - run.start)), run.start)
+            total += np.square(extra @ levels).sum(1)
         return total / count
 
     variance = at(theta)

@@ -47,10 +47,8 @@ class Atlas:
         areas = index.get_level_values(0).unique()
         times = in_order(index.get_level_values(1)) if index.nlevels > 1 else None
         everywhere = areas if times is None else pd.MultiIndex.from_product([areas, times])
-        table, names = (
-            self.table.reindex(everywhere),
-            dict(zip(canonical(self.names), self.names.values(), strict=True)),
-        )
+        table = self.table.reindex(everywhere)
+        names = dict(zip(canonical(self.names), self.names.values(), strict=True))
         content: dict[str, Any] = {
             "label": self.label,
             "above": self.above,

@@ -139,9 +139,8 @@ def refitted(chart: Chart, points: Sequence[Point], stiffness: float) -> Chart:
     # How high the ridge is beside each point; those far from it, or beside a low part, count for little.
     ridge = np.array([point.log_density for point in points]) + stiffness / 4 * (inverse - 1 - np.log(inverse))
     near = np.abs(np.log(inverse)) < 1.5
-    weights = (
-        np.exp(np.minimum(ridge - max(p.log_density for p in points), 0) / 6) * near / (1 + 4 * np.log(inverse) ** 2)
-    )
+    height = np.minimum(ridge - max(point.log_density for point in points), 0)
+    weights = np.exp(height / 6) * near / (1 + 4 * np.log(inverse) ** 2)
     terms = np.concatenate(chart.terms(np.array([point.theta for point in points])), axis=-1) * chart.factors
     design = np.vstack([terms * (weights * inverse)[:, None], 0.01 * np.eye(len(chart.factors))])
     change = nnls(design, np.r_[weights, np.full(len(chart.factors), 0.01)])[0]

@@ -83,12 +83,9 @@ def _approach(evaluator: Evaluator) -> tuple[Point, Array | None]:
         usable = (a * b > 0) & (np.arange(len(a)) < evaluator.system.family.start)
         ratio = np.where(usable, np.sign(b) * np.log(a / b), point.gradient / (np.abs(point.gradient) + 1)) / 2
         # The rule creeps where the data say little about each level; a secant makes up for that.
-        step = (
-            ratio
-            if last_ratio is None
-            else ratio / np.nan_to_num((last_ratio - ratio) / last_step, nan=1).clip(0.15, 1)
-        )
+        step = ratio
         if last_ratio is not None:
+            step = ratio / np.nan_to_num((last_ratio - ratio) / last_step, nan=1).clip(0.15, 1)
             hessian = np.diag(np.nan_to_num(point.gradient / step, nan=1).clip(0.3, 2 + 3 * np.abs(b)))
         if step @ point.gradient < 1 or np.abs(point.gradient[~usable]).max(initial=0) > 10:
             break
@@ -117,10 +114,8 @@ def explore(
         normals = even_normals(4096, size) if size else np.zeros((1, 0))
         sample = summit.point.theta + normals @ axes_of(summit.hessian).T
         evidence = summit.point.log_density - 0.5 * np.linalg.slogdet(summit.hessian / (2 * np.pi))[1]
-        points, report = (
-            (_finish(summit.point, centre, correction),),
-            Report(correction, evaluator.count, summit.distance),
-        )
+        points = (_finish(summit.point, centre, correction),)
+        report = Report(correction, evaluator.count, summit.distance)
         weights = np.full(len(sample), 1 / len(sample))
         return Exploration(Approximation(points, np.ones(1), sample.T, weights, float(evidence), report), summit.point)
     try:

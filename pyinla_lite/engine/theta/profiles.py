@@ -115,10 +115,8 @@ class Profile:
         self.turns = np.gradient(self.asides, z, axis=0) * ((z != 0) & (z > z[0]) & (z < z[-1]))[:, None]
         width = np.diff(z)
         secant = np.diff(f) / width
-        square, cube = (
-            (3 * secant - 2 * slope[:-1] - slope[1:]) / width,
-            (slope[:-1] + slope[1:] - 2 * secant) / width**2,
-        )
+        square = (3 * secant - 2 * slope[:-1] - slope[1:]) / width
+        cube = (slope[:-1] + slope[1:] - 2 * secant) / width**2
         bends = np.minimum([square[0], square[-1] + 3 * cube[-1] * width[-1]], 0)
         # A tail that has not turned down by the last knot is cut off, and `open` says so.
         ends = max(slope[0], 0.3), min(slope[-1], -0.3)
@@ -157,9 +155,9 @@ class Profile:
         t = ((z - self.knots[left])[:, None] / width).clip(0, 1)
         rise, first, second = np.diff(self.asides, axis=0)[left], self.turns[left] * width, self.turns[left + 1] * width
         square, cube = 3 * rise - 2 * first - second, first + second - 2 * rise
-        return self.asides[left] + t * (first + t * (square + t * cube)), (
-            first + t * (2 * square + 3 * t * cube)
-        ) / width
+        offset = self.asides[left] + t * (first + t * (square + t * cube))
+        slope = (first + t * (2 * square + 3 * t * cube)) / width
+        return offset, slope
 
     def score(self, z: Array) -> Array:
         return np.interp(z, self.grid, self.scores)

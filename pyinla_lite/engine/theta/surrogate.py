@@ -117,11 +117,9 @@ class Surrogate:
             best = min(best, trial(length, best[4]), key=lambda found: found[0])
         for factor in (1 / 1.35, 1.35) if search else ():
             for _ in range(1 if len(targets) > 700 else 3):
-                other = (
-                    trial(best[1] * factor, np.clip(best[2] * factor**2.5, 0.1, 100))
-                    if 1.3 < best[1] * factor < 12
-                    else best
-                )
+                if not 1.3 < best[1] * factor < 12:
+                    break
+                other = trial(best[1] * factor, np.clip(best[2] * factor**2.5, 0.1, 100))
                 if other[0] >= best[0]:
                     break
                 best = other

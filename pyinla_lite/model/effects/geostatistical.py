@@ -91,13 +91,11 @@ class Geostatistical(Scaled):
             unseen = places[found] != wanted
             sites, place = np.unique(wanted[unseen], return_inverse=True)
             found[unseen] = len(places) + place
-            return Rows(found[:, None]), _kriging(geometry, places, sites, correlation, root) if len(
-                sites
-            ) else Growth()
+            growth = _kriging(geometry, places, sites, correlation, root) if len(sites) else Growth()
+            return Rows(found[:, None]), growth
 
-        return Structure(
-            _field(rows, cols, both.parameters, root, slopes), Levels(labels, Rows(codes[:, None]), locate)
-        )
+        levels = Levels(labels, Rows(codes[:, None]), locate)
+        return Structure(_field(rows, cols, both.parameters, root, slopes), levels)
 
     def _range(self, diameter: float) -> Parameters:
         """In two dimensions, the PC prior of a range is an inverse gamma (Fuglstad and others 2019)."""

@@ -32,10 +32,8 @@ class GMCAR(Structured):
     rinla_rate = 5e-4
 
     def prior(self, context: Context) -> Structure:
-        areas, groups = (
-            Neighbours.read(context, self.columns[0]),
-            read_groups(context.data, self.columns[1], self.order),
-        )
+        areas = Neighbours.read(context, self.columns[0])
+        groups = read_groups(context.data, self.columns[1], self.order)
         labels, size, blend = list(groups.labels), len(groups), areas.autoregression()
         sds, names, pairs = scales(self, [context] * size, labels), [f"rho[{g}]" for g in labels], pair_names(labels)
         rhos = [dependence(*pair) for pair in zip(names, for_each(self.rho, labels, "rho"), strict=True)]

@@ -32,10 +32,8 @@ class MCAR(Structured):
     rinla_rate = 5e-4
 
     def prior(self, context: Context) -> Structure:
-        areas, groups = (
-            Neighbours.read(context, self.columns[0]),
-            read_groups(context.data, self.columns[1], self.order),
-        )
+        areas = Neighbours.read(context, self.columns[0])
+        groups = read_groups(context.data, self.columns[1], self.order)
         labels, size, blend = list(groups.labels), len(groups), areas.autoregression()
         between = covariance(self, self.correlation, [context] * size, labels)
         names, pairs = [f"rho[{label}]" for label in labels], pair_names(labels)
