@@ -23,7 +23,7 @@ from pyinla_lite.posterior.solution import Solution
 # makes their posterior more regular and MCMC slower, so it is allowed twice the first.
 FEW_HYPERPARAMETERS, MOST_HYPERPARAMETERS, LARGE_TABLE = 12, 40, 20_000
 # Below this many rows, threads mostly wait for the interpreter.
-ROWS_FOR_THREADS = 10_000
+ROWS_FOR_THREADS = 40_000
 
 
 def _nested(model: Model, options: Options, progress: bool | None, method: str) -> Solution:

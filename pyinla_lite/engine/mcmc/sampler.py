@@ -68,7 +68,13 @@ def sample(
     """One chain for each generator. Without `draws`, they run until the effective sample sizes are enough."""
     from joblib import Parallel, delayed
 
-    chains, log_evidence = _plan(problem, rngs)
+    # The workers start, and import what the problem needs, while this process plans.
+    workers = min(processes, len(rngs))
+    starting = Parallel(workers, max_nbytes=None, return_as="generator")(delayed(id)(problem) for _ in range(workers))
+    try:
+        chains, log_evidence = _plan(problem, rngs)
+    finally:
+        list(starting)
     gliding = any(isinstance(move, Glide) for move in chains[0].moves)
     warmup = warmup or (400 if gliding else 150)
     least, most = (draws, draws) if draws else (RUN_LENGTH if gliding else LEAST_DRAWS, MOST_DRAWS)
@@ -78,7 +84,7 @@ def sample(
     thetas: list[Array] = []
     xs: list[Array] = []
     done = 0
-    with Parallel(min(processes, len(chains)), max_nbytes=None) as parallel:
+    with Parallel(workers, max_nbytes=None) as parallel:
         while done < most:
             count = math.ceil(min(RUN_LENGTH, most - done) / thin)
             runs = parallel(delayed(run)(problem, chain, 0 if done else warmup, count, thin, dtype) for chain in chains)

@@ -22,7 +22,7 @@ from pyinla_lite.engine.threads import in_threads
 # Beyond this, exp(theta) and its powers swamp double precision.
 REACH = 25.0
 # Below this cost, threads mostly wait for the interpreter.
-WORTH_THREADS = 400_000
+WORTH_THREADS = 2_000_000
 
 R = TypeVar("R")
 

@@ -10,7 +10,7 @@ from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.theta.corrections import Correction, choose_correction
 from pyinla_lite.engine.theta.evaluator import Evaluator
-from pyinla_lite.engine.theta.mapping import Map, map_out, settle, straighten
+from pyinla_lite.engine.theta.mapping import Map, settle, survey
 from pyinla_lite.engine.theta.search import Summit, axes_of, climb
 from pyinla_lite.engine.theta.surrogate import even_normals
 from pyinla_lite.errors import FitError
@@ -109,8 +109,9 @@ def explore(
     summit = climb(evaluator, *_approach(evaluator), within=0.2 if integrate else 0.01)
     evaluator.forget_far(summit.point.log_density, 8)
     correction, centre = choose_correction(evaluator, summit, corrections)
-    summit = settle(evaluator, Summit(centre, summit.hessian), 0.5 if integrate else 0.02)
+    summit = Summit(centre, summit.hessian)
     if not (integrate and size):
+        summit = settle(evaluator, summit, 0.02)
         normals = even_normals(4096, size) if size else np.zeros((1, 0))
         sample = summit.point.theta + normals @ axes_of(summit.hessian).T
         evidence = summit.point.log_density - 0.5 * np.linalg.slogdet(summit.hessian / (2 * np.pi))[1]
@@ -119,7 +120,7 @@ def explore(
         weights = np.full(len(sample), 1 / len(sample))
         return Exploration(Approximation(points, np.ones(1), sample.T, weights, float(evidence), report), summit.point)
     try:
-        found = map_out(evaluator, straighten(evaluator, summit))
+        found = survey(evaluator, summit)
     except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
         raise FitError(
             "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "

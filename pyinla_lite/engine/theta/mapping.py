@@ -23,6 +23,8 @@ SETTLED, WELL_FITTED = 0.045, 0.025
 TAILS_SETTLED = 0.25
 # Costs below which more points are taken, and above which fewer.
 CHEAP, FEW_POINTS_ABOVE = 50_000, 150_000
+# A posterior sd of theta below which it is likely to be nearly Gaussian.
+NARROW = 0.3
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,18 @@ def _sketch(evaluator: Evaluator, summit: Summit[Point]) -> Surrogate:
     return Surrogate(summit.point, axes, profiles, evaluator.points)
 
 
-def straighten(evaluator: Evaluator, summit: Summit[Point]) -> Summit[Point]:
+def survey(evaluator: Evaluator, summit: Summit[Point]) -> Map:
+    """From a rough mode and curvature. Where points are dear and theta is narrow, the profiles may confirm them."""
+    if evaluator.system.cost > FEW_POINTS_ABOVE and np.linalg.inv(summit.hessian).diagonal().max() < NARROW**2:
+        summit = climb(evaluator, summit.point, summit.hessian, 0.3)
+        evaluator.metric = np.linalg.cholesky(summit.hessian).T
+        sketch = _sketch(evaluator, summit)
+        if sketch.unexplained < 0.3 and not any(profile.bent for profile in sketch.profiles):
+            return map_out(evaluator, summit, sketch=sketch)
+    return map_out(evaluator, _straighten(evaluator, settle(evaluator, summit, 0.5)))
+
+
+def _straighten(evaluator: Evaluator, summit: Summit[Point]) -> Summit[Point]:
     """Where variances compete, move to a chart in which their ridge is straight, improving it from trial points."""
     chart = first_chart(evaluator.system.problem, summit.point.theta, summit.hessian)
     if not chart.components:
@@ -92,9 +105,9 @@ def straighten(evaluator: Evaluator, summit: Summit[Point]) -> Summit[Point]:
     return settle(evaluator, evaluator.use(chart, summit), 0.5)
 
 
-def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3) -> Map:
+def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3, sketch: Surrogate | None = None) -> Map:
     """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
-    surrogate = _sketch(evaluator, summit)
+    surrogate = sketch or _sketch(evaluator, summit)
     size, axes, profiles = surrogate.size, surrogate.axes, surrogate.profiles
     cloud, change, done = surrogate.cloud(2048, surrogate.cloud(512)), np.inf, False
     first, count, settled = evaluator.count, 2 * size + 2, SETTLED * size**0.5
