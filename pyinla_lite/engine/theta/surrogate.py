@@ -88,8 +88,10 @@ class Surrogate:
         targets = np.concatenate([-drop - along, gradients.T.ravel()])
         self.ceiling = float((-drop - along).max()) + 1
         self.unexplained = float(np.abs(gradients[drop < 5]).max(initial=0))
-        # Far down, the residual is large and matters little, so it is trusted less.
+        # Far down, the residual is large and matters little, so it is trusted less; else it would ring in the bulk.
         noise = 0.01 + 0.01 * np.maximum(drop - 3.5 - size / 2, 0) ** 2
+        rough = np.abs(drop + along) + np.linalg.norm(gradients, axis=1)
+        noise += 0.15 * rough * np.clip((drop - 2.5 - size / 2) / 3, 0, 1)
         noise = np.concatenate([noise, np.tile(np.where(deep, 100, 2.5 * noise), size)]) ** 2
         # Large systems are slow to factorise, and by then the length has settled.
         search = earlier is None or len(earlier.coefficients) < 600
