@@ -96,12 +96,12 @@ class Solution:
         tables = [self._summary(levels) for levels in self.coefficient_levels]
         return table(
             np.vstack([own.to_numpy() for own in tables]),
-            pd.Index([name for own in tables for name in own.index], dtype=object),
+            pd.Index([name for own in tables for name in own.index], dtype=str),
         )
 
     def hyper(self) -> pd.DataFrame:
         rows = [summarise(sample)[0] for sample in self.hyper_samples.values()]
-        return table(np.reshape(rows, (-1, len(COLUMNS))), pd.Index(list(self.hyper_samples), dtype=object))
+        return table(np.reshape(rows, (-1, len(COLUMNS))), pd.Index(list(self.hyper_samples), dtype=str))
 
     def levels_of(self, name: str) -> Levels:
         if name not in self.effect_levels:

@@ -142,7 +142,9 @@ def _as_dates(values: pd.Index) -> pd.DatetimeIndex:
 
 def _as_date(text: str) -> pd.Timestamp:
     try:
-        return pd.Timestamp(text) if _DATE.fullmatch(text) else pd.NaT
+        if not _DATE.fullmatch(text):
+            return pd.NaT
+        return pd.Period(text).to_timestamp() if "Q" in text else pd.Timestamp(text)
     except ValueError:
         return pd.NaT
 
