@@ -40,7 +40,7 @@ class Estimates(Solution):
 
     def hyper(self) -> pd.DataFrame:
         rows = {name: row for pair in self.maxima for name, row in hyper_rows(*pair).items()}
-        return table(np.reshape(list(rows.values()), (-1, len(COLUMNS))), pd.Index(list(rows), dtype=object))
+        return table(np.reshape(list(rows.values()), (-1, len(COLUMNS))), pd.Index(list(rows), dtype=str))
 
     def criteria(self) -> pd.Series:
         """From the full likelihood at the estimates, under REML too, so that covariates can be compared."""

@@ -72,4 +72,4 @@ def p_values(solution: Solution, by: Any, draws: int | None, seed: int | None) -
     both = replicate(solution, subjects, lambda *studies: np.array([statistics(study) for study in studies]), rng)
     actual, replica = both[:, 0], both[:, 1]
     p = np.where(np.isclose(replica, actual, rtol=1e-12, atol=0), 0.5, replica > actual).mean(0)
-    return table_of_draws(replica, pd.Index(names, dtype=object)).assign(observed=actual.mean(0), p=p)
+    return table_of_draws(replica, pd.Index(names, dtype=str)).assign(observed=actual.mean(0), p=p)

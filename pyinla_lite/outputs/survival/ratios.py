@@ -63,7 +63,7 @@ def _estimated_shape(solution: Solution) -> Array:
 
 
 def _index(names: list[str], ratio: str) -> pd.Index:
-    return pd.Index(names, dtype=object, name=f"{ratio} ratio")
+    return pd.Index(names, dtype=str, name=f"{ratio} ratio")
 
 
 def _contrasts(model: Model) -> list[str]:
