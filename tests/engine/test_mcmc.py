@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,3 +75,16 @@ def test_convergence_statistics_on_known_processes():
     np.testing.assert_allclose(found[:2, 1], [80_000, 80_000 * 0.2 / 1.8], rtol=0.1)
     assert (found[:2, 0] < 1.005).all()
     assert (found[2:, 0] > 1.05).all()
+
+
+def test_starting_the_workers_reads_the_problem_only_in_the_calling_thread():
+    """Planning fills the problem's caches meanwhile, which would break a pickling in another thread."""
+    readers = []
+
+    class Watched:
+        def __reduce__(self):
+            readers.append(threading.current_thread())
+            return int, ()
+
+    list(sampler._start_workers(Watched(), 2))
+    assert readers == [threading.current_thread()]

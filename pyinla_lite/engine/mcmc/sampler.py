@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -57,6 +58,22 @@ def _chains(guide: Guide, moves: list, starts: list[Array], rngs: list[np.random
     return [Chain(guide, copy.deepcopy(moves), start, rng) for start, rng in zip(starts, rngs, strict=True)]
 
 
+def _load(packed: bytes) -> None:
+    pickle.loads(packed)
+
+
+def _start_workers(problem: Problem, workers: int) -> Iterable[None]:
+    """Let the workers start, and import what the problem needs, while this process plans."""
+    import cloudpickle
+    from joblib import Parallel, delayed
+
+    if workers < 2:
+        return ()
+    # Packed here and now: joblib would pickle it in another thread, while planning fills its caches.
+    packed = cloudpickle.dumps(problem)
+    return Parallel(workers, return_as="generator")(delayed(_load)(packed) for _ in range(workers))
+
+
 def sample(
     problem: Problem,
     rngs: list[np.random.Generator],
@@ -68,9 +85,8 @@ def sample(
     """One chain for each generator. Without `draws`, they run until the effective sample sizes are enough."""
     from joblib import Parallel, delayed
 
-    # The workers start, and import what the problem needs, while this process plans.
     workers = min(processes, len(rngs))
-    starting = Parallel(workers, max_nbytes=None, return_as="generator")(delayed(id)(problem) for _ in range(workers))
+    starting = _start_workers(problem, workers)
     try:
         chains, log_evidence = _plan(problem, rngs)
     finally:
