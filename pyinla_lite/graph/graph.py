@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph import polygons as geometry
+from pyinla_lite.graph.contiguity import touching
 from pyinla_lite.graph.edges import locate_edges
 from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, factorize, order, require_unique
 
@@ -70,10 +71,14 @@ class Graph:
         return cls._build(ids, rows, columns)
 
     @classmethod
-    def from_polygons(cls, frame: Any, id: str | None = None) -> Graph:
-        """From a GeoDataFrame: areas with a point in common are neighbours. `id` names the column of ids."""
+    def from_polygons(cls, frame: Any, id: str | None = None, *, snap: float | None = None) -> Graph:
+        """From a GeoDataFrame: areas with a point in common are neighbours. `id` names the column of ids.
+
+        `snap` is the widest gap that still counts as a border, in the units of the coordinates. The default covers
+        their rounding, which is about 1.5 metres; `snap=0` asks for exact contact.
+        """
         shapes = geometry.by_id(frame, id)
-        return cls._build(shapes.index, *geometry.touching(shapes), shapes)
+        return cls._build(shapes.index, *touching(shapes, snap), shapes)
 
     def __len__(self) -> int:
         return len(self.ids)

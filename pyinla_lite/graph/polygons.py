@@ -1,4 +1,4 @@
-"""What a graph needs from geometry: who touches whom, and who lies nearest."""
+"""What a graph needs from geometry: each area's polygon, and who lies nearest."""
 
 from typing import Any
 
@@ -62,16 +62,6 @@ def by_id(frame: Any, id: str | None = None, areas: Any = None) -> Any:
     if unusable.any():
         raise InputError(f"These areas have no polygon: {examples(ids[unusable.to_numpy()])}. Drop or redraw them.")
     return shapes
-
-
-def touching(shapes: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Positions of the pairs of polygons with a point in common (queen contiguity)."""
-    from libpysal.graph import Graph
-
-    # Intersection, unlike shared vertices, also finds T-junctions and borders that overlap slightly.
-    pairs = Graph.build_fuzzy_contiguity(shapes.reset_index(drop=True).make_valid()).adjacency
-    pairs = pairs[pairs != 0].index
-    return pairs.get_level_values(0).to_numpy(), pairs.get_level_values(1).to_numpy()
 
 
 def centres(shapes: Any) -> tuple[np.ndarray, bool]:
