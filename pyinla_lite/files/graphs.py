@@ -74,6 +74,7 @@ def read_graph(
     id: str | None = None,
     ids: Any = None,
     layer: str | None = None,
+    snap: float | None = None,
     columns: Sequence[str] | None = None,
     header: bool | None = None,
     encoding: str | None = None,
@@ -83,12 +84,15 @@ def read_graph(
 
     With `areas`, the graph is cut down to those ids. One that an edge list does not mention is an island, with a
     warning; in a format that lists every area, it is an error. `id` and `layer` choose the column of ids and the
-    layer of polygons. `ids` names, in order, nodes that the file only numbers. `columns`, `header`, `encoding` and
-    `sheet` settle what an edge list leaves open.
+    layer of polygons, and `snap` is as in `Graph.from_polygons`. `ids` names, in order, nodes that the file only
+    numbers. `columns`, `header`, `encoding` and `sheet` settle what an edge list leaves open.
     """
     file = existing(path)
     if _holds_polygons(file):
-        return _cut(Graph.from_polygons(polygons.read_polygons(file, id, areas=areas, layer=layer)), areas, path)
+        shapes = polygons.read_polygons(file, id, areas=areas, layer=layer)
+        return _cut(Graph.from_polygons(shapes, snap=snap), areas, path)
+    if snap is not None:
+        raise InputError(f"snap= closes gaps between polygons, but {path} holds none. Leave it out.")
     content, ending = read_bytes(file), suffix(file)
     if ending == ".npz":
         return _cut(matrix.read_npz(content, path, ids), areas, path)
