@@ -1,7 +1,7 @@
 """Smoothed rates and relative risks of groups of rows, from joint draws."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from pyinla_lite.outputs.adjustment import Cells, age_cells
 from pyinla_lite.outputs.arguments import draw_count, generator
 from pyinla_lite.outputs.empty_cells import absent_rows, in_formula, stand_ins
 from pyinla_lite.outputs.exposures import exposures
-from pyinla_lite.outputs.groups import column_names, each_row, group_rows, summarise_sums
+from pyinla_lite.outputs.groups import column_names, each_row, group_rows
 from pyinla_lite.outputs.memory import release_free_memory
 from pyinla_lite.outputs.population import per_person
+from pyinla_lite.outputs.weighted_sums import WeightedSums
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 
@@ -27,13 +28,36 @@ FAR_APART = 10
 MANY_RATES = 20_000_000
 
 
+@dataclass(frozen=True)
+class RateRows:
+    """The table's rows, and then those `added` for absent ages, with what turns their rates into a group's.
+
+    scale: from the likelihood's rate to one with `people` as its denominator, and per so many of them.
+    """
+
+    cells: Cells
+    people: Array
+    scale: Array
+    age: Any = None
+    added: pd.DataFrame | None = None
+
+    def weights(self, cells: Cells) -> Array:
+        return self.scale * cells.row_weights(self.people)
+
+
 def rates(
     solution: Solution, by: Any, age: Any, standard: Any, per: Any, population: Any, above: Any, draws: Any, seed: Any
 ) -> pd.DataFrame:
     """per * sum over ages of (standard weight * expected count / population), for each group."""
+    above = None if above is None else finite(above, "above")
+    rows = rate_rows(solution.model, by, age, standard, per, population)
+    return drawn(solution, rows, draws, seed).summary(above, solution.threads)
+
+
+def rate_rows(model: Model, by: Any, age: Any, standard: Any, per: Any, population: Any) -> RateRows:
     if age is ...:
         raise InputError('Name the column of age groups, as in age="age"; or pass age=None for unadjusted rates.')
-    model, per = solution.model, finite(per, "per", positive=True)
+    per = finite(per, "per", positive=True)
     people, factor = _denominators(model, population, "population", "Rates")
     cells, added = age_cells(model.data, by, age, standard, None), None
     if cells.ages is not None and (nobody := (cells.total(people).sum(0) == 0) & (cells.standard > 0)).any():
@@ -52,7 +76,7 @@ def rates(
             "or with a missing count if it is unknown or nobody was there."
         )
         cells = age_cells(table, by, age, standard, remedy)
-    return _pooled(solution, cells, per * factor * cells.row_weights(people), above, draws, seed, age, added)
+    return RateRows(cells, people, per * factor, age, added)
 
 
 def relative_risks(solution: Solution, by: Any, expected: Any, above: Any, draws: Any, seed: Any) -> pd.DataFrame:
@@ -67,8 +91,9 @@ def relative_risks(solution: Solution, by: Any, expected: Any, above: Any, draws
             "are rates. For relative risks pass expected=, from il.expected_counts."
         )
     groups = each_row(model.data) if by is None else group_rows(model.data, by)
-    cells = Cells(groups, groups.codes, np.ones(1))
-    return _pooled(solution, cells, factor * cells.row_weights(baseline), above, draws, seed)
+    above = None if above is None else finite(above, "above")
+    rows = RateRows(Cells(groups, groups.codes, np.ones(1)), baseline, factor)
+    return drawn(solution, rows, draws, seed).summary(above, solution.threads)
 
 
 def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Array, Array]:
@@ -95,33 +120,26 @@ def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Arra
     return given, np.where(given > 0, own / given, own.sum() / given.sum())
 
 
-def _pooled(
-    solution: Solution,
-    cells: Cells,
-    weights: Array,
-    above: Any,
-    draws: Any,
-    seed: Any,
-    age: Any = None,
-    added: pd.DataFrame | None = None,
-) -> pd.DataFrame:
-    """`cells` and `weights` cover the table's rows, and then those `added`."""
-    above, count = None if above is None else finite(above, "above"), draw_count(solution, draws)
+def drawn(solution: Solution, rows: RateRows, draws: Any, seed: Any) -> WeightedSums:
+    """Joint draws of the rate of each group."""
+    weights, count = rows.weights(rows.cells), draw_count(solution, draws)
     large = len(weights) * count > MANY_RATES
     if large:
         release_free_memory()
     # The stages are drawn one after the other, so that their working memory does not add up.
     rng = generator(solution, seed, "rates")
     joint = JointDraws.of(replace(solution, threads=1), count, rng)
-    exact, anew, places = _with_people(joint, weights > 0, age, added, rng)
+    exact, anew, places = _with_people(joint, weights > 0, rows.age, rows.added, rng)
     quick = _in_single_precision(exact) if large else exact
 
-    def rate(rows: Array) -> Array:
-        values = _rate(quick, rows)
-        return values if quick is exact or np.isfinite(values).all() else _rate(exact, rows)
+    def rate(some: Array) -> Array:
+        values = _rate(quick, some)
+        if quick is exact or (sound := np.isfinite(values)).all():
+            return values
+        return np.where(sound, values, _rate(exact, some))
 
     either = rate if anew is None else _spliced(rate, anew, places)
-    return summarise_sums(either, weights, cells.groups, count, solution.threads, above)
+    return WeightedSums(either, weights, rows.cells.groups, count)
 
 
 def _with_people(

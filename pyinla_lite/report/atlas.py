@@ -1,7 +1,7 @@
 """Estimates by area and time, packed small for the page's map and table."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +25,18 @@ _EXTRAS = ("exceedance", "crude", "cases", "population")
 class Atlas:
     """`table` is a summary by area, or by area and time, and may have the columns of `_EXTRAS`.
 
-    overall: the summary of all areas together, by time. names: by area id. above: the threshold of `exceedance`.
+    Attributes:
+        table: its column `crude` is the unsmoothed rate, and `suppressed` marks the rows whose count is withheld.
+        overall: the same for all areas together, by time.
+        names: by area id.
+        above: the threshold of `exceedance`.
+        comparisons, trends, overall_trend: as in `Indicators`, and indexed by the labels of `table`.
+        times: in the order to show them; by default, as their labels read.
+        provisional: those of the times whose counts may still change.
+        per: the number of people to whom the rates refer; None if the estimates are not known to be rates.
+        ages: the ages covered, as in "35 and over".
+        standard: the name of the standard population; None if the rates are not adjusted for age.
+        suppress: counts from 1 to one below this are withheld.
     """
 
     title: str
@@ -35,6 +46,15 @@ class Atlas:
     overall: pd.DataFrame | None = None
     names: Mapping[Any, str] = field(default_factory=dict)
     above: float | None = None
+    comparisons: pd.DataFrame | None = None
+    trends: pd.DataFrame | None = None
+    overall_trend: pd.Series | None = None
+    times: Sequence[Any] | None = None
+    provisional: Collection[Any] = ()
+    per: float | None = None
+    ages: str | None = None
+    standard: str | None = None
+    suppress: int | None = None
 
     def __post_init__(self) -> None:
         index = need_summary(self.table).index

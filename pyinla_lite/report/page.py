@@ -81,14 +81,25 @@ def render(
     subtitle: str,
     notes: Sequence[str] = (),
     facts: Mapping[str, str] | None = None,
+    *,
+    warnings: Sequence[str] = (),
+    account: pd.DataFrame | None = None,
 ) -> str:
+    """The page. The atlas supplies the words on ages, the standard and suppression, so `subtitle` need not.
+
+    Args:
+        warnings: what a reader must know before using the results. The failed findings of `check` join them.
+        notes: the lesser remarks.
+        account: what became of the cases: a line in words, with its `rows` and `cases` as numbers, text or missing.
+    """
     summary = fit.summary()
     criteria = {_CRITERIA.get(name, name): f"{value:,.2f}" for name, value in fit.criteria.dropna().items()}
     parts = [
         markup.verdict(check),
-        markup.notes(notes),
+        markup.notes([*warnings, *notes]),
         *map(markup.explorer, atlases),
         markup.section("Overview", markup.figures(own for atlas in atlases for own in _overview(atlas))),
+        "" if account is None else account.to_html(na_rep=""),
         markup.section(
             "The model",
             markup.facts({**(facts or {}), **summary.facts}),
