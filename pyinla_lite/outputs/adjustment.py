@@ -9,7 +9,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.outputs.groups import Groups, column_names, group_rows
-from pyinla_lite.outputs.standards import standard_weights
+from pyinla_lite.outputs.standards import pooled_labels, standard_weights
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,9 @@ def age_cells(data: pd.DataFrame, by: Any, age: Any, standard: Any, remedy: str 
     if age in column_names(by):
         raise InputError(f"{age!r} is in both by= and age=. For the rates of each age, keep it in by= with age=None.")
     ages = group_rows(data, age, "age")
-    weights = standard_weights(standard, ages.labels).to_numpy()
-    cells = Cells(groups, groups.codes * len(weights) + ages.codes, weights, ages.labels)
+    pools, labels = pooled_labels(standard, ages.labels).factorize()
+    weights = standard_weights(standard, labels).to_numpy()
+    cells = Cells(groups, groups.codes * len(weights) + pools[ages.codes], weights, labels.rename(age))
     if remedy is not None and len(absent := cells.absent()):
         raise InputError(
             f"{len(np.unique(absent[:, 0])):,} of the {len(groups.labels):,} groups have no row for some age, so "

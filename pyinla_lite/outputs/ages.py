@@ -1,85 +1,69 @@
-"""Age labels, as people write them, turned into ranges of whole years."""
+"""A table's age labels as ranges of years. What one label means can depend on the others."""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.outputs.age_labels import Range, age_range, bare
 
-# The first age in a group, and the first age beyond it.
-Range = tuple[float, float]
-
-_NOISE = re.compile(r"(?<![a-z])(?:age[sd]?|group|years?|yrs?|y|old|of)(?![a-z])")
-_OVER = r"(?:\+|p|plus|(?:and|or|&) ?(?:over|older|above|up|more))"
-_FORMS: dict[str, Callable[..., Range]] = {
-    r"(\d+) ?(?:-+|to|through|\.+|_|:| ) ?(\d+)": lambda first, last: (first, last + 1),
-    r"(\d+) ?(?:-|to) ?(?:<|under) ?(\d+)": lambda first, beyond: (first, beyond),
-    r"\[(\d+), ?(\d+)\)": lambda first, beyond: (first, beyond),
-    r"\[(\d+), ?(\d+)\]": lambda first, last: (first, last + 1),
-    r"\((-?\d+), ?(\d+)\]": lambda before, last: (max(before + 1, 0), last + 1),
-    r"\[(\d+), ?inf[)\]]": lambda first: (first, math.inf),
-    r"\((\d+), ?inf[)\]]": lambda before: (before + 1, math.inf),
-    rf"(\d+)[ _]?{_OVER}": lambda first: (first, math.inf),
-    r"(?:>=|ge)[ _]?(\d+)": lambda first: (first, math.inf),
-    r"(?:>|over|above|older than) ?(\d+)": lambda before: (before + 1, math.inf),
-    r"(?:<|lt|under|below|less than|younger than)[ _.]?(\d+)": lambda beyond: (0, beyond),
-    r"(?:<=|up to) ?(\d+)": lambda last: (0, last + 1),
-    r"(\d+) ?(?:and|or|&) ?(?:under|younger|below|less)": lambda last: (0, last + 1),
-}
 _DATE = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|\d+[-/]\d+[-/]\d+")
-_SIGNS = str.maketrans({**dict.fromkeys("‐‑‒–—−", "-"), "≥": ">=", "≤": "<="})
-# A group that ends here or later, such as "85-120", is meant to be open.
-_OLDEST = 110
+# Numbered age groups are never this many, so a longer run of numbers counts years.
+MOST_CODES = 25
 
 
-def _text(label: object) -> str:
-    text = " ".join(_NOISE.sub(" ", str(label).lower().translate(_SIGNS)).split()).strip("_ ")
-    return re.sub(r"(?<=\d)\.0(?=$|[,)\]])", "", text)
-
-
-def _range(text: str) -> Range | None:
-    for form, bounds in _FORMS.items():
-        match = re.fullmatch(form, text)
-        if match:
-            first, beyond = bounds(*map(int, match.groups()))
-            return (first, math.inf if beyond >= _OLDEST else beyond) if first < beyond else None
-    return None
-
-
-def _from_lower_bounds(bounds: list[int]) -> list[Range]:
-    """Each group runs to the next bound, and the last is open."""
-    ordered = sorted(set(bounds))
+def _from_numbers(numbers: list[int]) -> list[Range]:
+    """Single years, or the lower bounds of groups."""
+    ordered = sorted(set(numbers))
+    last = ordered[-1]
+    if last > MOST_CODES and sum(later - earlier == 1 for earlier, later in pairwise(ordered)) > len(ordered) / 2:
+        open_ended = last >= 85 or (last >= 65 and last % 5 == 0)
+        return [(age, math.inf if age == last and open_ended else age + 1) for age in numbers]
     if len(ordered) < 2 or ordered[:2] == [1, 2] or any(bound % 5 and bound != 1 for bound in ordered):
         raise InputError(
             f"The age labels {examples(ordered, 8)} could be codes, single years or midpoints. Replace them with "
-            "ranges such as '0-4' and '85+', or give the standard as weights by label."
+            "ranges such as '0-4' and '85+', or give standard= as weights by label."
         )
-    if ordered[-1] < 65:
-        warn(f"The last age label, {ordered[-1]}, was read as '{ordered[-1]}+'. If it has an end, write ranges.")
+    if last < 65:
+        warn(f"The last age label, {last}, was read as '{last}+'. If it has an end, write ranges.")
     beyond = dict(pairwise([*ordered, math.inf]))
-    return [(bound, beyond[bound]) for bound in bounds]
+    return [(bound, beyond[bound]) for bound in numbers]
+
+
+def read_ages(labels: Sequence[object]) -> list[Range]:
+    """The range of each distinct label. They may overlap."""
+    texts = [bare(label) for label in labels]
+    if all(text.isdecimal() for text in texts):
+        return _from_numbers([int(text) for text in texts])
+    read = dict(zip(texts, map(age_range, labels), strict=True))
+    ends = {found[1] for found in read.values() if found} - {math.inf}
+    if "1" in read and (1, 5) in read.values() and 1 not in ends:
+        # CDC WONDER's code for infants.
+        read["1"] = 0, 1
+    if "open" in read and ends:
+        # Eurostat's label for all beyond the last single year.
+        read["open"] = max(ends), math.inf
+    if unread := [label for label, text in zip(labels, texts, strict=True) if read[text] is None]:
+        dates = any(_DATE.search(str(label).lower()) for label in unread)
+        raise InputError(
+            f"Cannot read the age labels {examples(unread)}. "
+            + ("A spreadsheet may have turned them into dates. " if dates else "")
+            + "Write them like '0-4', '35-44 years' or '85+', and drop totals and unknown ages."
+        )
+    ranges = [found for text in texts if (found := read[text])]
+    # After "80-84", the label "over 85" takes in 85.
+    return [
+        (first - 1 if beyond == math.inf and max(ends, default=0) == first - 1 and first % 5 == 1 else first, beyond)
+        for first, beyond in ranges
+    ]
 
 
 def age_ranges(labels: Sequence[object]) -> list[Range]:
     """The range of each distinct label. Labels that cannot be read, or that overlap, are an error."""
-    texts = [_text(label) for label in labels]
-    if all(text.isdecimal() for text in texts):
-        ranges = _from_lower_bounds([int(text) for text in texts])
-    else:
-        # Among ranges, a bare number is one year of age, as in "0", "1-4".
-        read = [(int(text), int(text) + 1) if text.isdecimal() else _range(text) for text in texts]
-        unread = [label for label, found in zip(labels, read, strict=True) if found is None]
-        if unread:
-            dates = any(_DATE.search(str(label).lower()) for label in unread)
-            raise InputError(
-                f"Cannot read the age labels {examples(unread)}. "
-                + ("A spreadsheet may have turned them into dates. " if dates else "")
-                + "Write them like '0-4', '35-44 years' or '85+', and drop totals and unknown ages."
-            )
-        ranges = [found for found in read if found is not None]
+    ranges = read_ages(labels)
     for (earlier, first), (later, second) in pairwise(sorted(zip(ranges, map(str, labels), strict=True))):
         if later[0] < earlier[1]:
             raise InputError(

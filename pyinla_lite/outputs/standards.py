@@ -2,15 +2,18 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import InputError, InputWarning, examples, warn
 from pyinla_lite.graph.ids import canonical
-from pyinla_lite.outputs.ages import Range, age_ranges, distinct_labels
+from pyinla_lite.outputs.age_labels import Range, describe
+from pyinla_lite.outputs.ages import age_ranges, distinct_labels
 
 
 def _groups(starts: Iterable[int], *people: int) -> dict[Range, float]:
@@ -61,11 +64,6 @@ _STANDARDS = {
 _ALIASES = {"european": "european2013"}
 
 
-def _describe(group: Range) -> str:
-    first, beyond = group
-    return f"{first:.0f}+" if beyond == math.inf else f"{first:.0f}-{beyond - 1:.0f}"
-
-
 def _regroup(groups: Mapping[Range, float], labels: pd.Index, name: str) -> np.ndarray:
     """The standard's people in each label, which must be made of whole groups."""
     ranges, people = age_ranges(list(labels)), []
@@ -74,8 +72,8 @@ def _regroup(groups: Mapping[Range, float], labels: pd.Index, name: str) -> np.n
         cut = [group for group in touched if group[0] < first or beyond < group[1]]
         if cut:
             raise InputError(
-                f"The age label {str(label)!r} cuts through the group {_describe(cut[0])} of {name}. "
-                "Merge ages so that each label is made of whole groups, or give the standard as weights by label."
+                f"The age label {str(label)!r} cuts through the group {describe(cut[0])} of {name}. "
+                "Merge ages so that each label is made of whole groups, or give standard= as weights by label."
             )
         starts, ends = {group[0] for group in touched}, {group[1] for group in touched}
         if starts - ends != {first} or ends - starts != {beyond}:
@@ -84,11 +82,12 @@ def _regroup(groups: Mapping[Range, float], labels: pd.Index, name: str) -> np.n
     ordered = sorted(ranges)
     gaps = [(a[1], b[0]) for a, b in zip(ordered, ordered[1:], strict=False) if a[1] < b[0]]
     if gaps:
-        warn(f"No age label covers {examples(map(_describe, gaps))}. The adjusted rates leave those ages out.")
+        warn(f"No age label covers {examples(map(describe, gaps))}. The adjusted rates leave those ages out.")
     return np.array(people, dtype=float)
 
 
-def _named(standard: str, labels: pd.Index) -> np.ndarray:
+def standard_name(standard: str) -> str:
+    """The name under which a standard is listed."""
     name = re.sub(r"[\s_-]", "", standard.lower())
     name = _ALIASES.get(name, name)
     if name not in _STANDARDS:
@@ -96,6 +95,11 @@ def _named(standard: str, labels: pd.Index) -> np.ndarray:
             f"There is no standard population {standard!r}. Choose from {examples([*_STANDARDS, *_ALIASES], 10)}, "
             "or give weights by age label."
         )
+    return name
+
+
+def _named(standard: str, labels: pd.Index) -> np.ndarray:
+    name = standard_name(standard)
     return _regroup(_STANDARDS[name], labels, f"the {name} standard")
 
 
@@ -134,3 +138,40 @@ def standard_weights(standard: str | Mapping[Any, float] | pd.Series, labels: It
     if people.sum() == 0:
         raise InputError("The standard gives no weight to any of the ages present.")
     return pd.Series(people / people.sum(), index=present, name="weight")
+
+
+def pooled_labels(standard: Any, labels: pd.Index) -> pd.Index:
+    """The label under which each of these distinct ones is weighted: ages finer than the standard's share one.
+
+    Labels that cannot be pooled come back as they are, for `standard_weights` to judge.
+    """
+    own = list(standard.keys()) if isinstance(standard, Mapping | pd.Series) else []
+    if set(canonical(labels)) <= set(canonical(own)):
+        return labels
+    try:
+        with warnings.catch_warnings():
+            # `standard_weights` reads the labels again, and says it then.
+            warnings.simplefilter("ignore", InputWarning)
+            groups = list(_STANDARDS[standard_name(standard)]) if isinstance(standard, str) else age_ranges(own)
+            ranges = age_ranges(list(labels))
+    except (InputError, IndexError):
+        return labels
+
+    def within_a_group(first: float, beyond: float) -> bool:
+        return any(start <= first and beyond <= end for start, end in groups)
+
+    ordered, starts = sorted(ranges), {start for start, _ in groups}
+    pools = [[ordered[0]]]
+    for earlier, later in pairwise(ordered):
+        # Two wide labels that meet inside a group, as 0-17 and 18-44 do, would make a pool too wide to adjust for.
+        joins = within_a_group(earlier[0], later[1]) or (
+            earlier[1] == later[0] and later[0] not in starts and (within_a_group(*earlier) or within_a_group(*later))
+        )
+        if joins:
+            pools[-1].append(later)
+        else:
+            pools.append([later])
+    if len(pools) == len(ordered):
+        return labels
+    names = {member: describe((pool[0][0], pool[-1][1])) for pool in pools for member in pool}
+    return pd.Index([names[member] for member in ranges], name=labels.name)

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pyinla_lite as il
 from pyinla_lite.errors import InputError, InputWarning
 from pyinla_lite.outputs.ages import age_ranges
-from pyinla_lite.outputs.standards import standard_weights
+from pyinla_lite.outputs.standards import pooled_labels, standard_weights
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.errors.InputWarning")
 
@@ -73,3 +74,54 @@ def test_own_weights_match_by_label_or_are_regrouped():
 def test_faults_are_named(standard, labels, message):
     with pytest.raises(InputError, match=message):
         standard_weights(standard, labels)
+
+
+OFFICES = {
+    "SEER": "00 years|01-04 years|05-84 years|85+ years",
+    "WONDER's codes": "1|1-4|5-84|85+",
+    "Census": "Under 1 year|1 to 4 years|5 to 84 years|85 years and over",
+    "Eurostat": "Y_LT1|Y1-4|Y5-84|Y_GE85",
+    "Eurostat's open class": "Y_LT1|Y1-4|Y5-84|Y_OPEN",
+    "ONS": "Aged under 1|Aged 1 to 4|Aged 5-84|Aged 85 and over",
+    "Spanish": "Menores de 1 año|De 1 a 4 años|De 5 a 84 años|85 y más años",
+    "Portuguese": "Menor 1 ano|1 a 4 anos|5 a 84 anos|85 anos e mais",
+    "French": "Moins de 1 an|De 1 à 4 ans|5 à 84 ans|85 ans ou plus",
+    "Italian": "0 anni|da 1 a 4 anni|5-84 anni|85 anni e più",
+    "German": "unter 1 Jahr|1 bis unter 5 Jahre|5 bis 84 Jahre|85 Jahre und älter",
+    "RKI": "A00|A01-A04|A05-A84|A85+",
+    "Dutch": "0 jaar|1 tot 5 jaar|5 t/m 84 jaar|85 jaar of ouder",
+    "Nordic": "0 år|1-4 år|5–84 år|85 år eller eldre",
+    "a loose 'over'": "0|1-4|5-84|Over 85",
+    "months": "0-11 months|12-59 months|5-84 years|85plus",
+}
+
+
+@pytest.mark.parametrize("office", OFFICES)
+def test_the_labels_of_statistical_offices(office):
+    assert age_ranges(OFFICES[office].split("|")) == [(0, 1), (1, 5), (5, 85), (85, math.inf)]
+
+
+@pytest.mark.parametrize(
+    ("standard", "labels", "pooled"),
+    [
+        ("us2010", ["< 1 year", "1-4 years", "5-84 years", "85+ years"], ["0-4", "0-4", "5-84", "85+"]),
+        ("us2000", ["0-84", "85-89", "100+", "90-99"], ["0-84", "85+", "85+", "85+"]),
+        ("who", [0, 1, 5, 65], ["0-4", "0-4", "5-64", "65+"]),
+        ("who", range(101), [f"{age // 5 * 5}-{age // 5 * 5 + 4}" if age < 85 else "85+" for age in range(101)]),
+        ("who", ["0-14", "15-17", "18-24", "25+"], ["0-14", "15-24", "15-24", "25+"]),
+        ("who", ["0-17", "18-44", "45+"], ["0-17", "18-44", "45+"]),
+        ({"0-9": 1, "10+": 2}, ["0-4", "5-9", "10+"], ["0-9", "0-9", "10+"]),
+        ({"<1": 1, "1-4": 2}, ["<1", "1-4"], ["<1", "1-4"]),
+    ],
+)
+def test_ages_finer_than_the_standard_are_pooled(standard, labels, pooled):
+    assert list(pooled_labels(standard, pd.Index(labels))) == pooled
+
+
+def test_pooled_ages_give_the_rate_of_their_sums():
+    table = pd.DataFrame({"age": ["<1", "1-4", "5-64", "65+"], "y": [9, 3, 40, 90], "n": [1e3, 5e3, 8e4, 1e4]})
+    right = 1e5 * (0.12 * 12 / 6e3 + 0.81 * 40 / 8e4 + 0.07 * 90 / 1e4)
+    direct = il.direct_rates(table, count="y", population="n", age="age", standard="segi")
+    assert direct["rate"].item() == pytest.approx(right)
+    fit = il.fit("y ~ 0 + C(age)", table, il.Poisson(exposure="n"))
+    assert fit.rates(age="age", standard="segi")["mean"].item() == pytest.approx(right, rel=0.02)
