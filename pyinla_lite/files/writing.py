@@ -1,9 +1,10 @@
 """Writing results so that a failure or Ctrl-C leaves the earlier ones whole, and text stays text."""
 
+import codecs
+import errno
 import os
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from pyinla_lite.files.cells import FORMULA
 from pyinla_lite.files.numbers import is_number
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.workbook import write_workbook
+
+_NO_ROOM = {getattr(errno, name) for name in ("ENOSPC", "EDQUOT", "EFBIG") if hasattr(errno, name)}
 
 
 @contextmanager
@@ -61,20 +64,56 @@ def _publish(staged: Path, folder: Path, backups: Path) -> None:
 
 
 @contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    """A passing folder within this one, with its permissions.
+
+    On Windows, `tempfile` would close it to all but its owner, which its files would remain after they had moved out,
+    and where writing is denied it would try other names without end.
+    """
+    scratch = folder / f".writing-{os.urandom(6).hex()}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def why_unwritable(folder: PathLike) -> str | None:
+    """The system's reason why no file can be written in an existing folder, or None if one can."""
+    try:
+        with _scratch(Path(folder).expanduser()) as scratch:
+            (scratch / "trial").write_bytes(b"trial")
+    except OSError as error:
+        return error.strerror or str(error)
+    return None
+
+
+def _way_out(error: OSError) -> str:
+    if error.errno in _NO_ROOM:
+        return "There is no room for it: free some space, or choose another place."
+    if isinstance(error, PermissionError):
+        return "Close any program that has them open, or choose a place where you may write."
+    return "Choose another place."
+
+
+@contextmanager
 def _staging(folder: Path, destination: PathLike) -> Iterator[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # Within the folder itself, because a rename is atomic only on one file system.
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder, ignore_cleanup_errors=True) as scratch:
-            staged = Path(scratch, "new")
+        with _scratch(folder) as scratch:
+            staged = scratch / "new"
             staged.mkdir()
             yield staged
-            _publish(staged, folder, Path(scratch))
-    except OSError as error:
+            _publish(staged, folder, scratch)
+    except (OSError, InputError) as error:
+        # A file that fails within a staged folder is reported under that folder's own name.
+        cause = error if isinstance(error, OSError) else error.__cause__
+        if not isinstance(cause, OSError):
+            raise
         raise InputError(
-            f"Cannot write {destination} ({error.strerror or error}). Earlier files are unchanged. "
-            "Close any program that has them open, or choose another place."
-        ) from error
+            f"Cannot write {destination} ({cause.strerror or cause}). Earlier files are unchanged. {_way_out(cause)}"
+        ) from cause
 
 
 @contextmanager
@@ -116,12 +155,27 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
 }
 
 
+def _index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    labelled = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype)
+    return frame.reset_index(allow_duplicates=True) if labelled else frame
+
+
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
     """Write a table as .csv, .csv.gz, .tsv or .xlsx. An index that is named, or holds labels, becomes columns."""
     writer = next((writer for end, writer in _WRITERS.items() if str(path).lower().endswith(end)), None)
     if writer is None:
         raise InputError(f"Cannot tell a table's format from the name {path}. End it in {', '.join(_WRITERS)}.")
-    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype):
-        frame = frame.reset_index(allow_duplicates=True)
     with atomic_file(path) as scratch:
-        writer(frame, scratch)
+        writer(_index_as_columns(frame), scratch)
+
+
+def write_excel_csv(frame: pd.DataFrame, path: PathLike) -> None:
+    """Write CSV as `write_table` does, but after a byte-order mark if any of it is not ASCII.
+
+    Excel garbles accents without the mark. `csv.reader` takes it for part of the first name, so files that programs
+    already read do not get it.
+    """
+    with atomic_file(path) as scratch:
+        _write_delimited(_index_as_columns(frame), scratch, ",")
+        if not (content := scratch.read_bytes()).isascii():
+            scratch.write_bytes(codecs.BOM_UTF8 + content)

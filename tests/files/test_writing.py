@@ -1,6 +1,8 @@
 import csv
+import errno
 import os
 import signal
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -8,7 +10,7 @@ import pytest
 
 from pyinla_lite.errors import InputError
 from pyinla_lite.files.tables import read_table
-from pyinla_lite.files.writing import atomic_file, atomic_folder, write_table
+from pyinla_lite.files.writing import atomic_file, atomic_folder, why_unwritable, write_excel_csv, write_table
 
 NAMES = ["=1+1", "+a", "-b", "@c", "'=d", "'t Zand", "<b>", 'a "b", c', "two\nlines", "01001", "#REF!"]
 TABLE = pd.DataFrame({"=area": NAMES, "mean": [-1.125 * (row + 1) for row in range(len(NAMES))]})
@@ -79,3 +81,42 @@ def test_a_locked_file_undoes_the_whole_set(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="in use"):
         publish(tmp_path)
     assert contents(tmp_path) == {"a": "old", "c": "old"}
+
+
+def test_the_staging_folder_is_as_open_as_any_other(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with atomic_folder(tmp_path) as staged:
+        assert staged.parent.stat().st_mode == staged.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+def test_a_folder_that_denies_writing_is_tried_once(tmp_path, monkeypatch):
+    assert why_unwritable(tmp_path) is None and not list(tmp_path.iterdir())
+    tried = []
+
+    def denied(path, *_, **__):
+        tried.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(Path, "mkdir", denied)
+    assert why_unwritable(tmp_path) == "Access is denied" and len(tried) == 1
+
+
+def test_a_full_disk_is_named(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "t.csv").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(InputError, match="no room") as caught, atomic_folder(tmp_path) as staged:
+        write_table(TABLE, staged / "t.csv")
+    assert "Close" not in str(caught.value) and ".writing" not in str(caught.value)
+    assert contents(tmp_path) == {"t.csv": "old"}
+
+
+@pytest.mark.parametrize(("name", "mark"), [("Ada", b""), ("Doña Ana", b"\xef\xbb\xbf")])
+def test_only_csv_for_excel_with_accents_has_a_byte_order_mark(tmp_path, name, mark):
+    table, plain = pd.DataFrame({"area": [name], "n": [1]}), f"area,n\n{name},1\n".encode()
+    write_table(table, tmp_path / "plain.csv")
+    write_excel_csv(table, tmp_path / "excel.csv")
+    assert (tmp_path / "plain.csv").read_bytes() == plain
+    assert (tmp_path / "excel.csv").read_bytes() == mark + plain
