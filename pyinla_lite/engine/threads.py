@@ -1,10 +1,12 @@
 """Running independent pieces of work on several cores, with results that do not depend on how many."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,9 +14,24 @@ import numpy as np
 T = TypeVar("T")
 R = TypeVar("R")
 
+# Where Linux states a container's processor time and the period that it is for, in either version of cgroups.
+_CGROUP = Path("/sys/fs/cgroup")
+_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
+
+
+def _quota() -> int | None:
+    """The cores' worth of time that a container may use. joblib knows it too, but is slow to import."""
+    for names in _QUOTA_FILES:
+        with suppress(OSError, ValueError):
+            time, period = (int(word) for name in names for word in (_CGROUP / name).read_bytes().split())
+            if time > 0 and period > 0:
+                return math.ceil(time / period)
+    return None
+
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _quota() or cores)
 
 
 @cache

@@ -12,7 +12,9 @@ from pyinla_lite.fitting.many.jobs import Outcome, failure, work
 Payloads = Iterator[tuple[Any, bytes]]
 Outcomes = Generator[tuple[Any, Outcome], None, None]
 _DIED = "The worker process died each time that it tried this fit. It may have run out of memory: use fewer workers."
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 def _outcome(future: Any) -> Outcome:
