@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph.ids import MISSING, canonical, distinct, require_unique
+from pyinla_lite.graph.matrices import warn_if_crowded
 
 # Real maps have few islands. Below this share of areas found, the two sets of ids are of different kinds.
 _LEAST_SHARE_FOUND = 0.2
@@ -70,4 +71,5 @@ def locate_edges(pairs: Any, areas: Any = None) -> tuple[pd.Index, np.ndarray, n
         warn(f"The edge list does not mention these areas, so they are islands: {examples(absent, 20)}.")
     inside = (rows >= 0) & (columns >= 0)
     _warn_if_one_way(ids, rows[inside], columns[inside])
+    warn_if_crowded(len(ids), rows[inside], columns[inside])
     return ids, rows[inside], columns[inside]

@@ -16,6 +16,7 @@ from pyinla_lite.graph import polygons as geometry
 from pyinla_lite.graph.contiguity import touching
 from pyinla_lite.graph.edges import locate_edges
 from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, factorize, order, require_unique
+from pyinla_lite.graph.matrices import locate_links
 
 
 def _links(rows: np.ndarray, columns: np.ndarray, size: int) -> sparse.csr_array:
@@ -56,14 +57,13 @@ class Graph:
 
     @classmethod
     def from_sparse(cls, matrix: Any, ids: Any) -> Graph:
-        """From a square matrix, sparse or dense, whose rows belong to `ids`. Any non-zero entry is a link."""
-        entries, ids = sparse.coo_array(matrix), as_index(ids)
-        if entries.shape != (len(ids), len(ids)):
-            raise InputError(f"The matrix has shape {entries.shape}, but there are {len(ids)} ids. Give one a row.")
-        if not np.isfinite(entries.data).all():
-            bad = ids[np.unique(entries.row[~np.isfinite(entries.data)])]
-            raise InputError(f"The matrix has missing entries in the rows of {examples(bad)}. Write 0 for no link.")
-        rows, columns = entries.row[entries.data != 0], entries.col[entries.data != 0]
+        """From a square matrix, sparse or dense, whose rows belong to `ids`. Any non-zero entry is a link.
+
+        The rows and columns of a DataFrame are matched to `ids` by their labels.
+        """
+        ids = as_index(ids)
+        require_unique(ids)
+        rows, columns = locate_links(matrix, ids)
         links = _links(rows, columns, len(ids))
         one_way = [f"{ids[i]} -> {ids[j]}" for i, j in zip(*(links > links.T).nonzero(), strict=True)]
         if one_way:

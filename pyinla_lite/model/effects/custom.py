@@ -13,6 +13,7 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters, join
 from pyinla_lite.errors import InputError
+from pyinla_lite.graph.labels import square_by_label, vectors_by_label
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.conditioned import Conditioned
@@ -37,7 +38,8 @@ class Custom(Scaled):
 
         def matrix_at(theta: Array) -> Sparse:
             values = {name: float(value) for name, value in parameters.values(theta).items()}
-            return checked_matrix(self.matrix(**values) if callable(self.matrix) else self.matrix, len(levels))
+            matrix = self.matrix(**values) if callable(self.matrix) else self.matrix
+            return checked_matrix(square_by_label(matrix, self.labels, "the custom precision"), len(levels))
 
         # Away from round values, no entry vanishes by coincidence.
         shifts = np.sin(1.0 + np.arange(parameters.size)) / 3
@@ -118,10 +120,10 @@ def custom(
     if labels is None or isinstance(labels, str) or not np.iterable(labels):
         raise InputError(f"custom() needs labels=, the value of column {column!r} for each row of the matrix.")
     labels = tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
-    if isinstance(matrix, pd.DataFrame):
-        if not set(matrix.index) == set(matrix.columns) == set(labels):
-            raise InputError("The rows and the columns of the matrix must both carry the labels of the levels.")
+    if isinstance(matrix, pd.DataFrame) and set(matrix.index) == set(matrix.columns) == set(labels):
         matrix = matrix.loc[list(labels), list(labels)]
+    else:
+        matrix = square_by_label(matrix, labels, "the custom precision")
     if parameters is not None and not (isinstance(parameters, Mapping) and callable(matrix) and "sd" not in parameters):
         raise InputError(
             "parameters= is a dict of priors for the arguments of a function that returns the matrix. The effect "
@@ -137,8 +139,8 @@ def custom(
         matrix=matrix if callable(matrix) else checked_matrix(matrix, len(labels)),
         labels=labels,
         parameters=tuple((parameters or {}).items()),
-        constraints=as_rows(constraints, len(labels), "constraints"),
-        null_space=as_rows(null_space, len(labels), "null_space"),
+        constraints=as_rows(vectors_by_label(constraints, labels, "constraints="), len(labels), "constraints"),
+        null_space=as_rows(vectors_by_label(null_space, labels, "null_space="), len(labels), "null_space"),
         sd=sd,
         variance=variance,
         precision=precision,

@@ -1,13 +1,17 @@
 """Smoothed analysis of variance (Zhang, Hodges and Banerjee 2009)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
+from pyinla_lite.graph.ids import canonical
+from pyinla_lite.graph.labels import vectors_by_label
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled, Structured
 from pyinla_lite.model.effects.groups import correlations, pair_names, read_groups, scales
@@ -50,6 +54,9 @@ class SANOVA(Structured):
         names = ["mean", *(f"contrast{k}" for k in range(1, size))]
         if given is None:
             return names, linalg.helmert(size, full=True)
+        if isinstance(given, pd.DataFrame):
+            table = given.T if set(canonical(given.columns)) == set(canonical(labels)) else given
+            given = [(str(name), vectors_by_label(own, labels, "contrasts=")) for name, own in table.items()]
         try:
             if all(isinstance(row[0], str) for row in given):
                 names, rows = [row[0] for row in given], np.array([row[1] for row in given], dtype=float)
@@ -87,9 +94,12 @@ def sanova(
     """An independent ICAR, with its own sd, for each of a fixed set of orthogonal contrasts between the groups.
 
     `contrasts` is a dict of weights by name, or a matrix with one in each column; the weights follow `order`, or
-    the sorted groups. The default is the mean and Helmert's contrasts. `intrinsic=False` uses a proper CAR.
+    the sorted groups, unless they are labelled with the groups. The default is the mean and Helmert's contrasts.
+    `intrinsic=False` uses a proper CAR.
     """
     effect = spatial_part(area, intrinsic, rho, scale)
+    if isinstance(contrasts, Mapping) and all(isinstance(own, pd.Series | Mapping) for own in contrasts.values()):
+        contrasts = pd.DataFrame(dict(contrasts))
     return SANOVA(
         columns=(area, group),
         effect=effect,
