@@ -11,11 +11,12 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.engine.threads import computing, in_threads
+from pyinla_lite.errors import FitWarning, warn
 from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.adjustment import Cells
 from pyinla_lite.outputs.groups import Groups, group_rows
-from pyinla_lite.outputs.rates import drawn, rate_rows
-from pyinla_lite.outputs.trends import positions, slope_weights, trend_table
+from pyinla_lite.outputs.rates import RateRows, drawn, rate_rows
+from pyinla_lite.outputs.trends import chance_of_drifts, positions, slope_weights, trend_table
 from pyinla_lite.outputs.weighted_sums import WeightedSums, summary_rows, summary_table
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import NUMBERS_AT_ONCE, in_blocks
@@ -23,6 +24,9 @@ from pyinla_lite.posterior.tables import NUMBERS_AT_ONCE, in_blocks
 RATIO = ["ratio", "ratio_lower", "ratio_upper", "probability_higher"]
 RANK = ["rank", "rank_lower", "rank_upper"]
 TAILS = (0.025, 0.975)
+FALSE_ALARMS = 0.001
+# Beyond about this many cases at one time, an area's own fluctuations hide its trend more than chance does.
+AMPLE_CASES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +94,15 @@ def indicators(
     result = Indicators(table, summary_table(summary_rows(overall, None), times.labels, None), comparisons, None, None)
     if not (common := slope_weights(moments[None])).any():
         return result
+    residuals, information = np.full((2, *when.shape), np.nan)
+    residuals[areas.codes, times.codes], information[areas.codes, times.codes] = _misfit(solution, rows, table, per)
+    if chance_of_drifts(residuals, information, when) < FALSE_ALARMS:
+        warn(
+            "The areas' trends differ more than the model allows. Each area's annual change is drawn towards that of "
+            "all areas, and its interval is too narrow: look at an area's unsmoothed rates before you quote its "
+            "trend, or how its rank has moved.",
+            FitWarning,
+        )
     together = trend_table(common @ _log(overall), moments[None], pd.Index(["all"]), times.labels).iloc[0]
     return replace(result, trends=trend_table(slopes, when, areas.labels, times.labels), overall_trend=together)
 
@@ -136,6 +149,16 @@ def _ranks(rates: Array, means: Array, threads: int) -> Array:
     low, high = in_blocks(lambda block: Sample(ranks[block].T).quantiles(TAILS).T, count, draws, threads).T
     own = 1 + np.sort(-means).searchsorted(-means)
     return np.column_stack([own, np.minimum(np.floor(low), own), np.maximum(np.ceil(high), own)]).astype(int)
+
+
+def _misfit(solution: Solution, rows: RateRows, rates: pd.DataFrame, per: float) -> tuple[Array, Array]:
+    """Each group's Pearson residual, with the ages weighted as in its rate; and how much it can say of a trend."""
+    counts, groups = solution.model.response.likelihood.columns["y"], rows.cells.groups
+    counts, people = np.pad(counts, (0, len(rows.people) - len(counts))), np.where(rows.people > 0, rows.people, np.inf)
+    observed = groups.total(rows.cells.row_weights(rows.people) * np.where(rows.people > 0, counts, 0.0) / people)
+    rate = rates["mean"].to_numpy() / per
+    expected = rate * groups.total(rows.people)
+    return (observed / rate - 1) * np.sqrt(expected), expected / (expected + AMPLE_CASES)
 
 
 def _log(rates: Array) -> Array:

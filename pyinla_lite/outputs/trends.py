@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample
@@ -41,3 +42,22 @@ def trend_table(slopes: Array, years: Array, labels: pd.Index, times: pd.Index) 
     ends = {"first_time": times[first].astype(object), "last_time": times[last].astype(object)}
     columns = {**dict(zip(CHANGE, change, strict=True)), "trend": words, **ends}
     return pd.DataFrame({name: pd.Series(own, labels).where(known) for name, own in columns.items()})
+
+
+def chance_of_drifts(residuals: Array, information: Array, years: Array) -> float:
+    """The p-value of the test that no area's residuals drift with time. All three are (areas, times), or NaN.
+
+    Without drift, the squared correlation of n residuals with time is Beta(1/2, (n - 2)/2). Its sum over the areas,
+    weighted by their `information`, is referred to the gamma distribution with the same mean and variance.
+    """
+    # Counts are hidden for being small, so those that remain of such an area could drift for that reason alone.
+    years = np.where((np.isfinite(residuals) | np.isnan(years)).all(1, keepdims=True), years, np.nan)
+    there, pull = ~np.isnan(years), slope_weights(years)
+    n, residuals = there.sum(1), np.where(there, residuals, 0.0)
+    scatter = ((residuals**2).sum(1) - residuals.sum(1) ** 2 / n.clip(1)) * (pull**2).sum(1)
+    if not (used := (n > 2) & (scatter > 0)).any():
+        return 1.0
+    n, weights = n[used], np.where(there, information, 0.0).sum(1)[used]
+    total = weights @ ((pull * residuals).sum(1)[used] ** 2 / scatter[used])
+    mean, variance = weights @ (1 / (n - 1)), weights**2 @ (2 * (n - 2) / ((n - 1) ** 2 * (n + 1)))
+    return float(special.gammaincc(mean**2 / variance, total * mean / variance))

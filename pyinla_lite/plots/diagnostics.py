@@ -76,7 +76,7 @@ def shrinkage(crude: pd.Series, smoothed: pd.Series, population: pd.Series, labe
     style = {"s": float(np.clip(6000 / shown.sum(), 1.5, 14)), "linewidths": 0, "rasterized": True}
     entries = [
         (ax.scatter(population[shown], values[shown], color=colour, alpha=0.55, **style), name)
-        for values, colour, name in ((crude, COLOURS[4], "Crude"), (smoothed, COLOURS[0], "Smoothed"))
+        for values, colour, name in ((crude, COLOURS[4], "Unsmoothed"), (smoothed, COLOURS[0], "Smoothed"))
     ]
     ax.set_xscale("log")
     legend(ax, entries)

@@ -1,35 +1,18 @@
-"""The report of a fit: its verdict, maps, pictures and tables."""
+"""The report of a fit: warnings, plain words, maps and tables, and then the technical details."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.errors import FitWarning, InputError
+from pyinla_lite.errors import InputError
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.writing import atomic_file
 from pyinla_lite.fitting.result import Fit
-from pyinla_lite.model.families.survival import Survival
-from pyinla_lite.plots import diagnostics, summaries
-from pyinla_lite.report import markup
+from pyinla_lite.report import guide, markup, technical
 from pyinla_lite.report.atlas import Atlas
-from pyinla_lite.report.figures import picture
-
-MOST_COEFFICIENTS, MOST_PRIORS = 40, 12
-# Beyond this, cross-validation would add much to the wait.
-MOST_ROWS_FOR_PIT = 100_000
-_WITHOUT_POSTERIOR = ("reml", "ml")
-_CRITERIA = {
-    "dic": "DIC",
-    "p_dic": "Effective parameters (DIC)",
-    "waic": "WAIC",
-    "p_waic": "Effective parameters (WAIC)",
-    "log_marginal_likelihood": "Log marginal likelihood",
-    "loglik": "Log likelihood",
-    "aic": "AIC",
-    "bic": "BIC",
-}
+from pyinla_lite.report.findings import findings
+from pyinla_lite.report.packing import as_json, packed
 
 
 def write_report(
@@ -92,67 +75,37 @@ def render(
         notes: the lesser remarks.
         account: what became of the cases: a line in words, with its `rows` and `cases` as numbers, text or missing.
     """
-    summary = fit.summary()
-    criteria = {_CRITERIA.get(name, name): f"{value:,.2f}" for name, value in fit.criteria.dropna().items()}
+    contents = [packed(atlas) for atlas in atlases]
+    of_rates = bool(atlases) and atlases[0].per is not None
+    scope, estimates = guide.scope(atlases[0], contents[0]) if atlases else "", technical.estimates(fit)
+    if of_rates:
+        opening = markup.side_by_side(
+            markup.section("About these rates", markup.paragraphs(guide.introduction(contents[0]))),
+            markup.section("Main findings", markup.bullets(findings(atlases[0], contents[0]), "findings")),
+        )
+    else:
+        opening = markup.paragraphs([guide.OF_A_MODEL]) + markup.section("Estimates", estimates)
+    terms = {term: text for own in zip(atlases, contents, strict=True) for term, text in guide.terms(*own).items()}
     parts = [
-        markup.verdict(check),
-        markup.notes([*warnings, *notes]),
-        *map(markup.explorer, atlases),
-        markup.section("Overview", markup.figures(own for atlas in atlases for own in _overview(atlas))),
-        "" if account is None else account.to_html(na_rep=""),
+        markup.warnings([*warnings, *_failures(check)]),
+        opening,
+        *(markup.explorer(atlas.title, as_json(data)) for atlas, data in zip(atlases, contents, strict=True)),
+        markup.section("How to read the figures", markup.glossary(terms) if len(terms) > 1 else ""),
+        markup.section("The data", markup.account(account), markup.notes(n for n in notes if n not in warnings)),
         markup.section(
-            "The model",
-            markup.facts({**(facts or {}), **summary.facts}),
-            *(markup.table(name, table) for name, table in summary.tables.items()),
-            f"<h3>Criteria</h3>{markup.facts(criteria)}",
+            "Technical details",
+            markup.verdict(check),
+            technical.model(fit, facts or {}),
+            estimates if of_rates else "",
+            technical.pictures(fit, atlases),
         ),
-        markup.section("Diagnostics", markup.figures(_diagnostics(fit))),
     ]
-    return markup.page(title, subtitle, parts)
+    return markup.page(title, scope, subtitle, parts)
 
 
-def _overview(atlas: Atlas) -> Iterator[str]:
-    table, overall = atlas.table, atlas.overall
-    if overall is not None and len(overall) > 1:
-        yield picture(
-            "All areas together, with the 95% interval.", lambda ax: summaries.trend(overall, None, atlas.label, ax)
-        )
-    if {"crude", "population"} <= set(table.columns) and table["crude"].notna().any():
-        yield picture(
-            "Crude rates scatter where the population is small; smoothing draws those towards their neighbours.",
-            lambda ax: diagnostics.shrinkage(table["crude"], table["mean"], table["population"], atlas.label, ax),
-        )
-
-
-def _pit(fit: Fit, bins: int) -> Iterator[str]:
-    """A doubt about the leave-out scores concerns this picture alone, so it stands beside it and is no warning."""
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", FitWarning)
-        figure = picture(
-            "Where each observation falls in its prediction from the others. Flat is good; a U means too much "
-            "confidence, and a hump too little.",
-            lambda ax: fit.plot.pit(bins=bins, ax=ax),
-        )
-    yield figure
-    yield from (markup.aside(str(doubt.message)) for doubt in doubts if issubclass(doubt.category, FitWarning))
-
-
-def _diagnostics(fit: Fit) -> Iterator[str]:
-    solution = fit._solution
-    if isinstance(solution.model.response.likelihood, Survival):
-        yield picture("Survival under the model, and as observed.", lambda ax: fit.plot.survival(ax=ax))
-    elif len(solution.model.data) <= MOST_ROWS_FOR_PIT and fit.method not in _WITHOUT_POSTERIOR:
-        yield from _pit(fit, bins=10 if len(solution.model.data) < 1000 else 20)
-    fixed = fit.fixed.head(MOST_COEFFICIENTS)
-    if len(fixed) > 1:
-        size = 5.4, summaries.forest_size(len(fixed))[1] * 0.85
-        yield picture("Coefficients, with 95% intervals.", lambda ax: fit.plot.forest(fixed, reference=0, ax=ax), size)
-    names = list(fit.hyper.index[fit.hyper["sd"] > 0][:MOST_PRIORS])
-    if names and fit.method not in (*_WITHOUT_POSTERIOR, "eb"):
-        yield picture(
-            "Hyperparameters. Where the posterior follows the prior, the data say little.",
-            lambda ax: fit.plot.prior_posterior(names, ax=ax),
-            (2.7, 2.0),
-            len(names),
-            4,
-        )
+def _failures(check: Any) -> list[str]:
+    return [
+        f"A check of the model failed. {finding.topic}: {finding.evidence} {finding.advice}".rstrip()
+        for finding in check.findings
+        if not finding.ok
+    ]

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import pyinla_lite as il
 from pyinla_lite.outputs.indicators import indicators
+from pyinla_lite.outputs.trends import chance_of_drifts
 
 STANDARD = {"0-39": 5, "40-64": 3, "65+": 2}
 YEARS = {"early": 2000.5, "middle": 2002, "late": 2007}
@@ -115,3 +117,35 @@ def test_an_absent_age_is_predicted_for_its_area_and_adds_nobody_to_all_areas(da
         found = indicators(fit._solution, "area", "time", "age", STANDARD)
         assert found.rates.equals(fit.rates(["area", "time"], "age", STANDARD))
     assert found.overall.to_numpy() == pytest.approx(fit.rates("time", "age", STANDARD).to_numpy())
+
+
+def simulated_trends(spread, slopes=""):
+    """The share of 60 areas whose interval holds their true annual change, when these differ by `spread`."""
+    rng, times = np.random.default_rng(0), np.arange(10) - 4.5
+    eta = rng.normal(0, 0.2, (60, 1)) + rng.normal(0.01, spread, (60, 1)) * times + rng.normal(0, 0.1, (60, 10))
+    data = pd.MultiIndex.from_product([range(60), times], names=["area", "time"]).to_frame(index=False)
+    data["n"] = np.repeat(rng.lognormal(10.5, 0.7, 60), 10)
+    data["y"] = rng.poisson(data.n * np.exp(eta.ravel() - 7))
+    fit = il.fit(f"y ~ time + iid(area) + iid(area, time){slopes}", data, il.Poisson(exposure="n"))
+    trends = indicators(fit._solution, "area", "time", None, years=dict(zip(times, times, strict=True))).trends
+    true = 100 * np.expm1(np.polyfit(times, eta.T, 1)[0])
+    return ((trends["annual_percent_change_lower"] < true) & (true < trends["annual_percent_change_upper"])).mean()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("spread, slopes", [(0, ""), (0.04, " + iid(area, slope='time', name='slopes')")])
+def test_the_intervals_of_trends_hold_the_truth_where_the_model_is_right(spread, slopes):
+    assert 0.88 < simulated_trends(spread, slopes=slopes) <= 1
+
+
+def test_trends_that_differ_more_than_the_model_allows_get_a_warning():
+    with pytest.warns(il.FitWarning, match="trends differ more than the model allows"):
+        assert simulated_trends(0.04) < 0.8
+
+
+def test_the_test_of_drifts_raises_false_alarms_at_its_nominal_rate():
+    rng = np.random.default_rng(0)
+    years = np.where(rng.random((40, 8)) < 0.2, np.nan, np.arange(8.0) ** 1.5)
+    information = np.tile(rng.uniform(0, 1, (40, 1)), 8)
+    chances = [chance_of_drifts(rng.normal(3, information), information, years) for _ in range(2000)]
+    assert stats.kstest(chances, "uniform").pvalue > 0.01

@@ -1,6 +1,6 @@
 """The report, as a real browser shows it."""
 
-import shutil
+import re
 
 import geopandas
 import numpy as np
@@ -12,10 +12,10 @@ import pyinla_lite as il
 from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.report import markup
 from pyinla_lite.report.atlas import Atlas
+from pyinla_lite.report.packing import as_json, packed
 
 AREAS = ["=1+1", "<b>bold", "</script><script>document.title='run'</script>", "<!--", "plain"]
 SQUARES = geopandas.GeoSeries([shapely.box(k, 0, k + 1, 1) for k in range(6)], [*AREAS, "empty"], "EPSG:3857")
-QUIET = "gpu quic background-networking component-update sync"
 
 
 @pytest.fixture(scope="module")
@@ -28,24 +28,9 @@ def report(tmp_path_factory):
     return path, rates, fit
 
 
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("chromium is not on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET.split())]
-        yield driver.chromium.launch(executable_path=program, args=flags)
-
-
 @pytest.fixture
-def page(browser, report):
-    page, faults = browser.new_page(), []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
-    page.goto(report[0].as_uri())
-    yield page
-    page.close()
-    assert not faults
+def page(visit, report):
+    return visit(report[0])
 
 
 def hover(page, square):
@@ -62,9 +47,11 @@ def test_hover_gives_each_areas_value_in_the_chosen_year(page, report):
         for square, area in enumerate(AREAS):
             text = hover(page, square)
             assert text.startswith(f"{area}, {year}")
-            assert float(text.splitlines()[2]) == pytest.approx(report[1].loc[(area, year), "mean"], abs=0.06)
+            assert float(text.splitlines()[2].split()[0]) == pytest.approx(
+                report[1].loc[(area, year), "mean"], abs=0.06
+            )
         colours.append(page.locator("[data-shape='0']").get_attribute("fill"))
-    assert colours[0] != colours[1] and "No value" in hover(page, 5) and "No value" in page.inner_text(".legend")
+    assert colours[0] != colours[1] and "No value" in hover(page, 5) and "No value" in page.text_content(".legend")
 
 
 def test_names_stay_text(page):
@@ -82,7 +69,7 @@ def test_the_table_sorts_and_searches_and_every_measure_draws(page, report):
     page.click(".areas tbody tr")
     assert page.inner_text(".detail h3") == "<b>bold, 2002"
     page.select_option("select.measure", label="Probability of exceedance")
-    assert page.locator(".ticks span").all_inner_texts() == ["0", "0.5", "1"]
+    assert page.locator(".tick").all_text_contents() == ["0", "0.5", "1"]
     assert page.locator("#verdict li").count() == len(report[2].check().findings)
 
 
@@ -95,9 +82,20 @@ def test_a_nation_of_counties_stays_small():
     values = np.random.default_rng(0).uniform(10, 500, (3100 * 18, 6))
     index = pd.MultiIndex.from_product([range(3100), range(18)])
     table = pd.DataFrame(values, index, ["mean", "q0.025", "q0.975", "crude", "cases", "population"])
-    assert len(Atlas("", table).as_json()) < 2_500_000
+    assert len(as_json(packed(Atlas("", table)))) < 2_500_000
 
 
 def test_a_report_never_replaces_a_table(report, tmp_path):
     with pytest.raises(il.InputError, match="must end in .html"):
         il.write_report(report[2], tmp_path / "deaths.csv")
+
+
+def test_estimates_of_unknown_kind_are_not_called_rates(visit, report, tmp_path):
+    il.write_report(report[2], tmp_path / "effects.html")
+    page = visit(tmp_path / "effects.html")
+    assert page.locator("h2").all_inner_texts()[-3:] == [
+        "Estimates",
+        "The effect area, on the scale of the predictor",
+        "Technical details",
+    ]
+    assert not re.search(r"\brates?\b", page.inner_text("main"), re.IGNORECASE)
