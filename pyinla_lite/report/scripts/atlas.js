@@ -34,7 +34,7 @@ function describe({ data, state: { area, time }, columns, set, nameOf, dated }, 
     area === null ? factsOf(columnsOf(data, data.overall, data.overallTrend), 0, time) : factsOf(columns, area, time),
     data.times.length > 1 && chart(data, area, time),
     area !== null && data.trends?.span[area] && html("p", { class: "hint" },
-      `The annual change is from ${data.trends.span[area]}. The model draws it towards that of all areas.`),
+      `The annual change is from ${data.trends.span[area]}. ${SHARED_TREND}`),
     area === null ? invitation : button("Back to all areas", back, { class: "screen" }));
 }
 
@@ -63,7 +63,7 @@ function build(root, id) {
     html("input", { type: "checkbox", onchange: (event) => atlas.set({ ownScale: event.target.checked }) }), " Fit the colours to the time shown");
   const side = html("div", { class: "side" }, map?.legend, ownScale, detail), downloads = downloadsOf(data, map);
   fill(root, {}, map
-    ? [controls.node, html("div", { class: "view" }, html("div", {}, map.node, downloads), side), table.node]
+    ? [controls.node, html("div", { class: "view" }, map.node, side, downloads), table.node]
     : [controls.node, html("div", { class: "view unmapped" }, side), table.node, downloads]);
   atlas.set({ ...state });
 }

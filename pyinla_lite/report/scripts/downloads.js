@@ -51,7 +51,7 @@ function wrapped(text, font, width) {
 }
 
 // The whole map as it is now coloured, with the words that it needs to stand alone.
-function sheetOf(outlines, { title, scale, fills, doubts, marks, border }) {
+function sheetOf(outlines, { title, scale, fills, doubts, marks, border, caveat }) {
   const { width, margin, font } = SHEET, room = width - 2 * margin, parts = [];
   let y = margin;
   function write(text, size, weight, colour) {
@@ -72,7 +72,7 @@ function sheetOf(outlines, { title, scale, fills, doubts, marks, border }) {
   const legend = legendOf(scale, marks, "key");
   parts.push(svg("g", { transform: `translate(${margin} ${y})` }, ...legend.children));
   y += Number(legend.getAttribute("height")) + 8;
-  write(document.querySelector(".scope").textContent, 13, "normal", "#55606d");
+  for (const text of [caveat, document.querySelector(".scope").textContent]) write(text, 13, "normal", "#55606d");
   if (document.querySelector("#warnings")) write("Read the warnings in the report before you use this map.", 13, "bold", "#a33f00");
   const height = Math.ceil(y + margin);
   const sheet = svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": font },

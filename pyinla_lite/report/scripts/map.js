@@ -87,15 +87,15 @@ function mapOf(atlas) {
     const marks = [doubts && ["Not reliable", "dots"], withheld.includes(1) && ["Suppressed", WITHHELD],
       fills.includes(null) && ["No value", "hatch"]].filter(Boolean);
     const title = measure.span ? `${measure.name}, ${measure.span}` : atlas.dated(measure.title || measure.name);
-    return { title, scale, fills, doubts, marks, border };
+    return { title, scale, fills, doubts, marks, border, caveat: measure.caveat ?? "" };
   }
 
   function paint() {
-    const { title, scale, fills, doubts, marks } = picture();
+    const { title, scale, fills, doubts, marks, caveat } = picture();
     shapes.forEach((path, shape) => path.setAttribute("fill", fills[shape] ?? `url(#hatch-${id})`));
     doubted.setAttribute("d", doubts);
     map.setAttribute("aria-label", `Map: ${title}. The table below has the same values.`);
-    refill(legend, html("h3", {}, title), legendOf(scale, marks, `key-${id}`));
+    refill(legend, html("h3", {}, title), legendOf(scale, marks, `key-${id}`), html("p", { class: "hint" }, caveat));
   }
 
   function outline(changed) {

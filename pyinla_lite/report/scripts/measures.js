@@ -2,6 +2,7 @@
 
 const VERSUS = ["Clearly lower", "Not clearly different", "Clearly higher"];
 const TRENDS = ["Falling", "Stable", "Rising"];
+const SHARED_TREND = "The model draws each area's trend towards that of all areas.";
 const whole = fixed(0), twoPlaces = fixed(2), signed = fixed(1, "always");
 const percent = (value) => `${signed(value)}%`;
 // Draws cannot show that something is certain.
@@ -25,8 +26,8 @@ function measuresOf(data) {
       scaleOf: values.mean, hidden: values.suppressed },
     values.versus && { name: "Compared with all areas", values: values.versus, classes: VERSUS },
     values.ratio && { name: "Ratio to all areas", values: values.ratio, centre: 1, format: twoPlaces, doubts: true },
-    trends && { name: "Trend", values: byCell(trends.direction), classes: TRENDS, span },
-    trends && { name: "Annual change", values: byCell(trends.change), centre: 0, format: percent, span },
+    trends && { name: "Trend", values: byCell(trends.direction), classes: TRENDS, span, caveat: SHARED_TREND },
+    trends && { name: "Annual change", values: byCell(trends.change), centre: 0, format: percent, span, caveat: SHARED_TREND },
     values.exceedance && { name: exceedanceName(data), values: values.exceedance, limits: [0, 1], centre: 0.5, format: String },
     { name: "Width of the 95% interval", values: widths, format, uncertainty: true },
   ].filter(Boolean);
