@@ -11,14 +11,17 @@ from itertools import islice
 import numpy as np
 
 from pyinla_lite.errors import InputError
+from pyinla_lite.files.limits import require_size
 from pyinla_lite.files.text import PathLike
 
 # In order of preference: a comma also occurs within numbers and names, and a space more so.
 _SEPARATORS = ("\t", ";", "|", ",")
 # Text that a spreadsheet would run, behind any apostrophes that already guard it.
 FORMULA = re.compile(r"'*\s*[=+\-@]")
-# The prose that closes a CDC WONDER export is full of commas, and may be longer than its table.
-_WONDER_NOTES = re.compile(r'\n"?---"?[\s,;"]*\n"?Dataset:')
+# What a spreadsheet shows for a formula that failed, in any language: #N/A, #REF!, #NV, #¡VALOR!
+SPREADSHEET_ERROR = re.compile(r"#(N/[A-Z]|NV|I/T|SAKNAS!?|[¡¿]?[A-ZÀ-Ü/0]{3,}[!?]|#+)")
+# The prose that closes an export of CDC WONDER, TabNet or GENESIS is full of commas, and may be longer than its table.
+_NOTES = re.compile(r'\n"?---"?[\s,;"]*\n"?Dataset:|;[0-9-]+\n Fonte:|;[0-9.-]+\n_{10};*\n')
 _PLAIN = str.maketrans("０１２３４５６７８９．", "0123456789.", "\u200b")
 
 
@@ -43,6 +46,7 @@ class Cells:
                 widths.append(len(row))
         if not flat:
             raise InputError(f"{path} is empty.")
+        require_size(path, len(widths) - 1, max(widths))
         present = np.arange(max(widths)) < np.array(widths)[:, None]
         values = np.full(present.shape, "", dtype=object)
         values[present] = np.array(flat, dtype=object)
@@ -88,7 +92,7 @@ def _agreement(lines: list[str], separator: str) -> int:
 
 
 def _find_separator(text: str) -> str:
-    body = _WONDER_NOTES.split(text[:500_000], maxsplit=1)[0]
+    body = _NOTES.split(text[:500_000], maxsplit=1)[0]
     lines = list(islice((line for line in io.StringIO(body) if line.strip()), 200))
     best = max(_SEPARATORS, key=lambda separator: _agreement(lines, separator))
     found = _agreement(lines, best)

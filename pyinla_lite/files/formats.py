@@ -1,25 +1,48 @@
-"""Telling text, Excel and Parquet apart, and reading the cells of each."""
+"""Handing a file to the reader of its format, which is told by its content and not by its name."""
 
-import io
+import json
 
 import pandas as pd
 
 from pyinla_lite.errors import InputError
 from pyinla_lite.files.cells import Cells, split_text
+from pyinla_lite.files.table_formats import attributes, packages, parquet, r_data, seer, spreadsheets
+from pyinla_lite.files.table_formats.signatures import format_of
 from pyinla_lite.files.text import PathLike, decode
 from pyinla_lite.files.workbook import read_workbook
 
+WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 
-def read_parquet(content: bytes, path: PathLike) -> pd.DataFrame:
-    """A Parquet table with its own types. A named index becomes columns."""
+
+def _require_no_sheet(path: PathLike, sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}.")
+
+
+def read_typed(
+    content: bytes, path: PathLike, *, encoding: str | None = None, sheet: str | None = None
+) -> pd.DataFrame | None:
+    """The table of a format that has names and types of its own, or None for text and workbooks."""
+    kind = format_of(content, path)
+    if kind == "text" or kind in WORKBOOKS:
+        return None
+    if kind == "r":
+        return r_data.read_r(content, path, sheet, encoding)
+    if kind in ("dbf", "polygons"):
+        return attributes.read_attributes(content, path, kind, sheet, encoding)
+    if kind == "parquet":
+        return parquet.read_parquet(content, path)
+    _require_no_sheet(path, sheet)
+    return seer.read_seer(content, path) if kind == "seer" else packages.read_package(content, path, kind, encoding)
+
+
+def _json_rows(text: str, path: PathLike) -> Cells:
+    """A list of rows, as the Census Bureau's API gives it."""
     try:
-        table = pd.read_parquet(io.BytesIO(content))
-    except ImportError as error:
-        raise InputError("Parquet files need pyarrow: pip install pyarrow.") from error
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} is damaged or incomplete ({error}). Copy or download it again.") from error
-    named = any(name is not None and name not in table.columns for name in table.index.names)
-    return table.reset_index(drop=not named).rename(columns=lambda name: str(name).strip())
+        rows = [["" if cell is None else str(cell) for cell in row] for row in json.loads(text)]
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is JSON that is cut short or is no list of rows. Export the data as CSV.") from error
+    return Cells.from_rows(enumerate(rows, start=1), ",", path)
 
 
 def read_cells(
@@ -30,17 +53,21 @@ def read_cells(
     separator: str | None = None,
     sheet: str | None = None,
 ) -> Cells:
-    """The cells of a file, whose format is told by its content and not by its name."""
-    if content.startswith(b"PK\x03\x04"):
+    """The cells of a file in any format."""
+    kind = format_of(content, path)
+    if kind == "xlsx":
         return read_workbook(content, path, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or password-protected Excel file. Save it as a plain .xlsx or as CSV.")
-    if content.startswith(b"PAR1"):
-        table = read_parquet(content, path)
+    if kind == "xls":
+        return spreadsheets.read_xls(content, path, sheet, encoding)
+    if kind in WORKBOOKS:
+        return spreadsheets.read_spreadsheet(content, path, sheet)
+    if (table := read_typed(content, path, encoding=encoding, sheet=sheet)) is not None:
         return split_text(table.to_csv(index=False, lineterminator="\n"), path, ",")
-    if sheet is not None:
-        raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}.")
+    _require_no_sheet(path, sheet)
     text = decode(content, path, encoding)
-    if text.lstrip()[:9].lower().startswith(("<!doctype", "<html", "<?xml", '{"', "[{")):
+    start = "".join(text[:1000].split()).lower()
+    if start.startswith('[["'):
+        return _json_rows(text, path)
+    if start.startswith(("<!doctype", "<html", "<table", "<?xml", '{"', "[{")):
         raise InputError(f"{path} is a web page, XML or JSON, not a table. Export the data as CSV.")
     return split_text(text, path, separator)

@@ -1,7 +1,6 @@
 """Graphs from files and from other libraries' objects, and back to files."""
 
 import os
-import re
 import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,10 +11,12 @@ from scipy import sparse
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files import polygons
-from pyinla_lite.files.formats import read_cells
-from pyinla_lite.files.graph_formats import bugs, census, edge_list, gal, gwt, matrix
+from pyinla_lite.files.formats import WORKBOOKS, read_cells
+from pyinla_lite.files.graph_formats import bugs, census, edge_list, gal, gwt, inla, matrix
 from pyinla_lite.files.graph_formats.nodes import rename
 from pyinla_lite.files.layout import skip_titles
+from pyinla_lite.files.numbers import is_number
+from pyinla_lite.files.table_formats.signatures import format_of
 from pyinla_lite.files.text import PathLike, decode, existing, read_bytes, suffix
 from pyinla_lite.files.writing import atomic_file
 from pyinla_lite.graph import Graph
@@ -35,13 +36,9 @@ _WRITERS: dict[str, Callable[[Graph, Path], None]] = {
 }
 
 
-def _is_gal(text: str) -> bool:
-    return re.match(r"\s*(?:[0-9]+|0 [0-9]+ [^\s0-9]\S* \S+)[ \t]*\n\s*[^\s,;]+[ \t]+[0-9]+\s", text) is not None
-
-
 # The formats that list every area: their suffixes, a test of the text for files named otherwise, and the reader.
 _NODE_LISTS = (
-    ((".gal", ".graph"), _is_gal, gal.read_gal),
+    ((".gal", ".graph"), gal.is_gal, gal.read_gal),
     ((".bugs",), bugs.is_bugs, bugs.read_bugs),
     ((), census.is_census, census.read_census),
 )
@@ -80,7 +77,7 @@ def read_graph(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Graph:
-    """Read an edge list, a GAL, GWT, R-INLA, BUGS or Census adjacency file, a matrix, or polygons.
+    """Read an edge list, a GAL, GWT, R-INLA, Stata, BUGS or Census adjacency file, a matrix, or polygons.
 
     With `areas`, the graph is cut down to those ids. One that an edge list does not mention is an island, with a
     warning; in a format that lists every area, it is an error. `id` and `layer` choose the column of ids and the
@@ -96,20 +93,26 @@ def read_graph(
     content, ending = read_bytes(file), suffix(file)
     if ending == ".npz":
         return _cut(matrix.read_npz(content, path, ids), areas, path)
-    binary = content.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"))
-    text = "" if binary else decode(content, path, encoding, quiet=True)
-    if ending == ".mtx" or text.startswith("%%MatrixMarket"):
-        return _cut(matrix.read_matrix_market(text, path, ids), areas, path)
 
     def named(graph: Graph) -> Graph:
         return _cut(graph if ids is None else rename(graph, ids, path), areas, path)
 
+    if content.startswith(inla.BINARY_MARK):
+        return named(inla.read_binary(content, path))
+    kind = format_of(content, path)
+    text = decode(content, path, encoding, quiet=True) if kind == "text" else ""
+    if ending == ".mtx" or text.startswith("%%MatrixMarket"):
+        return _cut(matrix.read_matrix_market(text, path, ids), areas, path)
     if ending == ".gwt":
         return gwt.read_gwt(text, path, areas) if ids is None else named(gwt.read_gwt(text, path))
     for endings, recognises, read in _NODE_LISTS:
         if ending in endings or recognises(text):
             return named(read(text, path))
-    cells = skip_titles(read_cells(content, path, encoding=encoding, sheet=sheet))
+    cells = read_cells(content, path, encoding=encoding, sheet=sheet)
+    if kind == "text" or kind in WORKBOOKS:
+        cells = skip_titles(cells)
+    elif header is None and not all(map(is_number, cells.values[0])):
+        header = True
     if columns is None and matrix.is_square(cells):
         return named(matrix.read_square(cells, path))
     if ids is not None:

@@ -24,7 +24,8 @@ def read_layer(path: PathLike, layer: str | None = None) -> Any:
 
     file = existing(path)
     compressed = file.suffix.lower() in (".gz", ".bz2", ".xz")
-    content = read_bytes(file) if compressed else b""
+    # A zip file is read only to be measured: GDAL unpacks it.
+    content = read_bytes(file) if compressed or suffix(file) == ".zip" else b""
     try:
         if layer is None and not compressed and suffix(file) in (".gpkg", ".zip"):
             layers = geopandas.list_layers(file).dropna()["name"]

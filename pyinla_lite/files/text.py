@@ -1,9 +1,6 @@
 """From a path to its bytes and its text: compression and encodings are handled here alone."""
 
-import bz2
 import codecs
-import gzip
-import io
 import lzma
 import os
 import re
@@ -12,10 +9,10 @@ import zlib
 from pathlib import Path
 
 from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.files.unpacking import unpack
 
 PathLike = str | os.PathLike[str]
 
-_COMPRESSED = {rb"\x1f\x8b": gzip.decompress, rb"BZh\d1AY": bz2.decompress, rb"\xfd7zXZ": lzma.decompress}
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,6 +23,10 @@ _MARKS = {
 }
 # What other scripts, and UTF-8 with a stray byte, look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(r"\ufffd|[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa1-\xbf]|[ƒ‚][A-Za-z][ƒ‚]")
+# Words of the exports of TabNet, GENESIS, INE and the Nordic offices, which are known to be in Windows-1252.
+_WESTERN_OFFICE = re.compile(
+    r'Período:|"Município"|Óbitos|GENESIS-Tabelle|Bevölkerung|;Periodo;Total|"(kön|kjønn|ålder|år)"'
+)
 
 
 def existing(path: PathLike) -> Path:
@@ -45,31 +46,19 @@ def suffix(path: PathLike) -> str:
     return Path(re.sub(r"\.(gz|bz2|xz)$", "", Path(path).name.lower())).suffix
 
 
-def _unzip(content: bytes, path: PathLike) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
-        if len(names) != 1:
-            raise InputError(f"{path} holds {len(names)} files ({examples(names)}). Unpack it and name one of them.")
-        return archive.read(names[0])
-
-
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file, decompressed."""
     file = existing(path)
     try:
-        content = file.read_bytes()
-        for mark, decompress in _COMPRESSED.items():
-            if re.match(mark, content):
-                content = decompress(content)
-        if suffix(file) == ".zip":
-            content = _unzip(content, path)
+        with file.open("rb") as stream:
+            content = unpack(stream, path)
     except InputError:
         raise
     except PermissionError as error:
         raise InputError(f"Cannot open {path}. Close any program that holds it, and check its permissions.") from error
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged or incomplete ({error}). Copy or download it again.") from error
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError(f"{path} is empty.")
     return content
 
@@ -86,6 +75,14 @@ def _evident_encoding(content: bytes) -> str | None:
     return None
 
 
+def codec(encoding: str) -> str:
+    """The usual name of an encoding, which other libraries know too."""
+    try:
+        return codecs.lookup(encoding).name.replace("iso8859", "iso-8859").removesuffix("-sig")
+    except LookupError as error:
+        raise InputError(f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'cp1252' and 'cp1250'.") from error
+
+
 def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet: bool = False) -> str:
     """Text with "\\n" for every line end. A legacy code page is taken as Windows-1252, with a warning unless quiet."""
     declared = encoding or _evident_encoding(content)
@@ -95,7 +92,7 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet
         raise InputError(f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'cp1252' and 'cp1250'.") from error
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        if declared:
+        if encoding or content.startswith(tuple(_MARKS)):
             raise InputError(f"Line {line} of {path} is not {declared} text. Name another encoding=.") from error
         text = content.decode("cp1252", errors="replace")
         if _NOT_WESTERN.search(text) and "\0" not in text:
@@ -103,12 +100,12 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet
                 f"Line {line} of {path} is not UTF-8, and the file does not look like Windows-1252 either. "
                 "Save it as CSV UTF-8, or pass encoding=."
             ) from error
-        if not quiet and "\0" not in text:
+        if not quiet and "\0" not in text and not _WESTERN_OFFICE.search(text[:2000]):
             words = dict.fromkeys(re.findall(r"[A-Za-z]*[^\x00-\x7f]\w*", text[max(error.start - 30, 0) :][:20_000]))
             warn(
                 f"{path} is not UTF-8 and was read as Windows-1252, which gives {examples(words, 3)}. "
                 "If that is wrong, pass encoding=."
             )
     if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged. Save it as CSV UTF-8.")
+        raise InputError(f"{path} is in no format that is read, or is damaged. Save it as CSV UTF-8.")
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))

@@ -4,6 +4,7 @@ import warnings
 import geopandas
 import libpysal
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import io, sparse
 from shapely import box
@@ -31,6 +32,13 @@ def saved(folder, name, text, encoding="utf-8"):
         ("gal.txt", "4\r\n1 2\r\n2 3\r\n4 0\r\n2 1\r\n1\r\n3 1\r\n1"),
         ("a.graph", "4\n1 2 2 3\n2 1 1\n3 1 1\n4 0\n"),
         ("a.adj", "4\n4 0\n1 2 2 3\n2 1 1\n3 1 1\n"),
+        ("a.dat", "4 1 2 2 3 2 1 1 3 1 1 4 0\n"),
+        ("a.graph", "4 1 2 2 3\n2 1 1 3 1 1 4 0"),
+        ("a.dat", "# a map\n4 # areas\n1 2 2 3 # first\n2 1 1#second\n3 1 1\n4 0\n"),
+        ("stata.txt", "4\n1 2 3\n2 1\n3 1\n4\n"),
+        ("stata.txt", "4\n4\n2 1\n3 1\n1 2 3\n"),
+        ("stata.txt", "4\n1 0 .5 .5 0\n2 1 0 0 0\n3 1 0 0 0\n4 0 0 0 0\n"),
+        ("a.csv", "from,to\n1,2.0E+00\n1e+00,3\n4,4\n"),
         ("a.gwt", "0 4 map id\n1 2 0.5\n2 1 0.5\n1 3 0\n3 1 0\n4 4 0\n"),
         ("bugs.txt", "list(adj = c(2, 3, # first\n1, 1), num = c(2, 1, 1, 0), sumNumNeigh = 4)"),
         ("a.txt", "1 2\n1   3\n4 4\n"),
@@ -107,6 +115,10 @@ def test_a_first_row_of_names_is_never_dropped_on_a_guess(tmp_path):
         ("a.csv", "fips,year,deaths\n1,2000,3\n", "two columns"),
         ("a.txt", "1 2 3\n2 1 3\n3 1 2\n4 1 2\n", "two ids on each line"),
         ("a.geojson", "{", "Cannot read polygons"),
+        ("a.dat", "3 1 1 2 2 1 1 3", "not a whole R-INLA graph"),
+        ("a.txt", "4\n1 2 3\n2 4\n3 1\n4 2 3\n", "Stata"),
+        ("a.csv", "from,to\n1.70310E+14,1.70311E+14\n", "last digits are lost"),
+        ("a.gwt", "0 3 map id\n1 2 1\n2 NA 1\n", "lacks an id"),
         ("a.npz", "text", "not a sparse matrix"),
     ],
 )
@@ -144,3 +156,47 @@ def test_agreement_with_libpysal(tmp_path):
     file = libpysal.io.open(str(tmp_path / "copy.gal"))
     assert {k: set(v) for k, v in file.read().neighbors.items()} == {k: set(v) for k, v in weights.neighbors.items()}
     file.close()
+
+
+@pytest.mark.parametrize("absent", ["#N/A", "#REF!", "#NV", "#¡VALOR!", "N/A", "NA", "nan", "NULL", "None", ".", "-"])
+@pytest.mark.parametrize("layout", ["from,to\nE1,E2\nE2,{}\nE3,E1\n", "{},E2\nE1,E2\n", "from,to\nE1,E2\n{0},{0}\n"])
+def test_a_failed_look_up_is_no_area(tmp_path, absent, layout):
+    with pytest.raises(InputError, match="lacks an id"):
+        read_graph(saved(tmp_path, "a.csv", layout.format(absent)))
+
+
+def test_ids_that_were_written_as_numbers_are_the_same_areas(tmp_path):
+    path = saved(tmp_path, "a.csv", 'from,to\n2.6001E+04,26003\n26001,1e+05\n"26,003",100000\n')
+    assert read_graph(path) == Graph.from_edges([(26001, 26003), (26001, 100000), (26003, 100000)])
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_the_binary_graph_of_r_inla(tmp_path, order):
+    content, path = np.array([-1, 4, 1, 2, 2, 3, 2, 1, 1, 3, 1, 1, 4, 0], f"{order}i4").tobytes(), tmp_path / "g.dat"
+    for packed in (content, gzip.compress(content)):
+        path.write_bytes(packed)
+        assert read_graph(path) == NUMBERED and read_graph(path, ids=FIPS) == CODED
+    path.write_bytes(content[:-8])
+    with pytest.raises(InputError, match="incomplete"):
+        read_graph(path)
+
+
+def test_libpysal_finds_no_loop_in_a_written_gwt_file(tmp_path):
+    CODED.write(tmp_path / "map.gwt")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        file = libpysal.io.open(str(tmp_path / "map.gwt"))
+        assert file.read().neighbors == {"01001": ["01003", "01005"], "01003": ["01001"], "01005": ["01001"]}
+        file.close()
+
+
+def test_a_table_of_distances_is_no_graph(tmp_path):
+    places = np.arange(1, 9)
+    pd.DataFrame(1.5 * abs(places - places[:, None]), places, places).to_csv(tmp_path / "d.csv", sep=";", decimal=",")
+    with pytest.raises(InputError, match="distances"):
+        read_graph(tmp_path / "d.csv")
+
+
+def test_an_edge_list_from_a_statistical_package(tmp_path):
+    pd.DataFrame({"a": ["Ada", "Cass"], "b": ["Bay", "Dane"]}).to_stata(tmp_path / "a.dta", write_index=False)
+    assert read_graph(tmp_path / "a.dta") == Graph.from_edges([("Ada", "Bay"), ("Cass", "Dane")])

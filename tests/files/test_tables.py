@@ -62,8 +62,8 @@ def test_what_is_guessed_or_left_out_is_announced(read):
         pd.testing.assert_frame_equal(read(CLEAN + "Total,,,1235857,\n\nSource: a registry\n"), TABLE)
     with pytest.warns(InputWarning, match="units"):
         pd.testing.assert_frame_equal(read(CLEAN.replace(",x\n", ",x\n-,-,(years),,[kg]\n")), TABLE)
-    with pytest.warns(InputWarning, match="'<5'"):
-        assert list(read("a,deaths\n1,7\n2,<5\n3,8\n")["deaths"]) == ["7", "<5", "8"]
+    with pytest.warns(InputWarning, match="'l2'"):
+        assert list(read("a,deaths\n1,7\n2,l2\n3,8\n")["deaths"]) == ["7", "l2", "8"]
     assert read("a,b\nŁódź,1\n".encode("cp1250"), encoding="cp1250")["a"][0] == "Łódź"
 
 
@@ -94,7 +94,6 @@ def test_other_columns_settle_the_decimal_mark(read):
         ("a,b\nx,1\ny,1,234\nz,2\nw,3\nv,4\n", "line 3 has 3"),
         ("a,b\nx,1,234\ny,2,345\n", "has 3"),
         ('a,b\nx,1\ny,"2\nz,3\n', "quotation mark on line 3"),
-        ("a,a\n1,2\n", "more than one column"),
         ("1001,5-9,3\n1003,5-9,4\n", "looks like data"),
         ("a;b\nx;1,5\ny;2.5\n", "mixes decimal marks"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged"),

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.files.cells import Cells
+from pyinla_lite.files.cells import SPREADSHEET_ERROR, Cells
 from pyinla_lite.files.columns import find_column
-from pyinla_lite.files.graph_formats.matrix import is_nonzero
+from pyinla_lite.files.footers import drop_footer
 from pyinla_lite.files.graph_formats.nodes import typed_ids
-from pyinla_lite.files.layout import drop_footer, named_columns
-from pyinla_lite.files.numbers import is_number
+from pyinla_lite.files.layout import named_columns
+from pyinla_lite.files.numbers import as_number, is_number
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.writing import write_table
 from pyinla_lite.graph import Graph
@@ -32,10 +32,26 @@ _USUAL_NAMES = (
 )
 _NAMES_A_COLUMN = re.compile(r"(?<![a-z])(from|to|neighbou?rs?|adjacent|fips|geoid|id|code)(?![a-z])")
 _WEIGHT = re.compile(r"w|weights?|value|x|adjacent|adjacency")
+# Among names these are no ids either, but "NA" is Namibia, "Nan" a province of Thailand and "None" a town in Italy.
+_NEVER_AN_ID = re.compile(r"[.?\-–—]*|N/A|n/a|NaN|nan|NULL|null|<NA>|\\N")
+_NO_CODE = re.compile(r"n\.?a\.?|nan|null|none|missing|unknown", re.IGNORECASE)
 
 
-def from_pairs(first: Sequence[object], second: Sequence[object], areas: Any) -> Graph:
+def _require_ids(first: Sequence[object], second: Sequence[object], path: PathLike) -> None:
+    texts = {str(cell) for cell in {*first, *second}}
+    lacking = {text for text in texts if _NEVER_AN_ID.fullmatch(text) or SPREADSHEET_ERROR.fullmatch(text)}
+    words = {text for text in texts - lacking if _NO_CODE.fullmatch(text)}
+    if all(any(map(str.isdigit, text)) for text in texts - lacking - words):
+        lacking |= words
+    if lacking:
+        edges = (k for k, pair in enumerate(zip(first, second, strict=True), start=1) if lacking & set(map(str, pair)))
+        instead = f", and has {examples(sorted(lacking - {''}))} instead" if lacking - {""} else ""
+        raise InputError(f"Edge {examples(edges)} of {path} lacks an id{instead}. Complete or remove it.")
+
+
+def from_pairs(first: Sequence[object], second: Sequence[object], areas: Any, path: PathLike) -> Graph:
     """The graph of two columns of cells."""
+    _require_ids(first, second, path)
     ids = typed_ids([*first, *second])
     return Graph.from_edges(pd.DataFrame({"from": ids[: len(first)], "to": ids[len(first) :]}), areas)
 
@@ -43,6 +59,8 @@ def from_pairs(first: Sequence[object], second: Sequence[object], areas: Any) ->
 def _starts_with_names(values: np.ndarray, areas: Any, path: PathLike) -> bool:
     """Whether the first row is a header. Taking an edge for one would lose it silently, so doubt is an error."""
     top = [str(cell).lower() for cell in values[0]]
+    if any(SPREADSHEET_ERROR.fullmatch(str(cell)) for cell in values[0]):
+        return False
     if "" in top or any(set(pair) <= set(top) for pair in _USUAL_NAMES):
         return True
     if top[:2] == ["0", "1"] and len(values) > 1 and not any(map(is_number, values[1:, :2].ravel())):
@@ -106,19 +124,17 @@ def read_edge_list(
         table = _headless(drop_footer(cells, path), path)
     ends = _id_columns(table, columns, path)
     first, second = (table[name] for name in ends)
-    numbered = all(map(is_number, {*first, *second} - {"", "NA"}))
-    empty = table[ends].isin(["", "NA"] if numbered else [""]).any(axis=1)
-    if empty.any():
-        raise InputError(f"Edge {examples(np.flatnonzero(empty) + 1)} of {path} lacks an id. Complete or remove it.")
     for name in table.columns.drop(ends):
         if _WEIGHT.fullmatch(name.lower()):
             odd = [cell for cell in table[name].unique() if not is_number(cell)]
             if odd:
                 raise InputError(f"The weights in {path} should be numbers, 0 for no link, unlike {examples(odd)}.")
             # Loops keep both areas in the graph without linking them.
-            linked = table[name].map(is_nonzero).to_numpy(bool)
-            return from_pairs([*first, *second[~linked]], [*second.where(linked, first), *second[~linked]], areas)
-    return from_pairs(list(first), list(second), areas)
+            linked = table[name].map(as_number).to_numpy() != 0
+            _require_ids(list(first), list(second), path)
+            alone = second[~linked]
+            return from_pairs([*first, *alone], [*second.where(linked, first), *alone], areas, path)
+    return from_pairs(list(first), list(second), areas, path)
 
 
 def write_edge_list(graph: Graph, path: Path) -> None:

@@ -12,7 +12,7 @@ from scipy import sparse
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.cells import Cells
 from pyinla_lite.files.graph_formats.nodes import typed_ids
-from pyinla_lite.files.numbers import is_number
+from pyinla_lite.files.numbers import as_number, is_number
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
 from pyinla_lite.graph.ids import canonical, require_unique
@@ -76,11 +76,7 @@ def read_square(cells: Cells, path: PathLike) -> Graph:
     odd = [entry for entry in entries if not is_number(entry)]
     if odd:
         raise InputError(f"The matrix in {path} should hold a number in every cell, 0 for no link: {examples(odd)}.")
-    linked = np.array([is_nonzero(entry) for entry in entries])[codes].reshape(body.shape)
+    # The inverse of an area's distance from itself is infinite, and is no link.
+    weights = np.nan_to_num([as_number(entry) for entry in entries], posinf=0, neginf=0)[codes].reshape(body.shape)
     order = pd.Index(require_unique(pd.Index(_top(cells)))).get_indexer(pd.Index(canonical(ids)))
-    return Graph.from_sparse(linked[:, order], ids)
-
-
-def is_nonzero(number: object) -> bool:
-    """Whether a number differs from zero, which does not depend on its decimal mark."""
-    return any(digit in str(number).lower().partition("e")[0] for digit in "123456789")
+    return Graph.from_sparse(weights[:, order], ids)
