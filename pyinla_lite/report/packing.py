@@ -17,7 +17,8 @@ from pyinla_lite.report.drawing import drawing
 
 Packed = dict[str, Any]
 _ESTIMATES = {"mean": "mean", "q0.025": "low", "q0.975": "high"}
-_EXTRAS = ("exceedance", "crude", "cases", "population", "suppressed", *RATIO, *RANK, "reliable")
+_EXTRAS = ("exceedance", "crude", "cases", "population")
+_COMPARISONS = (*RATIO, *RANK, "reliable")
 _DIRECTIONS = {"falling": 0, "stable": 1, "rising": 2}
 
 
@@ -26,11 +27,12 @@ def packed(atlas: Atlas) -> Packed:
     areas, times, index = atlas.areas, atlas.ordered_times, atlas.table.index
     everywhere = areas if times is None else pd.MultiIndex.from_product([areas, times])
     table = atlas.published(atlas.table).reindex(everywhere)
-    values = _columns(table)
+    extras = (*_EXTRAS, "suppressed") if atlas.suppress else _EXTRAS
+    values = _columns(table, extras)
     overall = None if atlas.overall is None else atlas.published(atlas.overall)
     if atlas.comparisons is not None:
         comparisons = atlas.comparisons.reindex(everywhere)
-        values |= _columns(comparisons) | {"versus": _side(comparisons["ratio_lower"], comparisons["ratio_upper"], 1)}
+        values |= _columns(comparisons, _COMPARISONS) | {"versus": _versus(comparisons)}
     names = dict(zip(canonical(list(atlas.names)), atlas.names.values(), strict=True))
     settled = [place for place, provisional in enumerate(atlas.is_provisional) if not provisional]
     return {
@@ -50,7 +52,7 @@ def packed(atlas: Atlas) -> Packed:
         "provisional": atlas.is_provisional,
         "opening": settled[-1] if settled else len(atlas.is_provisional) - 1,
         "values": values,
-        "overall": None if overall is None else _columns(overall if times is None else overall.reindex(times)),
+        "overall": None if overall is None else _columns(overall if times is None else overall.reindex(times), extras),
         "trends": None if atlas.trends is None else _trends(atlas, atlas.trends.reindex(areas)),
         "overallTrend": None if atlas.overall_trend is None else _trends(atlas, atlas.overall_trend.to_frame().T),
         "map": None if atlas.polygons is None else drawing(Outlines.of(atlas.polygons, areas)),
@@ -77,9 +79,10 @@ def _decimals(means: Array) -> int:
     return int(np.clip(2 - np.floor(np.log10(size)), size < 1e3, 12))
 
 
-def _side(lower: pd.Series, upper: pd.Series, level: float) -> list[float | None]:
-    """0 where an interval lies below the level, 2 above it, and 1 where it holds it."""
-    return _rounded(np.where(lower.isna(), np.nan, 1.0 + (lower > level) - (upper < level)))
+def _versus(comparisons: pd.DataFrame) -> list[float | None]:
+    """0 where the ratio's interval lies below one, 2 where it lies above, and otherwise 1."""
+    lower, upper = comparisons["ratio_lower"], comparisons["ratio_upper"]
+    return _rounded(np.where(lower.isna(), np.nan, 1.0 + (lower > 1) - (upper < 1)))
 
 
 def _trends(atlas: Atlas, table: pd.DataFrame) -> Packed:
@@ -90,8 +93,8 @@ def _trends(atlas: Atlas, table: pd.DataFrame) -> Packed:
     return {"change": change, "low": low, "high": high, "direction": direction, "span": list(map(words.get, spans))}
 
 
-def _columns(table: pd.DataFrame) -> dict[str, list[float | None]]:
-    wanted = {name: key for name, key in (_ESTIMATES | {name: name for name in _EXTRAS}).items() if name in table}
+def _columns(table: pd.DataFrame, extras: tuple[str, ...]) -> dict[str, list[float | None]]:
+    wanted = {name: key for name, key in (_ESTIMATES | {name: name for name in extras}).items() if name in table}
     return {key: _rounded(table[name].to_numpy(float, na_value=np.nan)) for name, key in wanted.items()}
 
 

@@ -84,12 +84,13 @@ def render(
             markup.section("Main findings", markup.bullets(findings(atlases[0], contents[0]), "findings")),
         )
     else:
-        opening = markup.paragraphs([guide.OF_A_MODEL]) + markup.section("Estimates", estimates)
+        opening = markup.paragraphs([guide.OF_A_MODEL])
     terms = {term: text for own in zip(atlases, contents, strict=True) for term, text in guide.terms(*own).items()}
     parts = [
         markup.warnings([*warnings, *_failures(check)]),
         opening,
         *(markup.explorer(atlas.title, as_json(data)) for atlas, data in zip(atlases, contents, strict=True)),
+        markup.section("The model's estimates", "" if of_rates else estimates),
         markup.section("How to read the figures", markup.glossary(terms) if len(terms) > 1 else ""),
         markup.section("The data", markup.account(account), markup.notes(n for n in notes if n not in warnings)),
         markup.section(

@@ -24,7 +24,10 @@ def report(tmp_path_factory):
     table = table.assign(n=1e5, y=[10, 21, 32, 43, 54, 65, 76, 87, 98, 109], kind=["<i>", "$x^$"] * 5)
     fit = il.fit("y ~ kind + icar(area)", table, il.Poisson(exposure="n"), graph=SQUARES)
     rates, path = fit.rates(["area", "year"], age=None, above=50), tmp_path_factory.mktemp("report") / "report.html"
-    il.write_report(fit, path, rates=rates.iloc[::-1], title="<u>Title")
+    # Columns of the user's own may have the names of indicators.
+    il.write_report(
+        fit, path, rates=rates.iloc[::-1].assign(ratio=2.0, rank="first", suppressed=True), title="<u>Title"
+    )
     return path, rates, fit
 
 
@@ -94,8 +97,8 @@ def test_estimates_of_unknown_kind_are_not_called_rates(visit, report, tmp_path)
     il.write_report(report[2], tmp_path / "effects.html")
     page = visit(tmp_path / "effects.html")
     assert page.locator("h2").all_inner_texts()[-3:] == [
-        "Estimates",
         "The effect area, on the scale of the predictor",
+        "The model's estimates",
         "Technical details",
     ]
     assert not re.search(r"\brates?\b", page.inner_text("main"), re.IGNORECASE)

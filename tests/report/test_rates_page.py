@@ -18,6 +18,7 @@ from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.outputs.indicators import indicators
 from pyinla_lite.report import technical
 from pyinla_lite.report.atlas import Atlas
+from pyinla_lite.report.packing import packed
 from pyinla_lite.report.page import render
 
 NAMES = {
@@ -232,3 +233,24 @@ def test_an_area_may_lack_times_and_the_page_a_map(show, study):
     assert cells(page, "Doña")["Annual change"] == cells(page, "Doña")["Cases"] == "–"
     assert not re.search("NaN|undefined|null", page.inner_html(".view"))
     assert len(pd.read_csv(io.BytesIO(download(page, "Table (CSV)")))) == 13
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.Index([2001, 2002, 2005]),
+        pd.Index([2001.5, 2002.0, 2005.0]),
+        pd.to_datetime(["2001-01-01", "2002-01-01", "2005-01-01"]),
+        pd.period_range("2001Q4", periods=3, freq="Q"),
+        pd.CategoricalIndex(["before", "during", "after"], ["before", "during", "after"], ordered=True),
+    ],
+)
+def test_times_of_any_kind_reach_the_trend_and_the_marks(times):
+    data = pd.MultiIndex.from_product([[1, 2], times], names=["area", "time"]).to_frame(index=False)
+    fit = il.fit("y ~ iid(time, sd=1)", data.assign(y=[100, 200, 400] * 2, n=1e5), il.Poisson(exposure="n"))
+    found = indicators(fit._solution, "area", "time", None, years=dict(zip(times, range(3), strict=True)))
+    assert found.overall_trend["annual_percent_change"] == pytest.approx(100, abs=2)
+    more = {"trends": found.trends, "times": list(times), "provisional": [times[2]]}
+    page = packed(Atlas("", found.rates, **more))
+    assert page["times"] == [str(times[0]), str(times[1]), f"{times[2]} (provisional)"] and page["opening"] == 1
+    assert page["trends"]["span"] == [f"{times[0]} to {times[2]} (provisional)"] * 2

@@ -52,7 +52,7 @@ function tableOf(atlas) {
   }
 
   const node = html("div", { class: "listing" }, title,
-    html("div", { class: "scroll areas" }, html("table", {}, html("thead", {}, head), body)),
+    html("div", { class: `scroll areas ${columns.length < 3 ? "narrow" : ""}` }, html("table", {}, html("thead", {}, head), body)),
     html("div", { class: "below" }, count, more));
   return { node, tabulate, mark };
 }
