@@ -1,6 +1,7 @@
 """Columns of the user's table, checked on the way in."""
 
 import difflib
+import re
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,14 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
+
+TRUTH = {"false": 0, "true": 1}
+# "Failure" is left out: it is the event in a survival model, and its absence in a binomial one.
+_ONES = "yes y t ja oui si sí sì sim positive pos present case event dead died death deceased"
+_ZEROS = "no n f nein nee nej nei non não nao negative neg absent control censored alive living survived"
+ANSWERS = TRUTH | dict.fromkeys(_ONES.split(), 1) | dict.fromkeys(_ZEROS.split(), 0)
+# Value labels often repeat their code, as in "2. No".
+_CODE = re.compile(r"^[(\[]?\d+\s*[-.:=)\]]?\s*(?=[^\W\d])")
 
 
 def column(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
@@ -49,6 +58,8 @@ def numbers(data: pd.DataFrame, source: Any, role: str, missing: bool = False) -
         raise InputError(f"{label} holds dates or durations. Convert it to numbers, for example with .dt.days.")
     if not pd.api.types.is_numeric_dtype(values):
         parsed = pd.to_numeric(values.astype(object), errors="coerce")
+        if parsed.isna().all():
+            parsed = values.astype(str).str.strip().str.lower().map(TRUTH)
         bad = (parsed.isna() & values.notna()).to_numpy()
         refuse(data, bad, f"{label} holds text such as {examples(values[bad].unique(), 3)}", "Convert it to numbers.")
         values = parsed
@@ -57,6 +68,23 @@ def numbers(data: pd.DataFrame, source: Any, role: str, missing: bool = False) -
     if not missing:
         refuse(data, np.isnan(result), f"{label} is missing", "Fill it in, or drop those rows.")
     return result
+
+
+def outcomes(data: pd.DataFrame, source: Any, role: str, missing: bool = False) -> Array:
+    """As `numbers`, for a response or an event: answers such as Yes and No, or Dead and Alive, are 1 and 0."""
+    if not isinstance(source, str) or pd.api.types.is_numeric_dtype(values := column(data, source, role)):
+        return numbers(data, source, role, missing)
+    codes, labels = pd.factorize(values)
+    words = [_CODE.sub("", str(label).strip().lower()) for label in labels]
+    if not any(word in ANSWERS for word in words):
+        return numbers(data, source, role, missing)
+    known = ANSWERS | {"0": 0, "0.0": 0, "1": 1, "1.0": 1, "": np.nan}
+    other = np.array([word not in known for word in words])
+    fault = f"Column {source!r} ({role}) holds text such as {examples(labels[~other], 2)}, but also"
+    remedy = "Recode those as one of two answers, such as Yes and No, or leave them empty."
+    refuse(data, np.append(other, False)[codes], f"{fault} {examples(labels[other], 3)}", remedy)
+    read = np.array([*(known[word] for word in words), np.nan])[codes]
+    return numbers(pd.DataFrame({source: read}, index=data.index), source, role, missing)
 
 
 def refuse(data: pd.DataFrame, bad: Array, fault: str, remedy: str) -> None:

@@ -1,6 +1,6 @@
 """Likelihood weights, and the sampling design behind them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.graph.ids import factorize
 from pyinla_lite.model.columns import complete, numbers, refuse
 
 
@@ -19,14 +19,24 @@ class Survey:
     """Survey weights with their design, for `weights=`: intervals are then design-based (sandwich).
 
     weight: the column of weights, scaled to average one; None for equal weights.
-    strata: the column of sampling strata.
-    cluster: the column of primary sampling units, whose labels count within each stratum. Without it, each row is one.
+    strata: the column of sampling strata, or a list of columns whose combinations are the strata.
+    cluster: likewise, the primary sampling units, whose labels count within each stratum. Without it, each row is one.
     """
 
     weight: Any
     _: KW_ONLY
-    strata: str | None = None
-    cluster: str | None = None
+    strata: str | Sequence[str] | None = None
+    cluster: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        for role in ("strata", "cluster"):
+            given = getattr(self, role)
+            if isinstance(given, list | tuple | pd.Index):
+                object.__setattr__(self, role, tuple(given) or None)
+
+
+def _names(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, tuple) else [given]
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,8 @@ def describe_weights(weights: Any, show: Callable[[Any], str], rows: int) -> str
         return f"{show(weights.count)}, as frequencies"
     if not isinstance(weights, Survey):
         return "equal" if weights is None else f"{show(weights)}, scaled to average one over the {rows:,} rows used"
-    parts = [f"{role} {show(own)}" for role, own in (("strata", weights.strata), ("clusters", weights.cluster)) if own]
+    named = ("strata", weights.strata), ("clusters", weights.cluster)
+    parts = [f"{role} {' by '.join(map(show, _names(own)))}" for role, own in named if own]
     return "; ".join([describe_weights(weights.weight, show, rows), *parts, "design-based intervals"])
 
 
@@ -90,8 +101,9 @@ class SamplingUnits:
         rows, units, strata = _design_codes(data, survey, observed)
         lonely = np.bincount(strata)[strata[units]] == 1
         if lonely.any():
+            labels = data[_names(survey.strata)].iloc[rows[lonely]].drop_duplicates().itertuples(index=False, name=None)
             warn(
-                f"The strata {examples(data[survey.strata].iloc[rows[lonely]].unique())} have one sampling unit each. "
+                f"The strata {examples(own if own[1:] else own[0] for own in labels)} have one sampling unit each. "
                 "They are compared with the whole sample, which overstates the variance; merge each with a neighbour."
             )
         return cls(sparse.csr_array((np.ones(len(rows)), (units, rows)), (len(strata), len(data))), strata)
@@ -126,15 +138,16 @@ def _design_codes(data: pd.DataFrame, survey: Survey, observed: Array) -> tuple[
     """
     if isinstance(survey.weight, Survey | Frequency):
         raise InputError("il.Survey takes the name of the column of weights, as in il.Survey('weight').")
-    named = {role: name for role, name in (("strata", survey.strata), ("cluster", survey.cluster)) if name is not None}
+    named = {"strata": _names(survey.strata), "cluster": _names(survey.cluster)}
     sampled = np.ones(len(data), dtype=bool)
-    for role, name in named.items():
-        complete(data[observed], name, role)
-        sampled &= data[name].notna().to_numpy()
+    for role, names in named.items():
+        for name in names:
+            complete(data[observed], name, role)
+            sampled &= data[name].notna().to_numpy()
     if survey.weight is not None:
         sampled &= numbers(data, survey.weight, "weights", missing=True) > 0
     rows = np.flatnonzero(sampled)
-    codes = {role: _codes(data[name].iloc[rows]) for role, name in named.items()}
+    codes = {role: _codes(data, names, rows) for role, names in named.items() if names}
     strata = codes.get("strata", np.zeros(len(rows), dtype=np.int64))
     keys = strata * len(data) + codes.get("cluster", np.arange(len(rows)))
     _, first, units = np.unique(keys, return_index=True, return_inverse=True)
@@ -146,6 +159,10 @@ def _design_codes(data: pd.DataFrame, survey: Survey, observed: Array) -> tuple[
     return rows, units, strata[first]
 
 
-def _codes(values: pd.Series) -> Array:
-    codes, labels = pd.factorize(values)
-    return pd.factorize(canonical(labels))[0][codes].astype(np.int64)
+def _codes(data: pd.DataFrame, names: list[Any], rows: Array) -> Array:
+    """A number for each combination of the columns that occurs in these rows."""
+    combined = np.zeros(len(rows), dtype=np.int64)
+    for name in names:
+        codes, keys = factorize(data[name].iloc[rows])
+        combined = pd.factorize(combined * len(keys) + pd.factorize(keys)[0][codes])[0].astype(np.int64)
+    return combined

@@ -10,7 +10,7 @@ from scipy import sparse, special
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.keywords import one_of
-from pyinla_lite.model.columns import numbers, refuse
+from pyinla_lite.model.columns import outcomes, refuse
 from pyinla_lite.model.weights import Frequency, SamplingUnits, Survey, given_weights
 from pyinla_lite.outputs.groups import column_names, group_rows
 
@@ -47,7 +47,7 @@ def direct_estimates(
         raise InputError(f"The result has its own column {examples(taken)}. Rename that column of the table.")
     if isinstance(weights, Frequency):
         raise InputError("Direct estimates need one row for each respondent. Repeat the rows, and drop il.Frequency.")
-    y = numbers(data, response, "the response", missing=True)
+    y = outcomes(data, response, "the response", missing=True)
     fault = f"The {scale} scale needs a response from {low} to {high}, but it is outside that"
     refuse(data, (y < low) | (y > high), fault, 'Recode it, or use scale="identity".')
     survey, observed = weights if isinstance(weights, Survey) else Survey(weights), ~np.isnan(y)

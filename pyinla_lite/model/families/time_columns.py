@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.model.columns import column, numbers, refuse
+from pyinla_lite.model.columns import column, numbers, outcomes, refuse
 from pyinla_lite.model.families.arguments import describe
 
 # What is known of a row's time: that it is after y, is y, lies between y and "upper", or is before "upper".
@@ -70,7 +70,7 @@ def read_times(y: pd.Series, data: pd.DataFrame, event: Any, upper: Any, entry: 
 def _event_ends(data: pd.DataFrame, time: Array, source: Any) -> Array:
     if source is None:
         warn("Neither event= nor upper= was given, so no time is taken as censored. Write event=1 if that is meant.")
-    event, label = numbers(data, 1 if source is None else source, "event", missing=True), describe(source, "event")
+    event, label = outcomes(data, 1 if source is None else source, "event", missing=True), describe(source, "event")
     seen = ~np.isnan(time)
     refuse(data, seen & np.isnan(event), f"{label} is missing", "Write 1 for an event and 0 for a censored time.")
     other = seen & (event != 0) & (event != 1)
