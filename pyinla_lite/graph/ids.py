@@ -11,14 +11,19 @@ from pyinla_lite.errors import InputError, examples
 
 MISSING = ""
 _WHOLE = re.compile(r"([+-]?[0-9]+)(?:\.0*)?")
+_MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00:00:00")
+FLAGS = {"False": "0", "True": "1"}
 
 
 def as_index(values: Any) -> pd.Index:
-    """Any collection of ids as a flat index, without a change of type."""
+    """Any collection of ids as a flat index, in its own type."""
     if isinstance(values, str | pd.DataFrame) or not np.iterable(values):
         raise InputError(f"Area ids must be one column or list, such as data['fips'], not a {type(values).__name__}.")
     if not isinstance(values, pd.Series | pd.Index | np.ndarray | pd.api.extensions.ExtensionArray):
         values = list(values)
+    elif values.dtype == np.float16:
+        # pandas has no index of half precision.
+        values = values.astype(str).astype(float)
     return pd.Index(values, tupleize_cols=False).to_flat_index()
 
 
@@ -27,18 +32,26 @@ def _key(value: object) -> str:
         return str(int(value))
     text = " ".join(unicodedata.normalize("NFKC", str(value)).replace("’", "'").split())
     whole = _WHOLE.fullmatch(text)
-    return str(int(whole[1])) if whole else text
+    if whole:
+        return str(int(whole[1]))
+    day = _MIDNIGHT.fullmatch(text)
+    return day[1] if day else FLAGS.get(text, text)
 
 
 def factorize(values: Any) -> tuple[np.ndarray, np.ndarray]:
     """Codes and keys, such that `keys[codes]` is the key of each value. Two keys may be equal."""
     codes, distinct = pd.factorize(as_index(values))
+    if distinct.dtype.kind == "f" and distinct.dtype.itemsize < 8:
+        distinct = [own if own % 1 == 0 else str(own) for own in distinct.to_numpy(f"f{distinct.dtype.itemsize}")]
     # The last key serves the code -1 of a missing value.
     return codes, np.array([*map(_key, distinct), MISSING], dtype=object)
 
 
 def canonical(values: Any) -> np.ndarray:
-    """Text keys under which 1001, 1001.0, "01001" and " 1001 " are one id. A missing id has the key ""."""
+    """Text keys under which 1001, 1001.0, "01001" and " 1001 " are one id. A missing id has the key "".
+
+    So are True, "True" and 1, and a date and its ISO text.
+    """
     codes, keys = factorize(values)
     return keys[codes]
 

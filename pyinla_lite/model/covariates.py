@@ -1,10 +1,7 @@
 """The fixed part of a predictor: a stored design that is replayed on new rows."""
 
-import builtins
-import difflib
 import re
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,21 +9,20 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.transforms import TRANSFORMS
+from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
-from pyinla_lite.model.columns import column, complete, numbers, refuse
-from pyinla_lite.model.effects.registry import EFFECTS
-from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, names_in
+from pyinla_lite.model.columns import outcomes, refuse
+from pyinla_lite.model.design import Design
+from pyinla_lite.model.editions import is_first_edition
+from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, names_in, unmarked
+from pyinla_lite.model.inputs import typed_columns
+from pyinla_lite.model.limits import MOST_COEFFICIENTS, too_many_coefficients
 
-MOST_COEFFICIENTS = 2_000
 # formulaic builds a dense matrix faster than a sparse one, up to about this many rows.
 FEW_ROWS = 3_000
-_SCOPE = {"np": np}
 
 
 @dataclass(frozen=True)
@@ -36,12 +32,16 @@ class Covariates:
     fitted: the table, with its design and offset.
     """
 
-    spec: Any
-    factors: tuple[Any, ...]
+    design: Design
     offsets: tuple[str, ...]
+    offset_designs: tuple[Design, ...]
     names: tuple[str, ...]
     terms: dict[str, slice]
     fitted: tuple[pd.DataFrame, Sparse, Array] = field(repr=False, compare=False)
+
+    @property
+    def factors(self) -> tuple[Any, ...]:
+        return self.design.factors
 
     @cached_property
     def inputs(self) -> list[str]:
@@ -51,8 +51,7 @@ class Covariates:
     @property
     def categorical(self) -> list[str]:
         """The columns that enter as factors."""
-        kinds = {name: kind.value for name, (kind, _) in self.spec.encoder_state.items()}
-        return _columns(self.fitted[0], [factor for factor in self.factors if kinds.get(factor.expr) == "categorical"])
+        return _columns(self.fitted[0], self.design.levels)
 
     @cached_property
     def _reads_other_rows(self) -> bool:
@@ -72,9 +71,7 @@ class Covariates:
 
     def replay(self, data: pd.DataFrame) -> tuple[Sparse, Array]:
         """The design and the offset of new rows."""
-        if self._reads_other_rows and not all(
-            np.array_equal(column(data, name, "used in the formula"), self.fitted[0][name]) for name in self.inputs
-        ):
+        if self._reads_other_rows and not all(own.reads_alike(data) for own in (self.design, *self.offset_designs)):
             raise InputError(
                 "The formula computes something from a whole column, such as x.mean(), which would be different on "
                 "new rows. Write center(x) or scale(x), which remember the fitted table, or write in the number "
@@ -83,30 +80,27 @@ class Covariates:
         return self._replay(data)
 
     def _replay(self, data: pd.DataFrame) -> tuple[Sparse, Array]:
-        table = _inputs(data, self.factors)
-        for name, (kind, state) in self.spec.encoder_state.items():
-            if kind.value == "numerical" and name in table and not pd.api.types.is_numeric_dtype(table[name]):
-                table[name] = numbers(table, name, "a covariate")
-            elif kind.value == "categorical":
-                _match_levels(table, name, list(state.get("categories", ())))
-        matrix = _evaluate(lambda: self.spec.get_model_matrix(table, context=_SCOPE))
-        return _checked(matrix, self.names, data), _offset(data, self.offsets)
+        offset = np.zeros(len(data))
+        for text, own in zip(self.offsets, self.offset_designs, strict=True):
+            offset += _one_column(own.replay(data), data, text, "an offset")
+        return _checked(self.design.replay(data), self.names, data), offset
 
 
 def build_covariates(formula: ParsedFormula, data: pd.DataFrame) -> tuple[Covariates, Sparse, Array]:
     """The stored design, and the design and the offset of these rows."""
     factors = tuple(f for term in formula.fixed for f in term.factors if f.eval_method.value != "literal")
-    table = _inputs(data, factors)
+    table = typed_columns(data, factors, is_first_edition(), missing=False)
     _refuse_misread_columns(data, table, factors)
-    output, terms = "numpy" if len(data) < FEW_ROWS else "sparse", formulaic.SimpleFormula(list(formula.fixed))
-    matrix = _evaluate(lambda: terms.get_model_matrix(table, output=output, context=_SCOPE, na_action="ignore"))
-    spec = matrix.model_spec
-    names = tuple(_plain(name) for name in spec.column_names)
+    terms = formulaic.SimpleFormula(list(formula.fixed))
+    stored, matrix = Design.fit(terms, table, "numpy" if len(data) < FEW_ROWS else "sparse")
+    names = tuple(unmarked(name) for name in stored.spec.column_names)
     if len(names) > MOST_COEFFICIENTS:
-        raise InputError(_too_many(f"The formula has {len(names):,} coefficients"))
-    spans = {_plain(str(term)): span for term, span in spec.term_slices.items()}
-    design, offset = _checked(matrix, names, data), _offset(data, formula.offsets)
-    return Covariates(spec, factors, formula.offsets, names, spans, (data, design, offset)), design, offset
+        raise too_many_coefficients(f"The formula has {len(names):,} coefficients")
+    spans = {unmarked(str(term)): span for term, span in stored.spec.term_slices.items()}
+    offsets = [_expression(data, text, "an offset", missing=False) for text in formula.offsets]
+    design, offset = _checked(matrix, names, data), sum((own for _, own in offsets), np.zeros(len(data)))
+    fitted = data, design, offset
+    return Covariates(stored, formula.offsets, tuple(own for own, _ in offsets), names, spans, fitted), design, offset
 
 
 def _columns(data: pd.DataFrame, factors: Iterable[Any]) -> list[str]:
@@ -115,65 +109,29 @@ def _columns(data: pd.DataFrame, factors: Iterable[Any]) -> list[str]:
 
 
 def expression_values(data: pd.DataFrame, expression: str, role: str, missing: bool = False) -> pd.Series:
-    """The value of a column, or of an expression in the columns, on each row."""
+    """The value of a response on each row: a column, or an expression in the columns."""
     if expression.startswith("`") and expression.count("`") == 2 and expression.endswith("`"):
-        name = _plain(expression[1:-1])
-        return pd.Series(numbers(data, name, role, missing), index=data.index, name=name)
-    table, name = _inputs(data, [expression], missing), _plain(expression)
-    matrix = _evaluate(
-        lambda: formulaic.model_matrix(f"0 + I(1.0 * ({expression}))", table, context=_SCOPE, na_action="ignore")
-    )
-    values = pd.Series(np.asarray(matrix, dtype=float)[:, 0], index=data.index, name=name)
-    usable = np.isfinite(values.to_numpy()) | (missing & table.isna().any(axis=1).to_numpy())
-    remedy = "Correct or drop those rows." + ("" if missing else " A population given as exposure= may be zero.")
-    refuse(data, ~usable, f"{name} ({role}) is not finite", remedy)
+        name = unmarked(expression[1:-1])
+        return pd.Series(outcomes(data, name, role, missing), index=data.index, name=name)
+    return pd.Series(_expression(data, expression, role, missing)[1], index=data.index, name=unmarked(expression))
+
+
+def _expression(data: pd.DataFrame, text: str, role: str, missing: bool) -> tuple[Design, Array]:
+    factor = Factor(f"I(1.0 * ({text}))", eval_method="python")
+    table = typed_columns(data, [factor], is_first_edition(), missing)
+    stored, matrix = Design.fit(formulaic.SimpleFormula([Term([factor])]), table, "numpy")
+    if matrix.shape[1] != 1 and not is_first_edition():
+        raise InputError(f"{unmarked(text)} ({role}) has {matrix.shape[1]} columns. Give one number for each row.")
+    return stored, _one_column(matrix, data, text, role, table.isna().any(axis=1).to_numpy() if missing else None)
+
+
+def _one_column(matrix: Any, data: pd.DataFrame, text: str, role: str, missing: Array | None = None) -> Array:
+    """`missing` marks the rows that may lack a value."""
+    values = np.asarray(matrix, dtype=float)[:, 0]
+    remedy = "Correct or drop those rows." + (" A population given as exposure= may be zero." * (missing is None))
+    bad = ~np.isfinite(values)
+    refuse(data, bad if missing is None else bad & ~missing, f"{unmarked(text)} ({role}) is not finite", remedy)
     return values
-
-
-def _plain(name: str) -> str:
-    for marked in set(name.split("`")[1::2]):
-        if marked.endswith(KEYWORD_MARK):
-            name = name.replace(f"`{marked}`", marked)
-    return name.replace(KEYWORD_MARK, "")
-
-
-def _too_many(fault: str) -> str:
-    return f"{fault}; the limit is {MOST_COEFFICIENTS:,} coefficients. Make a factor with many levels an iid effect."
-
-
-def _inputs(data: pd.DataFrame, factors: Iterable[Any], missing: bool = False) -> pd.DataFrame:
-    """The columns that the factors use, checked, and in types that formulaic knows."""
-    table = {}
-    for factor in factors:
-        values, everything = names_in(factor)
-        for marked in sorted(everything):
-            name = marked.removesuffix(KEYWORD_MARK)
-            known = name in TRANSFORMS or name in _SCOPE or hasattr(builtins, name)
-            if marked not in values and not known and name not in data.columns:
-                near = difflib.get_close_matches(name, [*EFFECTS, *TRANSFORMS, "offset"], n=1)
-                hint = f"Did you mean {near[0]}?" if near else f"The effects are {', '.join(EFFECTS)}."
-                raise InputError(f"The formula calls {name}(), which is not a known function. {hint}")
-            bare = getattr(factor, "expr", None) == marked
-            if (marked in values and (name in data.columns or bare)) or not known:
-                table[marked] = _typed((column if missing else complete)(data, name, "used in the formula"))
-    return pd.DataFrame(table, index=data.index).reset_index(drop=True)
-
-
-def _typed(values: pd.Series) -> Any:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.remove_unused_categories().array
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
-        # Small integer types would overflow silently in products.
-        return values.to_numpy(dtype=float if values.dtype.kind == "f" else np.int64)
-    if pd.api.types.is_numeric_dtype(values) and not isinstance(values.dtype, np.dtype):
-        return values.to_numpy(dtype=float, na_value=np.nan) if values.hasnans else values.to_numpy(values.dtype.type)
-    if values.dtype == object and pd.api.types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float"):
-        return pd.to_numeric(values).to_numpy()
-    if values.dtype == object and pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer") and not values.hasnans:
-        # Tables that were joined can spell one id in two ways, as 1001 and "01001".
-        codes = pd.factorize(canonical(values))[0]
-        return values.array[np.unique(codes, return_index=True)[1][codes]]
-    return pd.Categorical(values) if pd.api.types.is_string_dtype(values) else values.array
 
 
 def _refuse_misread_columns(data: pd.DataFrame, table: pd.DataFrame, factors: Iterable[Any]) -> None:
@@ -183,48 +141,21 @@ def _refuse_misread_columns(data: pd.DataFrame, table: pd.DataFrame, factors: It
         if values is None or (bare and pd.api.types.is_numeric_dtype(values)):
             continue
         if bare and values.dtype.kind in "mM":
-            raise InputError(f"Column {_plain(factor.expr)!r} holds dates. Turn them into numbers, or write C({name}).")
+            raise InputError(
+                f"Column {unmarked(factor.expr)!r} holds dates. Turn them into numbers, or write C({name})."
+            )
         levels = pd.Series(values.unique()).astype(object)
         if len(levels) > MOST_COEFFICIENTS:
-            raise InputError(_too_many(f"{_plain(factor.expr)} has {len(levels):,} levels"))
+            raise too_many_coefficients(f"{unmarked(factor.expr)} has {len(levels):,} levels")
         if blanks := [level for level in levels if isinstance(level, str) and not level.strip()]:
-            fault, blank = f"Column {_plain(name)!r} is blank", values.isin(blanks).to_numpy()
+            fault, blank = f"Column {unmarked(name)!r} is blank", values.isin(blanks).to_numpy()
             refuse(data, blank, fault, 'Fill it in, drop those rows, or give them a level such as "unknown".')
         parsed = pd.to_numeric(levels, errors="coerce")
         if bare and len(levels) > 10 and parsed.notna().mean() > 0.7:
             raise InputError(
-                f"Column {_plain(factor.expr)!r} holds numbers as text or as categories, such as "
+                f"Column {unmarked(factor.expr)!r} holds numbers as text or as categories, such as "
                 f"{examples([*levels[parsed.isna()], *levels], 3)}. Convert it to numbers, or write C({name})."
             )
-
-
-def _match_levels(table: pd.DataFrame, factor: str, levels: list[Any]) -> None:
-    """Respell a factor's values as the fit has them, and refuse those that it lacks."""
-    name = factor.removeprefix("C(").removesuffix(")").strip("`")
-    if name in table and (new := set(table[name].unique()) - set(levels)):
-        spelling = dict(zip(canonical(levels), levels, strict=True))
-        if len(spelling) == len(levels) and all(key in spelling for key in canonical(list(new))):
-            table[name] = _typed(pd.Series([spelling[key] for key in canonical(table[name])]))
-            return
-        raise InputError(
-            f"Column {_plain(name)!r} has the new values {examples(sorted(new, key=str))}, for which the fit has no "
-            f"coefficient. Its levels are {examples(levels, 12)}. An iid effect can predict new levels."
-        )
-
-
-def _evaluate(build: Callable[[], Any]) -> Any:
-    try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            return build()
-    except DataMismatchWarning as error:
-        found = re.search(r"\{.*\}", str(error))
-        raise InputError(
-            f"A factor has values for which there is no coefficient: {found[0] if found else error}. List every level "
-            "in levels=, or drop those rows."
-        ) from error
-    except (FormulaicError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"The formula cannot be evaluated on this table. {_plain(str(error))}") from error
 
 
 def _checked(matrix: Any, names: tuple[str, ...], data: pd.DataFrame) -> Sparse:
@@ -239,7 +170,3 @@ def _checked(matrix: Any, names: tuple[str, ...], data: pd.DataFrame) -> Sparse:
         refuse(data, rows, fault, "Look for the log of zero or a division by zero; correct or drop those rows.")
     design.eliminate_zeros()
     return design
-
-
-def _offset(data: pd.DataFrame, expressions: tuple[str, ...]) -> Array:
-    return sum((expression_values(data, e, "an offset").to_numpy() for e in expressions), np.zeros(len(data)))

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-import formulaic
 import numpy as np
 from formulaic.errors import FormulaicError
 
 from pyinla_lite import priors
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import InputError, warn
+from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.effects.registry import EFFECTS
+from pyinla_lite.model.operators import Lost, expand
 
 # Appended to a column named like a Python keyword, which formulaic cannot quote inside a call.
 KEYWORD_MARK = "\u2060"
@@ -42,7 +43,7 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
     if not isinstance(text, str):
         raise InputError(f'A formula is text, such as "y ~ x + icar(area)"; got {type(text).__name__}.')
     try:
-        formula: Any = formulaic.Formula(mark_keywords(text, columns))
+        formula, lost = expand(marked := mark_keywords(text, columns))
     except (FormulaicError, SyntaxError) as error:
         hint = (
             "Write a random intercept as iid(group)." if "|" in text else "Put `back quotes` round a name with spaces."
@@ -55,7 +56,9 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
         raise InputError(f"The formula {text!r} has parts divided by |. Give a second predictor to the family instead.")
     if left is not None and (len(left) != 1 or len(left[0].factors) != 1):
         raise InputError(f"The formula {text!r} must have one response on the left of ~.")
-    _check_powers(text, [factor for term in (*(left or ()), *right) for factor in term.factors])
+    _check_powers(text, [factor for term in (*(left or ()), *right) for factor in term.factors], lost)
+    if not is_first_edition():
+        _check_lost(text, marked, lost)
     fixed, offsets, effects, written = [], [], [], []
     for term in right:
         called = [_function(factor) for factor in term.factors]
@@ -76,14 +79,31 @@ def parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
     return ParsedFormula(response, tuple(fixed), tuple(offsets), tuple(effects), tuple(written))
 
 
-def _check_powers(text: str, factors: list[Any]) -> None:
+def _check_powers(text: str, factors: list[Any], lost: Lost) -> None:
     """To formulaic x**2 is x crossed with itself, which is x; to Python, x^2 is an exclusive or."""
     outline, count = re.sub(_QUOTED, "q", text), 1
     while count:
         outline, count = re.subn(r"\([^(){}]*\)|\{[^(){}]*\}", "#", outline)
     trees = [syntax_tree(factor.expr) for factor in factors if factor.eval_method.value == "python"]
-    if re.search(r"\w#?\s*(\*\*|\^)", outline) or any(isinstance(n, ast.BitXor) for t in trees for n in ast.walk(t)):
+    crossed = re.search(r"\w#?\s*(\*\*|\^)", outline) or (lost.powers and not is_first_edition())
+    if crossed or any(isinstance(node, ast.BitXor) for tree in trees for node in ast.walk(tree)):
         raise InputError(f"The ^ or ** in the formula {text!r} would not give a power. Write a square as I(x**2).")
+
+
+def _check_lost(text: str, marked: str, lost: Lost) -> None:
+    """Outside a call, a sign acts on terms and not on numbers, so arithmetic written there would vanish."""
+    tilde = re.sub(_QUOTED, lambda match: " " * len(match[0]), marked).find("~")
+    for term in lost.subtracted:
+        start = getattr(term.factors[0].token, "source_start", None)
+        if start is not None and start < tilde:
+            raise InputError(f"The minus left of the ~ in {text!r} would not subtract. Write it as I(y - x) ~ ...")
+    if absent := [unmarked(str(term)) for term in lost.subtracted if str(term) != "1"]:
+        warn(
+            f"In the formula {text!r}, `- {absent[0]}` does nothing: a minus removes a term, and there is none such "
+            "before it. For a difference write I(a - b), and for a known term offset(-b)."
+        )
+    for term in lost.repeated:
+        warn(f"The formula has {term} twice, and it counts once. Drop one, or write offset(2 * x) to double it.")
 
 
 def mark_keywords(text: str, columns: Collection[Any]) -> str:
@@ -92,6 +112,22 @@ def mark_keywords(text: str, columns: Collection[Any]) -> str:
         return f"`{name}{KEYWORD_MARK}`" if keyword.iskeyword(name) and name in columns else match[0]
 
     return re.sub(rf"{_QUOTED}|\w+", mark, text)
+
+
+def unmarked(name: str) -> str:
+    """Text with its columns as the user wrote them."""
+    for marked in set(name.split("`")[1::2]):
+        if marked.endswith(KEYWORD_MARK):
+            name = name.replace(f"`{marked}`", marked)
+    return name.replace(KEYWORD_MARK, "")
+
+
+def factor_column(expression: str) -> str | None:
+    """The column whose own values are the levels of a call such as C(column, contr.sum)."""
+    call = syntax_tree(expression).body
+    if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "C" and call.args:
+        return getattr(call.args[0], "id", None)
+    return None
 
 
 def _expression(factor: Any) -> str:

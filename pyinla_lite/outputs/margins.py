@@ -10,6 +10,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.model.columns import complete, numbers, refuse
+from pyinla_lite.model.matching import positions
 from pyinla_lite.outputs.groups import group_rows
 
 
@@ -28,7 +29,7 @@ def match_rows(cells: pd.DataFrame, table: pd.DataFrame, keys: list[Any], role: 
     for key in keys:
         (own, labels), (other, known) = (pd.factorize(complete(data, key, role)) for data in (cells, table))
         merged, ids = pd.factorize(canonical(known))
-        found = pd.Index(ids, dtype=object).get_indexer(pd.Index(canonical(labels), dtype=object))[own]
+        found = positions(known[np.unique(merged, return_index=True)[1]], labels)[own]
         right, seen = pd.factorize(right * len(ids) + merged[other])
         left = pd.Index(seen).get_indexer(np.where((left < 0) | (found < 0), -1, left * len(ids) + found))
     return left, right

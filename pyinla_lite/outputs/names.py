@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.model.matching import positions
 from pyinla_lite.posterior.solution import Levels, Solution
 
 
@@ -28,7 +29,8 @@ def find_level(solution: Solution, name: str, level: Any) -> tuple[Levels, int]:
     levels = solution.levels_of(name)
     labels, parts = levels.labels, level if isinstance(level, tuple) else (level,)
     if len(parts) == labels.nlevels and all(np.ndim(part) == 0 for part in parts):
-        same = [canonical(labels.get_level_values(k)) == canonical([part])[0] for k, part in enumerate(parts)]
+        columns = (pd.factorize(labels.get_level_values(k)) for k in range(labels.nlevels))
+        same = [codes == positions(known, [part])[0] for (codes, known), part in zip(columns, parts, strict=True)]
         if len(found := np.flatnonzero(np.all(same, axis=0))):
             return levels, int(found[0])
     raise InputError(f"The effect {name!r} has no level {level!r}. Its levels are {examples(labels)}.")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.building import build_model
+from pyinla_lite.model.editions import LATEST, reading_by
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.formula import parse
 from pyinla_lite.model.specification import Specification
@@ -28,6 +29,7 @@ class Contents:
 
     summaries: by the name of the attribute of `Fit`.
     notes: what `fit_many` needs in order to resume.
+    edition: of the rules by which the formula and the table were read.
     """
 
     specification: Specification
@@ -38,6 +40,7 @@ class Contents:
     fingerprints: list[Fingerprint]
     summaries: dict[str, Any]
     notes: dict[str, Any] = field(default_factory=dict)
+    edition: int = LATEST
 
 
 def contents_of(solution: Solution, summaries: dict[str, Any]) -> Contents:
@@ -68,7 +71,7 @@ def rebuild(contents: Contents, trust: bool) -> Solution:
             f"il.load(path, effects=[il.custom(...)]). {_STILL}"
         )
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), reading_by(contents.edition):
             # They were given when the model was fitted.
             warnings.simplefilter("ignore")
             model = build_model(contents.specification, contents.data, read=parse if trust else screened_parse)

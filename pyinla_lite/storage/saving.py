@@ -13,6 +13,7 @@ import pandas as pd
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.writing import atomic_file
+from pyinla_lite.model.editions import FIRST
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.specification import Specification
 from pyinla_lite.storage import migrations
@@ -59,8 +60,10 @@ def _reduced(contents: Contents) -> Contents:
 
 def _write(stream: IO[bytes], contents: Contents) -> None:
     encode = Encoder(KINDS)
-    document = {"format": FORMAT, "version": migrations.VERSION, "release": release()}
-    document["contents"] = {own.name: encode(getattr(contents, own.name)) for own in fields(contents)}
+    document = {"format": FORMAT, "version": migrations.VERSION, "release": release(), "edition": contents.edition}
+    # The edition stands outside the contents, where a release that does not know of it passes it over.
+    names = [own.name for own in fields(contents) if own.name not in document]
+    document["contents"] = {name: encode(getattr(contents, name)) for name in names}
     write_archive(stream, document, encode.arrays)
 
 
@@ -89,7 +92,8 @@ def read(stream: IO[bytes], name: object) -> Contents:
         if version <= migrations.VERSION:
             document, read_array = migrations.migrate(document, archive.array)
             decode = Decoder(KINDS, read_array)
-            return _checked(Contents(**{key: decode(node) for key, node in document["contents"].items()}))
+            parts = {key: decode(node) for key, node in document["contents"].items()}
+            return _checked(Contents(**parts, edition=int(document.get("edition", FIRST))))
     except ForeignFileError:
         raise InputError(f"{name} is not a saved fit. il.load opens only what fit.save wrote.") from None
     except UnknownTagError as error:

@@ -6,11 +6,10 @@ import unicodedata
 from collections.abc import Collection
 from typing import Any
 
-import formulaic
-
 from pyinla_lite import priors
 from pyinla_lite.model.effects.registry import EFFECTS
 from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, mark_keywords, parse, syntax_tree
+from pyinla_lite.model.operators import expand
 
 # By the number of arguments that they take; NumPy would write into a further one.
 _NUMPY = {
@@ -134,7 +133,7 @@ def screened_parse(text: Any, columns: Collection[Any]) -> ParsedFormula:
     """`parse`, once each factor has passed. Splitting a formula into factors evaluates nothing."""
     if not isinstance(text, str):
         raise UntrustedError("The saved formula is not text.")
-    formula: Any = formulaic.Formula(mark_keywords(text, columns))
+    formula: Any = expand(mark_keywords(text, columns))[0]
     sides = [formula.lhs, formula.rhs] if hasattr(formula, "lhs") else [getattr(formula, "rhs", formula)]
     screen = _Screen(columns)
     for factor in (factor for side in sides for term in side for factor in term.factors):

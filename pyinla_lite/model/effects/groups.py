@@ -10,12 +10,12 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters, join, spans
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Structured
 from pyinla_lite.model.effects.levels import listed_levels
 from pyinla_lite.model.effects.structure import Levels
 from pyinla_lite.model.hyper import POWERS, Scale
+from pyinla_lite.model.matching import positions
 
 MOST_GROUPS = 30
 
@@ -36,10 +36,11 @@ def for_each(setting: Any, labels: Sequence[Any], keyword: str) -> list[Any]:
         return [setting] * len(labels)
     if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in setting):
         raise InputError(f"{keyword}= takes one prior or number, or a dict by {examples(labels)}; got {setting!r}.")
-    given, keys = dict(zip(canonical([p[0] for p in setting]), (p[1] for p in setting), strict=True)), canonical(labels)
-    if unknown := [key for key in given if key not in keys]:
+    places = positions(labels, [name for name, _ in setting])
+    if unknown := [name for (name, _), place in zip(setting, places, strict=True) if place < 0]:
         raise InputError(f"{keyword}= names {examples(unknown)}, but the choices are {examples(labels)}.")
-    return [given.get(key) for key in keys]
+    given = dict(zip(places, (own for _, own in setting), strict=True))
+    return [given.get(place) for place in range(len(labels))]
 
 
 @dataclass(frozen=True)

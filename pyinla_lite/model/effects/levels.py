@@ -10,9 +10,10 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.graph.graph import Graph
-from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, order, respell
+from pyinla_lite.graph.ids import FLAGS, MISSING, as_index, canonical, distinct, order, respell
 from pyinla_lite.model.columns import column, refuse
 from pyinla_lite.model.effects.structure import Growth, Levels, Rows
+from pyinla_lite.model.matching import positions
 
 ROLE = "in an effect"
 
@@ -51,22 +52,19 @@ class Factor:
         spelling, keys = pd.factorize(canonical(labels))
         _require(data, name, (keys == MISSING)[spelling][codes])
         first = np.unique(spelling, return_index=True)[1]
-        sort = values[first].argsort() if isinstance(values, pd.CategoricalIndex) else order(keys)
+        spelled = labels[first].to_numpy(dtype=object)
+        # Among other words, "True" and "False" keep their places in the alphabet.
+        words = np.where([isinstance(own, str) and own in FLAGS for own in spelled], spelled, keys)
+        sort = values[first].argsort() if isinstance(values, pd.CategoricalIndex) else order(words)
         return cls(name, labels[first[sort]].rename(name), np.argsort(sort)[spelling][codes])
 
     def find(self, data: pd.DataFrame) -> tuple[Array, pd.Index]:
         """The codes of another table's rows, and its unseen ids, which are numbered after the known ones."""
         other = Factor.read(data, self.name)
-        found = _keys(self.labels).get_indexer(_keys(other.labels))
+        found = positions(self.labels, other.labels)
         unseen = found < 0
         found[unseen] = len(self.labels) + np.arange(unseen.sum())
         return found[other.codes], other.labels[unseen]
-
-
-def _keys(labels: pd.Index) -> pd.Index:
-    """Canonical ids, under which a date also matches its ISO text."""
-    keys = canonical(labels)
-    return pd.Index([key.removesuffix(" 00:00:00") for key in keys] if labels.dtype.kind == "M" else keys, dtype=object)
 
 
 def _exchangeable(count: int) -> Growth:
@@ -109,16 +107,16 @@ def listed_levels(data: pd.DataFrame, name: str, listed: Any = None, keyword: st
         if not isinstance(listed, tuple | np.ndarray):
             raise InputError(f"{keyword}= takes a list of the values in column {name!r}, not {listed!r}.")
         given = as_index(listed)
-        keys = _keys(given)
+        keys = pd.Index(canonical(given), dtype=object)
         if keys.has_duplicates:
             raise InputError(f"{keyword}= lists {examples(given[keys.duplicated()])} more than once. List each once.")
-        found = keys.get_indexer(_keys(factor.labels))
+        found = positions(given, factor.labels)
         if (found < 0).any():
             raise InputError(
                 f"Column {name!r} holds {examples(factor.labels[found < 0])}, which {keyword}= does not list: it has "
                 f"{examples(given)}. List them, or drop those rows."
             )
-        labels = factor.labels[np.argsort(found)] if len(found) == len(given) else given.rename(name)
+        labels = factor.labels[np.argsort(found)] if len(set(found)) == len(found) == len(given) else given.rename(name)
         factor = Factor(name, labels, found[factor.codes])
 
     def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:

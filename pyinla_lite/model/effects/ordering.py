@@ -2,18 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.graph.ids import FLAGS
+from pyinla_lite.model.editions import is_first_edition
+from pyinla_lite.model.effects.codes import coded_periods
 from pyinla_lite.model.effects.levels import plain
-
-# Gives the place of each value, and NaN where it cannot be read like the values of the fit.
-Reader: TypeAlias = Callable[[pd.Index], Array]
+from pyinla_lite.model.effects.periods import Reader, Reading, written_periods
+from pyinla_lite.model.matching import positions
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _SPAN = re.compile(rf"[^\d-]*{_NUMBER}\s*(?:-|–|—|to|_|,|/)\s*{_NUMBER}\D*")
@@ -25,30 +24,38 @@ _DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?|\d{4}-?Q[1-4]")
 
 def reader_for(values: pd.Index) -> Reader | None:
     """The first way of reading that places all these distinct values."""
-    for way in (_categories, _numbers, _periods, _numbered, _spans, _dates):
+    return reading_of(values).read
+
+
+def reading_of(values: pd.Index) -> Reading:
+    """The same, with any doubt about it."""
+    if isinstance(values, pd.CategoricalIndex) and values.ordered:
+        return _categories(values)
+    for way in (_numbers, _periods, _numbered, _spans, _dates):
         read = way(values)
-        if read is not None and np.isfinite(read(values)).all():
-            return read
-    return None
+        if read is None or not np.isfinite(read(values)).all():
+            continue
+        if way is not _numbers or plain(values).dtype.kind == "m" or is_first_edition():
+            return Reading(read)
+        coded = coded_periods(plain(values), read, _dates) or Reading(None)
+        return Reading(coded.read or read, coded.doubt)
+    return (None if is_first_edition() else written_periods(plain(values))) or Reading(None)
 
 
-def _categories(values: pd.Index) -> Reader | None:
-    if not isinstance(values, pd.CategoricalIndex) or not values.ordered:
-        return None
+def _categories(values: pd.CategoricalIndex) -> Reading:
     categories = values.categories
     # Years or dates in their own order keep their gaps, which the categories alone do not show.
-    own = reader_for(categories)
-    if own is not None and (np.diff(own(categories)) > 0).all():
+    own = reading_of(categories)
+    if own.read is not None and (np.diff(own.read(categories)) > 0).all():
         return own
-    keys = {key: place for place, key in enumerate(canonical(categories))}
-    return lambda new: np.array([keys.get(key, math.nan) for key in canonical(new)], dtype=float)
+    return Reading(lambda new: np.where((found := positions(categories, new)) < 0, math.nan, found))
 
 
 def _numbers(values: pd.Index) -> Reader | None:
     def read(new: pd.Index) -> Array:
         new = plain(new)
         if new.dtype.kind not in "iufb":
-            new = pd.to_numeric(new.astype(str), errors="coerce")
+            new = pd.to_numeric(pd.Index([FLAGS.get(text, text) for text in new.astype(str)]), errors="coerce")
         return new.to_numpy(dtype=float, na_value=np.nan)
 
     if plain(values).dtype.kind == "m":
@@ -134,10 +141,10 @@ def _spans(values: pd.Index) -> Reader | None:
 
 def _as_dates(values: pd.Index) -> pd.DatetimeIndex:
     values = plain(values)
-    if not isinstance(values, pd.DatetimeIndex):
-        # Only ISO order is read: 01/02/2020 is January to some and February to others.
-        values = pd.DatetimeIndex([_as_date(str(value).strip()) for value in values])
-    return values
+    if values.dtype.kind == "M":
+        return values if isinstance(values, pd.DatetimeIndex) else pd.DatetimeIndex(list(values))
+    # Only ISO order is read: 01/02/2020 is January to some and February to others.
+    return pd.DatetimeIndex([_as_date(str(value).strip()) for value in values])
 
 
 def _as_date(text: str) -> pd.Timestamp:

@@ -11,9 +11,11 @@ from scipy import sparse
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import join
+from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.conditioned import LevelDraws
 from pyinla_lite.model.effects.rotation import rotated
 from pyinla_lite.model.effects.structure import Growth, Levels, Map, Rows, Structure, identity
+from pyinla_lite.model.limits import MOST_ENTRIES, MOST_LEVELS
 
 # So few constraints cost less than the wider pattern that rotating them away would bring.
 FEW = 4
@@ -21,6 +23,7 @@ FEW = 4
 
 def product(first: Structure, second: Structure) -> Structure:
     """Precision Q1 (x) Q2 over all pairs of levels, on the product of the two constrained subspaces."""
+    _check_size(first, second)
     levels = crossed(first.levels, second.levels, partial(_growth, first, second))
     pair = [first, second]
     # Only one side may keep constraints; chains and small sides are the first to lose theirs.
@@ -35,6 +38,21 @@ def product(first: Structure, second: Structure) -> Structure:
     return Structure(
         _field(first.field, second.field), levels, readout, None, vague, spread=first.spread * second.spread
     )
+
+
+def _check_size(first: Structure, second: Structure) -> None:
+    names = " by ".join(repr(name) for side in (first, second) for name in side.levels.labels.names)
+    # The rank is the fewest nodes that a side can be left with.
+    if first.field.rank * second.field.rank > MOST_LEVELS:
+        size = first.field.size * second.field.size
+        raise InputError(
+            f"The effect of {names} has {size:,} levels; the limit is {MOST_LEVELS:,}. Use coarser groups."
+        )
+    if (entries := len(first.field.rows) * len(second.field.rows)) > MOST_ENTRIES:
+        raise InputError(
+            f"The effect of {names} has {entries:,} links between its levels; the limit is {MOST_ENTRIES:,}. Use "
+            "coarser groups, or fewer sites."
+        )
 
 
 def _worth_rotating(side: Structure, other: Structure) -> bool:

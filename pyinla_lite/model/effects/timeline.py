@@ -8,10 +8,11 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.effects.deferred import DeferredCholesky
 from pyinla_lite.model.effects.levels import distinct_values, plain
-from pyinla_lite.model.effects.ordering import Reader, reader_for
+from pyinla_lite.model.effects.ordering import reading_of
+from pyinla_lite.model.effects.periods import Reader
 from pyinla_lite.model.effects.structure import Growth, Levels, Map, Rows
 
 # Decimal years such as 2020.083 miss their grid by about this share of a step.
@@ -39,12 +40,15 @@ class Timeline:
     @classmethod
     def read(cls, data: pd.DataFrame, name: str) -> "Timeline":
         codes, values = distinct_values(data, name)
-        reader = reader_for(values)
-        if reader is None:
+        reading = reading_of(values)
+        if (reader := reading.read) is None:
             raise InputError(
                 f"The order of the values in column {name!r} is not known: {examples(values)}. Use finite numbers, "
-                "dates, spans that do not overlap such as '5-9', or pd.Categorical(..., categories=, ordered=True)."
+                "dates, periods such as '2018-W01' or '2005M01', spans that do not overlap such as '5-9', or "
+                "pd.Categorical(..., categories=, ordered=True)."
             )
+        if reading.doubt:
+            warn(f"Column {name!r} {reading.doubt}")
         places, first, place = np.unique(reader(values), return_index=True, return_inverse=True)
         return cls(name, plain(values)[first].rename(name), place[codes], places, *_step(np.diff(places)), reader)
 

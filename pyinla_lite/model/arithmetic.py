@@ -1,0 +1,125 @@
+"""Arithmetic in a formula on the numbers themselves, whatever type stores them.
+
+In NumPy a whole number wraps round, the sum of two flags is their "or", and the root of a flag has three digits.
+"""
+
+import ast
+import operator
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.model.formula import syntax_tree
+
+_OPERATORS = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "truediv",
+    ast.FloorDiv: "floordiv",
+    ast.Mod: "mod",
+    ast.Pow: "pow",
+}
+# Functions and methods, by their last name.
+_FUNCTIONS = """add subtract sub multiply mul negative square power pow reciprocal prod cumprod cumsum diff dot
+    sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh hypot"""
+_LARGEST = 2.0**62
+
+
+def _kind(value: Any) -> str:
+    if isinstance(value, bool | int | float):
+        return np.dtype(type(value)).kind
+    return value.dtype.kind if isinstance(value, pd.Series | np.ndarray | np.generic) else "O"
+
+
+def _as(value: Any, dtype: type) -> Any:
+    return value.astype(dtype) if hasattr(value, "astype") else dtype(value)
+
+
+def as_floats(value: Any) -> Any:
+    """Numbers in double precision; anything else as it is."""
+    return _as(value, np.float64) if _kind(value) in "biuf" else value
+
+
+def _unboxed(value: Any) -> Any:
+    """Categories and objects in the type of what they hold."""
+    return value.astype(object).infer_objects() if isinstance(value, pd.Series) and _kind(value) == "O" else value
+
+
+def _exactly(function: Callable[..., Any], *values: Any) -> Any:
+    """Whole numbers stay whole where they can, since they name the levels of C(age // 10)."""
+    values = tuple(map(_unboxed, values))
+    kinds = {_kind(value) for value in values}
+    if not kinds <= set("biuf") or (kinds == {"b"} and function in (operator.mul, np.multiply)):
+        return function(*values)
+    rough = function(*map(as_floats, values))
+    if "f" in kinds or not (np.all(np.abs(rough) < _LARGEST) and np.all(rough == np.rint(rough))):
+        return rough
+    try:
+        return function(*(_as(value, np.int64) for value in values))
+    except (ValueError, OverflowError):
+        # NumPy has no negative powers of whole numbers.
+        return rough
+
+
+def _method(name: str, owner: Any, *arguments: Any) -> Any:
+    if not isinstance(owner, pd.Series | np.ndarray):
+        return _exactly(getattr(owner, name), *arguments)
+    # The arguments may be counts, as in x.diff(1), so only the column changes its type.
+    return _exactly(lambda own: getattr(own, name)(*arguments), owner)
+
+
+def _not(value: Any) -> Any:
+    """A flag that is stored as 0 and 1 is negated like any other."""
+    value = _unboxed(value)
+    return 1 - value if _kind(value) in "iuf" and np.isin(value, (0, 1)).all() else ~value
+
+
+SCOPE = {"__exactly": _exactly, "__method": _method, "__not": _not, "__operator": operator}
+
+
+def _call(name: str, *arguments: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(name), list(arguments), [])
+
+
+def _operator(name: str) -> ast.expr:
+    return ast.Attribute(ast.Name("__operator"), name)
+
+
+def _has_name(node: ast.AST) -> bool:
+    return any(isinstance(own, ast.Name) for own in ast.walk(node))
+
+
+class _Rewriter(ast.NodeTransformer):
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return node if node.id.isidentifier() else ast.Name(f"`{node.id}`")
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if type(node.op) not in _OPERATORS or not _has_name(node):
+            return node
+        return _call("__exactly", _operator(_OPERATORS[type(node.op)]), node.left, node.right)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.USub) and _has_name(node):
+            return _call("__exactly", _operator("neg"), node.operand)
+        return _call("__not", node.operand) if isinstance(node.op, ast.Invert) and _has_name(node) else node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        function = node.func
+        if node.keywords or getattr(function, "attr", getattr(function, "id", "")) not in _FUNCTIONS.split():
+            return node
+        if isinstance(function, ast.Attribute):
+            return _call("__method", ast.Constant(function.attr), function.value, *node.args)
+        return _call("__exactly", function, *node.args)
+
+
+@lru_cache(maxsize=256)
+def exact(expression: str) -> str:
+    """The expression with its arithmetic as calls to the functions in `SCOPE`."""
+    return ast.unparse(_Rewriter().visit(syntax_tree(expression)))

@@ -1,0 +1,26 @@
+"""The rules by which a formula and a table are read. A saved fit is built again under those that it was fitted by.
+
+1. Arithmetic in the columns' own types, no offset after a minus sign, and codes such as 201912 as plain numbers.
+2. Today's.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+FIRST, LATEST = 1, 2
+_EDITION = ContextVar("edition", default=LATEST)
+
+
+def is_first_edition() -> bool:
+    """Ask while a model is built, and keep the answer: new rows are read outside `reading_by`."""
+    return _EDITION.get() == FIRST
+
+
+@contextmanager
+def reading_by(edition: int) -> Iterator[None]:
+    token = _EDITION.set(edition)
+    try:
+        yield
+    finally:
+        _EDITION.reset(token)
