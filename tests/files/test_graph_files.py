@@ -1,4 +1,5 @@
 import gzip
+import shutil
 import warnings
 
 import geopandas
@@ -134,8 +135,11 @@ def test_polygon_files(tmp_path, name):
     path = tmp_path / name
     if name.endswith(".gz"):
         path.write_bytes(gzip.compress(frame.to_json().encode()))
+    elif name.endswith(".zip"):
+        frame.to_file(tmp_path / "parts")
+        shutil.make_archive(tmp_path / "map.shp", "zip", tmp_path / "parts")
     else:
-        frame.to_file(path, driver="ESRI Shapefile" if "shp" in name else None)
+        frame.to_file(path)
     assert read_graph(path, id="code") == read_graph(path, areas=[1001, 1003, 1005, 15001]) == CODED
     assert as_graph(frame, areas=[1001]) == as_graph(frame.set_index("code")) == CODED
     assert read_polygons(path, id="CODE")["15001"].equals(shapes[3])

@@ -1,4 +1,5 @@
 import gzip
+import shutil
 import sys
 import zipfile
 from pathlib import Path
@@ -51,8 +52,9 @@ def test_each_package_gives_the_table_that_csv_would(tmp_path, kind):
 def test_the_table_of_polygons(tmp_path, name):
     table = TABLE.assign(NAME=["Doña Ana", np.nan, "Bay"])
     shapes = geopandas.GeoDataFrame(table, geometry=[box(k, 0, k + 1, 1) for k in range(3)], crs=4326)
-    driver = "ESRI Shapefile" if name.endswith("zip") else None
-    shapes.to_file(tmp_path / name.replace(".dbf", ".shp"), driver=driver, encoding="utf-8")
+    shapes.to_file(tmp_path / name.replace(".dbf", ".shp").replace(".shp.zip", ""), encoding="utf-8")
+    if name.endswith(".zip"):
+        shutil.make_archive(tmp_path / "map.shp", "zip", tmp_path / "map")
     pd.testing.assert_frame_equal(read_table(tmp_path / name), table)
     if name == "map.dbf":
         content = (tmp_path / name).read_bytes()
