@@ -43,7 +43,7 @@ def require_delimited(cells: Cells, path: PathLike) -> None:
     lines = [str(cell) for cell in cells.values[:200, 0]]
     if cells.values.shape[1] > 1 or len(lines) < 2 or all(map(is_number, lines)):
         return
-    packed = len(set(map(len, lines))) == 1 and all(3 * sum(map(str.isdigit, line)) > len(line) for line in lines)
+    packed = len(set(map(len, lines))) == 1 and all(2 * sum(map(str.isdigit, line)) > len(line) > 5 for line in lines)
     if packed or all(map(_GAP.search, lines)):
         raise InputError(
             f"{path} seems to have fixed-width columns, or no header: it starts with {lines[0][:60]!r}. Read it with "

@@ -13,7 +13,7 @@ from pyinla_lite.files.headers import is_scale, numbers_columns, spans_years, wi
 from pyinla_lite.files.numbers import is_number, is_value
 from pyinla_lite.files.text import PathLike
 
-_UNIT = re.compile(r"-*|\(\D.*\)|\[\D.*\]")
+_UNIT = re.compile(r"-*|%|\(\D.*\)|\[\D.*\]")
 _MOST_TITLE_ROWS = 100
 
 

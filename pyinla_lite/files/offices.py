@@ -9,19 +9,22 @@ from pyinla_lite.errors import InputError
 from pyinla_lite.files.cells import Cells
 from pyinla_lite.files.text import PathLike
 
-_EUROSTAT = re.compile(r"(\w+(?:,\w+)*)\\(?:time|time_period|geo)", re.IGNORECASE)
+_EUROSTAT = re.compile(r"([\w ]+(?:,[\w ]+)*)\\(?:time|time.period|geo)", re.IGNORECASE)
 _CENSUS_NAMES, _CENSUS_LABELS = {"GEO_ID", "GEO.id"}, {"Geography", "id", "Id"}
-_NOMIS_SETTING = re.compile(r".+:|date|sex|gender|age|population|units|rural urban|measures?", re.IGNORECASE)
+_NOMIS_SETTING = re.compile(r".+:|date|sex|gender|age|population|units|rural urban|measures?")
 _INE_NAMES = {"Periodo", "periodo", "Provincias", "Municipios", "Sexo", "Edad"}
+_MOST_TITLE_ROWS = 20
 
 
-def _split_eurostat_keys(cells: Cells, keys: list[str], path: PathLike) -> Cells:
-    """The first column holds several, with commas between them."""
-    rows = [keys, *(str(cell).split(",") for cell in cells.values[1:, 0])]
-    odd = [line for line, row in zip(cells.lines, rows, strict=True) if len(row) != len(keys)]
-    if odd:
-        raise InputError(f"Line {odd[0]} of {path} does not start with its {', '.join(keys)}. Download it again.")
-    values = np.hstack([np.array(rows, dtype=object), cells.values[:, 1:]])
+def _split_eurostat_keys(cells: Cells, column: int, keys: list[str], path: PathLike) -> Cells:
+    """One column holds several, with commas between them. A note below the table has no values, and stays whole."""
+    alone = cells.filled.sum(axis=1) == 1
+    rows = [keys, *(str(cell).split(",") for cell in cells.values[1:, column])]
+    for row in np.flatnonzero([len(row) != len(keys) for row in rows]):
+        if not alone[row]:
+            raise InputError(f"Line {cells.lines[row]} of {path} lacks its {', '.join(keys)}. Download it again.")
+        rows[row] = [cells.values[row, column], *[""] * (len(keys) - 1)]
+    values = np.hstack([cells.values[:, :column], np.array(rows, dtype=object), cells.values[:, column + 1 :]])
     return Cells(values, cells.widths + len(keys) - 1, cells.lines, cells.separator)
 
 
@@ -47,16 +50,17 @@ def _join_nomis_tables(cells: Cells, path: PathLike) -> Cells:
     return Cells.from_rows([(header[0], [*varying, *header[1]]), *body], cells.separator, path)
 
 
-def plain_layout(cells: Cells, path: PathLike) -> Cells:
+def plain_layout(cells: Cells, path: PathLike, header: int | None = None) -> Cells:
     """An office's export as one header above its rows. Other cells are left as they are."""
-    first = cells.values[0]
-    if eurostat := _EUROSTAT.fullmatch(str(first[0])):
-        return _split_eurostat_keys(cells, eurostat[1].split(","), path)
-    census = [column for column, name in enumerate(first) if name in _CENSUS_NAMES]
-    if census and len(cells.values) > 1 and cells.values[1, census[0]] in _CENSUS_LABELS:
-        return cells.rows(np.arange(len(cells.values)) != 1)
-    if any("[from Nomis on" in str(cell) for cell in cells.values[:3, 0]):
-        return _join_nomis_tables(cells, path)
+    for (row, column), cell in np.ndenumerate(cells.values[:_MOST_TITLE_ROWS]):
+        if header not in (None, cells.lines[row]):
+            continue
+        if eurostat := _EUROSTAT.fullmatch(str(cell)):
+            return _split_eurostat_keys(cells.rows(slice(row, None)), column, eurostat[1].split(","), path)
+        if cell in _CENSUS_NAMES and _CENSUS_LABELS.intersection(cells.values[row + 1 : row + 2, column]):
+            return cells.rows(np.arange(len(cells.values)) != row + 1)
+        if header is None and "[from Nomis on" in str(cell) and row < 3:
+            return _join_nomis_tables(cells, path)
     return cells
 
 

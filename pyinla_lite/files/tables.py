@@ -46,10 +46,10 @@ def read_table(
         raise InputError(f"restore= brings back the rows that a CDC WONDER export hides, and {path} is not one.")
     if table is not None:
         return table
-    if header is None:
-        if separator is None and cells.separator and (cells.separator == " " or cells.values.shape[1] == 1):
-            cells = aligned(decode(content, path, encoding, quiet=True), cells, path)
-            require_delimited(cells, path)
-        cells = plain_layout(cells, path)
+    spaced = cells.separator == " " or (cells.separator is not None and cells.values.shape[1] == 1)
+    if spaced and header is None and separator is None:
+        cells = aligned(decode(content, path, encoding, quiet=True), cells, path)
+        require_delimited(cells, path)
+    cells = plain_layout(cells, path, header)
     columns = named_columns(cells, path, header, repeats=True)
     return typed_columns(columns, str(path), cells.separator, decimal, usual_decimal(columns, cells.separator))

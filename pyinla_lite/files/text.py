@@ -1,4 +1,4 @@
-"""From a path to its bytes and its text: compression and encodings are handled here alone."""
+"""From a path to its bytes and its text: encodings are handled here alone."""
 
 import codecs
 import lzma
@@ -78,6 +78,7 @@ def _evident_encoding(content: bytes) -> str | None:
 def codec(encoding: str) -> str:
     """The usual name of an encoding, which other libraries know too."""
     try:
+        " ".encode(encoding)  # Some codecs, such as "hex", are not for text.
         return codecs.lookup(encoding).name.replace("iso8859", "iso-8859").removesuffix("-sig")
     except LookupError as error:
         raise InputError(f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'cp1252' and 'cp1250'.") from error
@@ -87,9 +88,7 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet
     """Text with "\\n" for every line end. A legacy code page is taken as Windows-1252, with a warning unless quiet."""
     declared = encoding or _evident_encoding(content)
     try:
-        text = content.decode(declared or "utf-8")
-    except LookupError as error:
-        raise InputError(f"{encoding!r} is not an encoding. Usual ones are 'utf-8', 'cp1252' and 'cp1250'.") from error
+        text = content.decode(codec(declared or "utf-8"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         if encoding or content.startswith(tuple(_MARKS)):

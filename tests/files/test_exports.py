@@ -189,3 +189,11 @@ def test_aligned_columns_are_read_by_position(read):
 def test_other_fixed_width_files_are_refused(read, text):
     with pytest.raises(InputError, match="fixed-width|looks like data"):
         read(text)
+
+
+def test_exports_that_were_edited_and_saved_again(read):
+    assert rows(read(seer([50, 200]), "utf-16")) == rows(read(seer([50, 200])))
+    text = "My title;;\nsex,geo\\time;2020;2021\nF,XX1;1;2\nM,XX1;3;4\nSource: Eurostat;;\n"
+    for options in ({}, {"header": 2}):
+        with pytest.warns(InputWarning, match="notes"):
+            assert rows(read(text, **options))[::2] == [["sex", "geo", "2020", "2021"], ["M", "XX1", 3, 4]]

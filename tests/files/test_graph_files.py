@@ -7,6 +7,8 @@ import libpysal
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import io, sparse
 from shapely import box
 
@@ -204,3 +206,24 @@ def test_a_table_of_distances_is_no_graph(tmp_path):
 def test_an_edge_list_from_a_statistical_package(tmp_path):
     pd.DataFrame({"a": ["Ada", "Cass"], "b": ["Bay", "Dane"]}).to_stata(tmp_path / "a.dta", write_index=False)
     assert read_graph(tmp_path / "a.dta") == Graph.from_edges([("Ada", "Bay"), ("Cass", "Dane")])
+
+
+def test_a_word_among_numbered_areas_is_pointed_out(tmp_path):
+    chain = "from,to\n1,2\n2,3\n3,4\n4,5\n5,{}\n"
+    assert len(read_graph(saved(tmp_path, "a.csv", chain.format("2A")))) == 6
+    with pytest.warns(InputWarning, match="'see map'"):
+        read_graph(saved(tmp_path, "a.csv", chain.format("see map")))
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@given(st.sets(st.tuples(st.integers(0, 4), st.integers(0, 4)), max_size=6), st.sampled_from([0, 1]))
+def test_lists_with_and_without_counts_are_never_mistaken_for_each_other(tmp_path_factory, pairs, first):
+    matrix = np.zeros((5, 5), int)
+    for a, b in {(1, 3), *pairs}:
+        matrix[a, b] = matrix[b, a] = a != b
+    lists = {node + first: np.flatnonzero(row) + first for node, row in enumerate(matrix)}
+    counted = [" ".join(map(str, [node, len(others), *others])) for node, others in lists.items()]
+    bare = [" ".join(map(str, [node, *others])) for node, others in lists.items()]
+    for text in ("\n".join(["5", *counted]), " ".join(["5", *counted]), "\n".join(["5", *bare])):
+        graph = read_graph(saved(tmp_path_factory.getbasetemp(), "lists.txt", text))
+        assert graph == Graph.from_sparse(matrix, list(lists))

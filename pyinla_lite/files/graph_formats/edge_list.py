@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.cells import SPREADSHEET_ERROR, Cells
 from pyinla_lite.files.columns import find_column
 from pyinla_lite.files.footers import drop_footer
@@ -35,6 +35,7 @@ _WEIGHT = re.compile(r"w|weights?|value|x|adjacent|adjacency")
 # Among names these are no ids either, but "NA" is Namibia, "Nan" a province of Thailand and "None" a town in Italy.
 _NEVER_AN_ID = re.compile(r"[.?\-–—]*|N/A|n/a|NaN|nan|NULL|null|<NA>|\\N")
 _NO_CODE = re.compile(r"n\.?a\.?|nan|null|none|missing|unknown", re.IGNORECASE)
+_NUMBERS_TO_A_WORD = 5
 
 
 def _require_ids(first: Sequence[object], second: Sequence[object], path: PathLike) -> None:
@@ -47,6 +48,10 @@ def _require_ids(first: Sequence[object], second: Sequence[object], path: PathLi
         edges = (k for k, pair in enumerate(zip(first, second, strict=True), start=1) if lacking & set(map(str, pair)))
         instead = f", and has {examples(sorted(lacking - {''}))} instead" if lacking - {""} else ""
         raise InputError(f"Edge {examples(edges)} of {path} lacks an id{instead}. Complete or remove it.")
+    # Codes such as Corsica's 2A are no words.
+    stray = sorted(text for text in texts if re.search(r"[^\W\d]{3}", text))
+    if stray and sum(map(str.isdecimal, texts)) >= _NUMBERS_TO_A_WORD * len(stray):
+        warn(f"The ids in {path} are numbers, except for {examples(stray)}, which were taken as areas too.")
 
 
 def from_pairs(first: Sequence[object], second: Sequence[object], areas: Any, path: PathLike) -> Graph:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from pyinla_lite.errors import InputError, InputWarning, examples, warn
+from pyinla_lite.errors import InputError, InputWarning, examples
 from pyinla_lite.files.text import PathLike
 
 
@@ -25,19 +25,18 @@ def library(module: str, kind: str) -> Any:
 def parsing(path: PathLike, kind: str) -> Iterator[None]:
     """Name the file when a parser fails, as each does in its own ways. Its remarks concern what is not read."""
     try:
-        with warnings.catch_warnings(record=True) as remarks:
-            warnings.simplefilter("always")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl|rdata|pyreadstat|pyogrio")
             yield
-    except (InputError, KeyboardInterrupt, SystemExit):
+    except (InputError, InputWarning, KeyboardInterrupt, SystemExit):
         raise
+    except MemoryError as error:
+        raise InputError(f"{path} needs more memory than there is, or is damaged. Save a smaller table.") from error
     except BaseException as error:  # A parser that is written in Rust raises no Exception when it gives up.
         raise InputError(
-            f"{path} is damaged, or is a kind of {kind} file that cannot be read ({error or type(error).__name__}). "
+            f"{path} is damaged, or is a kind of {kind} file that cannot be read ({error}). "
             "Copy or download it again, or save it as CSV."
         ) from error
-    for remark in remarks:
-        if issubclass(remark.category, InputWarning):
-            warn(str(remark.message))
 
 
 def choose(names: Sequence[str], tables: Sequence[str], sheet: str | None, path: PathLike, parts: str) -> str:

@@ -104,7 +104,7 @@ class _Reader:
             if column.info.type.name in ("LGL", "INT", "REAL", "STR") and len(column.value) == count:
                 columns.append(self.columns(name or "", column))
             elif "sfc" not in self.texts(_attributes(column).get("class")):
-                warn(f"Column {name!r} of {self.path} is a list or a matrix, and was left out.")
+                warn(f"Column {name!r} of {self.path} holds no plain numbers or text, and was left out.")
         return frame(columns, self.path)
 
 

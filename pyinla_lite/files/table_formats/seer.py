@@ -25,7 +25,7 @@ _FEWEST_INFANTS = 30
 
 def _records(content: bytes, path: PathLike) -> np.ndarray:
     """The characters, with a row for each line."""
-    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    content = content.lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16).replace(b"\0", b"").rstrip(b"\x1a")
     width = len(content[:4096].split()[0])
     characters = np.frombuffer(content.translate(None, b" \t\r\n"), np.uint8)
     if len(characters) % width == 0:

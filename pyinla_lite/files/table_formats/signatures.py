@@ -1,5 +1,6 @@
 """Telling a file's format by its first bytes."""
 
+import codecs
 import io
 import re
 import zipfile
@@ -11,7 +12,7 @@ from pyinla_lite.files.unpacking import ZIP, members
 _SAS = rb"\0{12}\xc2\xea\x81%b\xb3\x14\x11\xcf"
 _SIGNATURES = {
     "parquet": rb"PAR1",
-    "xls": rb"\xd0\xcf\x11\xe0|\x09[\0\x02\x04\x08][\x04-\x10]\0",
+    "xls": rb"\xd0\xcf\x11\xe0|\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0",
     # Before release 13: the version, the byte order, 1 and a spare byte, then counts, which have a zero byte.
     "dta": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01.{1,6}\0",
     "sas7bdat": _SAS % rb"\x60",
@@ -66,6 +67,9 @@ def format_of(content: bytes, path: PathLike) -> str:
     def first(signatures: dict[str, bytes]) -> str | None:
         return next((name for name, mark in signatures.items() if re.match(mark, content[:_HEAD], re.DOTALL)), None)
 
+    # Of these formats only SEER's is text, which an editor may have saved as UTF-16.
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "seer" if re.match(_SIGNATURES["seer"], content[2:_HEAD].replace(b"\0", b"")) else "text"
     kind = first(_SIGNATURES)
     # Only its name tells this from the dBase file whose header it keeps.
     if kind == "dbf" and suffix(path) == ".dbc":
