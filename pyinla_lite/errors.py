@@ -1,5 +1,7 @@
 """The exceptions and warnings that reach users."""
 
+import contextlib
+import functools
 import inspect
 import os
 import warnings
@@ -42,6 +44,7 @@ def examples(values: Iterable[object], limit: int = 5) -> str:
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the first line outside this package, which is the one that the user wrote."""
     package, frame, level = os.path.dirname(__file__), inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    # Decorators and lazy tables put frames of the standard library between ours.
+    while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__, functools.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

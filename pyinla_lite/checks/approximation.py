@@ -15,6 +15,10 @@ USE_MCMC = 'Fit again with method="mcmc", which needs no approximation.'
 TOLERATED, TOLERATED_ONCE, TOLERATED_SHIFT = 0.2, 0.5, 0.3
 FEW_ROWS = 20_000
 FAR_FROM_MODE, UNSETTLED = 1.5, 0.5
+# Corrections of more sds than the first number count only once the exact density bears them out. Beyond the second,
+# the Gaussian at the mode says nothing about the posterior, and the sampler, which moves in its frame, is lost too.
+LARGE_CORRECTION, ABSURD_CORRECTION = 3.0, 50.0
+SIMPLIFY = "Look for extreme values, a response that never varies, or a term that the data cannot support."
 
 _APPLIED = {
     "exact": "The likelihood is Gaussian, so the latent posterior needs no correction.",
@@ -36,12 +40,17 @@ def _moved_by(posterior: NestedPosterior, coordinates: tuple[int, ...]) -> list[
 def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[Finding]:
     """From what the fit recorded, at no further cost."""
     report = posterior.approximation.report
-    if report.distance > FAR_FROM_MODE:
+    if not report.distance < ABSURD_CORRECTION:
+        yield Finding(
+            "Convergence", False, "The search for the hyperparameters stopped far short of their mode.", SIMPLIFY
+        )
+    elif report.distance > FAR_FROM_MODE:
         evidence = f"The search for the hyperparameters stopped {report.distance:.1f} sd short of their mode."
         yield Finding("Convergence", False, evidence, f"Give them firmer priors, or drop an effect. {USE_MCMC}")
     elif report.failures:
         evidence = f"The approximation broke down at {report.failures} probable values of the hyperparameters."
-        yield Finding("Convergence", False, evidence, USE_MCMC)
+        # The sampler needs the same factorisation at those values, and would only reject them.
+        yield Finding("Convergence", False, evidence, f"Give them firmer priors. {SIMPLIFY}")
     else:
         yield Finding("Convergence", True, f"The mode was found; the fit took {report.evaluations} approximations.")
 
@@ -58,25 +67,40 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
     elif posterior.problem.parameters.size:
         ok = report.change < UNSETTLED * max(posterior.problem.parameters.size / 4, 1) ** 0.5
         evidence = f"The last points changed the hyperparameters' log density by {report.change:.2f}."
+        evidence = evidence if np.isfinite(report.change) else "The hyperparameters' density could not be mapped."
         yield Finding("Integration", ok, evidence, "" if ok else f"Its shape is too irregular to map. {USE_MCMC}")
 
-    first, second, applied = report.correction.first_order, report.correction.second_order, report.correction.applied
+
+def corrections_finding(posterior: NestedPosterior, borne_out: bool) -> Finding:
+    """`borne_out` is false where the test against the exact density failed."""
+    correction = posterior.approximation.report.correction
+    first, second, applied = correction.first_order, correction.second_order, correction.applied
+    if not first < ABSURD_CORRECTION or second > ABSURD_CORRECTION:
+        evidence = "They are far larger than the spread that they correct, so the approximation has broken down."
+        return Finding("Corrections", False, evidence, SIMPLIFY)
     if np.isnan(second):
         evidence = f"The means lie {first:.2f} sd from the mode, and the finer correction did not converge."
         ok = first < TOLERATED_ONCE and applied != "none"
-        yield Finding("Corrections", ok, evidence, "" if ok else USE_MCMC)
-    else:
-        ok = applied != "none" or max(first, second) < TOLERATED / 2
-        yield Finding(
-            "Corrections", ok, _APPLIED[applied].format(first=first, second=second), "" if ok else "Turn them on."
-        )
+        return Finding("Corrections", ok, evidence, "" if ok else USE_MCMC)
+    evidence = _APPLIED[applied].format(first=first, second=second)
+    if applied != "none" and max(first, second) > LARGE_CORRECTION:
+        if borne_out:
+            return Finding("Corrections", True, "They are large, but the exact density bears out the result.")
+        return Finding("Corrections", False, evidence, "So large a correction is itself rough: see the exact density.")
+    ok = applied != "none" or max(first, second) < TOLERATED / 2
+    return Finding("Corrections", ok, evidence, "" if ok else "Turn them on.")
 
 
 def suspect(posterior: NestedPosterior) -> bool:
     """Whether corrections made row by row were so large that they are worth checking unasked, and that is quick."""
     correction = posterior.approximation.report.correction
     large = correction.applied == "propagation" and correction.first_order > 1 and correction.second_order > TOLERATED
+    large |= correction.applied != "none" and correction.second_order > LARGE_CORRECTION
     return large and len(posterior.system.weights) < FEW_ROWS
+
+
+def _sds(roughly: str, size: float) -> str:
+    return f"{roughly} {size:.2f} sd" if size < ABSURD_CORRECTION else "more than can be measured"
 
 
 def exact_density_finding(posterior: NestedPosterior, part: Part, rng: np.random.Generator) -> Finding:
@@ -92,11 +116,11 @@ def exact_density_finding(posterior: NestedPosterior, part: Part, rng: np.random
         worst = max(worst, typical)
         if typical > TOLERATED or single > TOLERATED_ONCE:
             poor = [index[j] for j in np.argsort(-squared) if squared[j] > TOLERATED**2]
-            faults.append(f"{name} by up to {single:.2f} sd ({examples(poor, 3)})")
-    if found.theta_shift > TOLERATED_SHIFT:
-        faults.append(f"the hyperparameters by about {found.theta_shift:.2f} sd")
+            faults.append(f"{name} by {_sds('up to', single)} ({examples(poor, 3)})")
+    if not found.theta_shift <= TOLERATED_SHIFT:
+        faults.append(f"the hyperparameters by {_sds('about', found.theta_shift)}")
     worst = max(worst, found.theta_shift)
-    evidence = f"Importance weights are {found.effective_share:.0%} efficient"
+    evidence = f"Importance weights are {np.nan_to_num(found.effective_share):.0%} efficient"
     evidence += ", so a short exact chain was run instead." if found.by_chain else "."
     if faults:
         return Finding("Exact density", False, f"{evidence} Quantiles are off for {'; and '.join(faults)}.", USE_MCMC)

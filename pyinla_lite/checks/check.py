@@ -2,9 +2,18 @@
 
 from dataclasses import replace
 
-from pyinla_lite.checks.approximation import exact_density_finding, routine_findings, suspect
+from pyinla_lite.checks.approximation import (
+    SIMPLIFY,
+    USE_MCMC,
+    corrections_finding,
+    exact_density_finding,
+    routine_findings,
+    suspect,
+)
 from pyinla_lite.checks.chains import chain_finding
 from pyinla_lite.checks.maximum import maximum_findings
+from pyinla_lite.checks.origins import origin_findings
+from pyinla_lite.checks.plausibility import model_findings, plausibility_findings
 from pyinla_lite.checks.priors import prior_findings
 from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
@@ -16,6 +25,11 @@ from pyinla_lite.posterior.design_based import without_design
 from pyinla_lite.posterior.solution import Solution
 
 
+def _without_sampler(finding: Finding) -> Finding:
+    """Where the model itself is at fault, sampling its posterior exactly does not help."""
+    return replace(finding, advice=finding.advice.replace(USE_MCMC, "Mend the other problems first."))
+
+
 def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
     posterior, part = solution.posteriors[index], solution.model.parts[index]
     findings = []
@@ -25,8 +39,12 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
         findings += maximum_findings(posterior)
     elif isinstance(posterior, NestedPosterior):
         findings += routine_findings(posterior, solution.method != "eb")
-        if (thorough or suspect(posterior)) and not posterior.problem.likelihood.quadratic:
-            findings.append(exact_density_finding(posterior, part, solution.rng("check")))
+        tested = (thorough or suspect(posterior)) and not posterior.problem.likelihood.quadratic
+        exact = [exact_density_finding(posterior, part, solution.rng("check"))] if tested else []
+        # Unasked, one warning of a failed test is enough.
+        findings += [corrections_finding(posterior, not thorough or all(own.ok for own in exact)), *exact]
+        if SIMPLIFY in (own.advice for own in findings) or posterior.approximation.report.open_tails:
+            findings = list(map(_without_sampler, findings))
     if len(solution.posteriors) == 1:
         return findings
     stage = solution.model.predictors[part.predictors[0]].prefix.rstrip(".") or "count"
@@ -38,6 +56,10 @@ def check(solution: Solution, thorough: bool = True) -> Verdict:
     solution = without_design(solution)
     parts = in_threads(lambda j: _on_part(solution, j, thorough), solution.order, solution.threads if thorough else 1)
     findings = [finding for part in parts for finding in part]
+    findings += [*model_findings(solution.model), *origin_findings(solution), *plausibility_findings(solution)]
+    if any(finding.topic in ("Origin", "Units") for finding in findings):
+        findings = list(map(_without_sampler, findings))
+    findings += [Finding("Constraint", True, own.text) for part in solution.model.parts for own in part.constraints]
     if solution.method not in ("ml", "reml"):
         conflict, dominance = prior_findings(solution)
         findings += conflict + (dominance if thorough else [])

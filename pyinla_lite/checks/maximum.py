@@ -27,7 +27,10 @@ def maximum_findings(posterior: EstimatedPosterior) -> Iterator[Finding]:
         )
         yield Finding("Variance", False, evidence, 'method="auto" averages over its plausible sizes instead.')
     if edge := [name for name, row in hyper_rows(parameters, maximum).items() if np.isnan(row[1])]:
-        evidence = f"The likelihood is flat in {', '.join(edge)}, or highest at an end of its range: it has no error."
+        evidence = (
+            f"The likelihood is flat in {', '.join(edge)}, or highest at an end of its range. Its interval is a "
+            "likelihood-ratio bound, and its sd only a quarter of that interval."
+        )
         yield Finding("Range", False, evidence, 'Fix the value, simplify the model, or use method="auto".')
     if not system.likelihood.quadratic and posterior.row_variance[:, system.live].max() > BOUNDLESS_VARIANCE:
         evidence = "The data put no bound on some of them: look for huge values of sd in fit.fixed."

@@ -26,6 +26,8 @@ class Field:
     pins: nodes whose removal leaves Q positive definite: one for each dimension of its null space.
     gradient: replaces `score`, where differencing the weights would be slow.
     gaussian: false where theta holds a mixing variable for each node, so that only MCMC can fit it.
+    free: orthonormal rows that span the improper directions which the effect's own constraints leave.
+    vague: positive for the nodes that stand for such directions under a fixed, vague prior.
     """
 
     size: int
@@ -40,6 +42,8 @@ class Field:
     pins: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     gradient: Callable[[Array, Array], Array] | None = None
     gaussian: bool = True
+    free: Sparse | None = None
+    vague: Array | None = None
 
     @classmethod
     def from_matrices(cls, matrices: Sequence[Any], **rest: Any) -> "Field":

@@ -7,11 +7,13 @@ import pandas as pd
 
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
+from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.outputs import comparison
 
 
 @computing()
+@guarded("the comparison")
 def compare(fits: Mapping[Any, Fit] | Sequence[Fit], *, groups: str | list[str] | None = None) -> pd.DataFrame:
     """LOO, WAIC, DIC and the marginal likelihood of fits of one response, with the best by LOO first.
 

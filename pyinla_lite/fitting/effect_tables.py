@@ -6,6 +6,7 @@ import pandas as pd
 
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import examples
+from pyinla_lite.fitting.boundary import finite, guarded
 
 
 class EffectTables(Mapping[str, pd.DataFrame]):
@@ -19,8 +20,8 @@ class EffectTables(Mapping[str, pd.DataFrame]):
         if name not in self._names:
             raise KeyError(f"The model has no effect {name!r}. Its effects are: {examples(self._names, 20) or 'none'}.")
         if name not in self._tables:
-            with computing():
-                self._tables[name] = self._summarise(name)
+            with computing(), guarded(f"the effect {name!r}"):
+                self._tables[name] = finite(self._summarise(name), f"The effect {name!r}")
         return self._tables[name]
 
     def __iter__(self) -> Iterator[str]:

@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.checks.check import warn_if_poor
+from pyinla_lite.checks.plausibility import model_findings
 from pyinla_lite.engine.threads import available_cores, computing
-from pyinla_lite.errors import InputError, SolverWarning, examples, warn
+from pyinla_lite.errors import FitError, InputError, SolverWarning, examples, warn
 from pyinla_lite.files.graphs import as_graph
-from pyinla_lite.fitting.likelihood import prior_for
+from pyinla_lite.fitting.boundary import guarded
+from pyinla_lite.fitting.likelihood import LIKELIHOOD_METHODS, prior_for
 from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
 from pyinla_lite.fitting.options import Options
 from pyinla_lite.fitting.result import Fit
@@ -21,8 +23,10 @@ from pyinla_lite.model.building import build_model
 from pyinla_lite.model.columns import column
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.families.base import Family
+from pyinla_lite.model.model import Model
 from pyinla_lite.model.specification import Specification, as_effects, as_family
 from pyinla_lite.posterior.design_based import check_design, design_based
+from pyinla_lite.posterior.solution import Solution
 
 
 def fit(
@@ -70,13 +74,23 @@ def fit(
     options = Options(0 if seed is None else seed, cores, corrections, chains, draws, warmup)
     fixed_prior = prior_for(method, fixed_prior)
     specification = Specification(formula, as_family(family), {}, as_effects(effects), weights, fixed_prior, defaults)
-    with computing():
-        model = build_model(specification, data, _graph_finder(graph, data))
+    with computing(), guarded("the fit"):
+        model = build_model(specification, data, _graph_finder(graph, data), centring=method in LIKELIHOOD_METHODS)
         _mention_cholmod()
         check_design(model)
-        solution = METHODS[choose_method(model, method)](model, options, progress)
+        solution = _solved(model, choose_method(model, method), options, progress)
         warn_if_poor(solution)
         return Fit(design_based(solution))
+
+
+def _solved(model: Model, method: str, options: Options, progress: bool | None) -> Solution:
+    try:
+        with guarded("the fit"):
+            return METHODS[method](model, options, progress)
+    except FitError as error:
+        if known := [f"{own.evidence} {own.advice}" for own in model_findings(model)]:
+            raise FitError(f"{error} The likely cause: {' '.join(known)}") from error
+        raise
 
 
 def _graph_finder(graph: Any, data: pd.DataFrame) -> Callable[[str], Graph] | None:
@@ -98,7 +112,8 @@ def _mention_cholmod() -> None:
     if not sksparse.available() and "PYINLA_LITE_SOLVER" not in os.environ:
         warn(
             "CHOLMOD is not installed or does not work, so the SciPy solver is used: the results are the same, but "
-            "large maps take longer. To get it, install SuiteSparse (apt install libsuitesparse-dev, or brew install "
-            "suite-sparse), then pip install scikit-sparse; on Debian 12 and Ubuntu 22.04, 'scikit-sparse<0.5'.",
+            "large maps take longer. With conda, on Windows too: conda install -c conda-forge scikit-sparse. Otherwise "
+            "install SuiteSparse (apt install libsuitesparse-dev, or brew install suite-sparse), then pip install "
+            "scikit-sparse; on Debian 12 and Ubuntu 22.04, 'scikit-sparse<0.5'.",
             SolverWarning,
         )

@@ -1,10 +1,12 @@
 """The fitted model, as users see it. Each method hands over to the module that does the work."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from pyinla_lite.checks.chains import diagnostics
@@ -12,6 +14,7 @@ from pyinla_lite.checks.check import check
 from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.files.text import PathLike
+from pyinla_lite.fitting.boundary import finite, guard_results, remarked
 from pyinla_lite.fitting.effect_tables import EffectTables
 from pyinla_lite.fitting.survival import SurvivalResults
 from pyinla_lite.model.families.base import Family
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
     from pyinla_lite.storage.contents import Contents
 
 
+@guard_results
 class Fit(SurvivalResults):
     """What `fit` returns. Every summary has the columns `mean`, `sd`, `q0.025`, `q0.5` and `q0.975`."""
 
@@ -69,13 +73,13 @@ class Fit(SurvivalResults):
     @computing()
     def fixed(self) -> pd.DataFrame:
         """The coefficients, by name."""
-        return self._solution.fixed()
+        return finite(self._solution.fixed(), "Coefficients")
 
     @cached_property
     @computing()
     def hyper(self) -> pd.DataFrame:
         """The hyperparameters, as `<effect>.<name>` and `family.<name>`. Scales are standard deviations."""
-        return self._solution.hyper()
+        return finite(self._solution.hyper(), "Hyperparameters")
 
     @cached_property
     def effects(self) -> Mapping[str, pd.DataFrame]:
@@ -86,24 +90,26 @@ class Fit(SurvivalResults):
     @computing()
     def linear_predictor(self) -> pd.DataFrame:
         """The first predictor on each row: with `offset()`, without the exposure. For a hurdle, stage 2."""
-        return self._solution.linear_predictor()
+        return finite(self._solution.linear_predictor(), "The linear predictor")
 
     @computing()
     def predictor(self, name: str) -> pd.DataFrame:
         """A second predictor on each row, by the family's argument that holds its formula, such as "nonzero"."""
-        return self._solution.linear_predictor(names.find_predictor(self._solution, name))
+        return finite(self._solution.linear_predictor(names.find_predictor(self._solution, name)), "The predictor")
 
     @cached_property
     @computing()
     def fitted(self) -> pd.DataFrame:
         """The expected response of each row, with its exposure or trials."""
-        return predictions.predict(self._solution)
+        return remarked(finite(predictions.predict(self._solution), "Fitted values"), "the fitted values")
 
     @cached_property
     @computing()
     def criteria(self) -> pd.Series:
         """`dic`, `p_dic`, `waic`, `p_waic` and `log_marginal_likelihood`."""
-        return self._solution.criteria()
+        found = self._solution.criteria()
+        # The sampler has no marginal likelihood where the nested approximation has none to give it.
+        return finite(found, "Criteria", (found.index == "log_marginal_likelihood") & (self.method == "mcmc"))
 
     @computing()
     def check(self) -> Verdict:
@@ -124,7 +130,9 @@ class Fit(SurvivalResults):
 
     def summary(self) -> Summary:
         """The model, its coefficients, hyperparameters and criteria: what `print(fit)` shows."""
-        return summary(self._solution, self.fixed, self.hyper, self.criteria)
+        found = summary(self._solution, self.fixed, self.hyper, self.criteria)
+        chosen = [own.text for part in self._solution.model.parts for own in part.constraints]
+        return replace(found, facts={**found.facts, "Constraint": " ".join(chosen)}) if chosen else found
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -149,7 +157,12 @@ class Fit(SurvivalResults):
             scale: "response", "rate" (for each unit of exposure, or each trial) or "linear_predictor".
             draws: by default from 1,000 to 8,000, the more the smaller the model.
         """
-        return predictions.predict(self._solution, new, noise, scale, draws, seed)
+        found = predictions.predict(self._solution, new, noise, scale, draws, seed)
+        if noise:
+            # The cured never have their event.
+            return finite(found, "Predictions", np.isposinf(found.to_numpy()) & hasattr(self.family, "event"))
+        finite(found, "Predictions")
+        return found if scale == "linear_predictor" else remarked(found, "the predictions")
 
     @computing()
     def rates(
@@ -172,7 +185,9 @@ class Fit(SurvivalResults):
             population: its column, where that is not the family's exposure or trials.
             above: adds the column `exceedance`, the probability of a rate above this.
         """
-        return rates.rates(self._solution, by, age, standard, per, population, above, draws, seed)
+        return remarked(
+            rates.rates(self._solution, by, age, standard, per, population, above, draws, seed), "the rates"
+        )
 
     @computing()
     def relative_risks(
@@ -190,7 +205,7 @@ class Fit(SurvivalResults):
             expected: the expected counts, where they are not the family's exposure.
             above: adds the column `exceedance`, the probability of a relative risk above this.
         """
-        return rates.relative_risks(self._solution, by, expected, above, draws, seed)
+        return remarked(rates.relative_risks(self._solution, by, expected, above, draws, seed), "the relative risks")
 
     @computing()
     def poststratify(
@@ -219,12 +234,15 @@ class Fit(SurvivalResults):
             above: adds the column `exceedance`, the probability of a value above this.
         """
         options = quantity, age, standard, margins, benchmark, above, draws, seed
-        return poststratification.poststratify(self._solution, cells, count, by, *options)
+        return remarked(poststratification.poststratify(self._solution, cells, count, by, *options), "the estimates")
 
     @computing()
     def sample(self, n: int = 1000, seed: int | None = None) -> PosteriorSample:
         """Joint draws: `fixed`, `hyper`, `effects` and `linear_predictor`, with one row for each draw."""
-        return samples.sample(self._solution, n, seed)
+        found = samples.sample(self._solution, n, seed)
+        for table in (found.fixed, found.hyper, *found.effects.values()):
+            finite(table.T, "Draws")
+        return found
 
     @computing()
     def marginal(self, name: str, level: Any = None) -> Marginal:
@@ -256,7 +274,16 @@ class Fit(SurvivalResults):
             exp: summarise the exponential of each sum, such as a rate ratio.
             above: adds the column `exceedance`, the probability of a result above this.
         """
-        return combinations.linear_combinations(self._solution, weights, exp, above, draws, seed)
+        found = finite(combinations.linear_combinations(self._solution, weights, exp, above, draws, seed), "Sums")
+        return remarked(found, "the ratios") if exp else found
+
+    def hazard_ratios(self) -> pd.DataFrame:
+        """exp(coefficient) of a survival model: odds ratios for `LogLogistic`, and time ratios for `LogNormal`."""
+        return remarked(finite(super().hazard_ratios(), "Ratios"), "the ratios")
+
+    def time_ratios(self) -> pd.DataFrame:
+        """The model as one of accelerated failure time: the factor by which each covariate stretches time."""
+        return remarked(finite(super().time_ratios(), "Time ratios"), "the time ratios")
 
     @computing()
     def variance_shares(
@@ -271,7 +298,8 @@ class Fit(SurvivalResults):
 
         With `groups`, all rows that share its values of those columns are left out with it.
         """
-        return cross_validation.loo(self._solution, groups, seed)
+        found = cross_validation.loo(self._solution, groups, seed)
+        return finite(found, "Leave-out scores", (self._solution.model.weights == 0)[:, None])
 
     @computing()
     def to_datatree(self, *, draws: int | None = None, seed: int | None = None, log_likelihood: bool = True) -> Any:

@@ -24,9 +24,10 @@ class CholmodSolver:
         values = dominant_values(size, rows, cols)[self.by_column]
         structure = values, rows[self.by_column].astype(np.int32), pointer(np.bincount(cols, minlength=size))
         self.template = sparse.csc_matrix(structure, shape=(size, size))
-        self.analysis = sksparse.analyse(self.template)
+        with sksparse.failures():
+            self.analysis = sksparse.analyse(self.template)
+            self.fill = self.analysis.factor(self.template).lower()
         self.rank = np.argsort(self.analysis.order)
-        self.fill = self.analysis.factor(self.template).lower()
         self.counts = np.diff(self.fill.indptr)
 
     @cached_property
@@ -39,18 +40,16 @@ class CholmodSolver:
         tree = self.tree
         moved = tree.rank[self.analysis.order]
         rows, cols = moved[self.fill.indices], np.repeat(moved, self.counts)
-        owner, widths = tree.owner[cols], np.diff(tree.bounds)
+        owner, widths = tree.owner[cols].astype(np.int64), np.diff(tree.bounds).astype(np.int64)
         heights = np.array([len(node.front) for node in tree.nodes])
-        keys = np.concatenate([s * self.size + node.front for s, node in enumerate(tree.nodes)])
+        keys = np.concatenate([s * self.size + node.front.astype(np.int64) for s, node in enumerate(tree.nodes)])
         within = keys.searchsorted(owner * self.size + rows) - pointer(heights)[owner]
         starts = pointer(heights * widths)
         return starts[owner] + within * widths[owner] + cols - tree.bounds[owner], starts
 
     def factor(self, values: Array) -> "CholmodFactor":
-        try:
+        with sksparse.failures():
             return CholmodFactor(self, self.analysis.factor(with_data(self.template, values.take(self.by_column))))
-        except self.analysis.failure as error:
-            raise np.linalg.LinAlgError(str(error)) from error
 
 
 class CholmodFactor:
@@ -70,7 +69,8 @@ class CholmodFactor:
     def inverse(self, plus: LowRank = None) -> Array:
         tree, (places, starts) = self.solver.tree, self.solver.panels
         panels = np.zeros(starts[-1])
-        panels[places] = self.numeric.lower().data
+        with sksparse.failures():
+            panels[places] = self.numeric.lower().data
         panels[places[self.solver.fill.indptr[:-1]]] = 1.0
         scale = self.scale[self.solver.rank[tree.order]][:, None]
         blocks = []

@@ -36,13 +36,13 @@ def row_pairs(left: Array, right: Array) -> tuple[Array, Array]:
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """The concatenation of range(start, start + length)."""
-    ends = np.cumsum(lengths)
+    ends = np.cumsum(lengths, dtype=np.int64)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - lengths), lengths)
 
 
 def pointer(counts: Array) -> Array:
     """The CSR index pointer of rows with these numbers of entries."""
-    total = np.concatenate([[0], np.cumsum(counts)])
+    total = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     return total.astype(np.int32 if total[-1] < 2**31 else np.int64)
 
 

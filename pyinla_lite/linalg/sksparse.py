@@ -1,7 +1,10 @@
 """The few calls that this package makes to scikit-sparse, whose 0.4 and 0.5 have different interfaces."""
 
 import os
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -9,6 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array
+
+_FILTERS = threading.Lock()
 
 
 def available() -> bool:
@@ -43,6 +48,31 @@ def _passes_self_test() -> bool:
     )
 
 
+@contextmanager
+def failures() -> Iterator[None]:
+    """CHOLMOD's exceptions as Python's own. Only a pivot that is not positive says anything about the matrix."""
+    from sksparse import cholmod
+
+    try:
+        yield
+    except cholmod.CholmodError as error:
+        kind = type(error).__name__
+        if kind == "CholmodOutOfMemoryError":
+            raise MemoryError("CHOLMOD could not allocate the Cholesky factor") from error
+        if kind in ("CholmodTooLargeError", "CholmodOverflowError"):
+            raise MemoryError("the Cholesky factor is too large for CHOLMOD's integers") from error
+        if kind == "CholmodNotPositiveDefiniteError":
+            raise np.linalg.LinAlgError(str(error)) from error
+        raise RuntimeError(f"CHOLMOD failed, which PYINLA_LITE_SOLVER=scipy would avoid: {error}") from error
+
+
+def _silence(caution: type[Warning]) -> None:
+    """For this module's calls only, and for good: threads cannot safely take turns at setting and restoring filters."""
+    if not any(action == "ignore" and kind is caution for action, _, kind, _, _ in warnings.filters[:1]):
+        with _FILTERS:
+            warnings.filterwarnings("ignore", category=caution, module=r"pyinla_lite\.linalg\.")
+
+
 def analyse(lower: Any) -> "Analysis":
     """The symbolic factorisation of a CSC matrix that holds a lower triangle."""
     from sksparse import cholmod
@@ -55,7 +85,7 @@ class Analysis:
 
     def __init__(self, cholmod: Any, lower: Any) -> None:
         self.symbolic = cholmod.CholeskyFactor(lower, lower=True, order="amd", supernodal_mode="simplicial")
-        self.failure, self.caution = cholmod.CholmodError, cholmod.CholmodWarning
+        self.caution = cholmod.CholmodWarning
         self.order: Array = self.symbolic.get_perm().astype(int)
 
     def factor(self, lower: Any) -> "Numeric":
@@ -72,12 +102,11 @@ class Numeric:
         self.uneven = factor.rcond < len(self.pivots) * np.finfo(float).eps
 
     def _solve(self, b: Array, system: str) -> Array:
-        b = np.require(b, requirements="W")
-        if not self.uneven:
-            return self.factor.solve(b, system)
-        # The warning compares the pivots, so it also comes of mere differences in scale, which do no harm.
-        with warnings.catch_warnings(action="ignore", category=self.caution):
-            return self.factor.solve(b, system)
+        if self.uneven:
+            # The warning compares the pivots, so it also comes of mere differences in scale, which do no harm.
+            _silence(self.caution)
+        with failures():
+            return self.factor.solve(np.require(b, requirements="W"), system)
 
     def solve(self, b: Array) -> Array:
         return self._solve(b, "A")
@@ -100,7 +129,6 @@ class _OlderAnalysis(Analysis):
 
     def __init__(self, cholmod: Any, lower: Any) -> None:
         self.symbolic = cholmod.analyze(lower, mode="simplicial", ordering_method="amd")
-        self.failure = cholmod.CholmodError
         self.order = self.symbolic.P().astype(int)
 
     def factor(self, lower: Any) -> Numeric:
@@ -112,7 +140,8 @@ class _OlderNumeric(Numeric):
         self.factor, self.pivots = factor, factor.D()
 
     def _solve(self, b: Array, system: str) -> Array:
-        return getattr(self.factor, f"solve_{system}")(b)
+        with failures():
+            return getattr(self.factor, f"solve_{system}")(b)
 
     def lower(self) -> Any:
         return self.factor.LD()

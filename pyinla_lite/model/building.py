@@ -12,9 +12,12 @@ from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model.assembly import assemble
 from pyinla_lite.model.coefficients import check_fixed_prior, coefficient_prior, informative
 from pyinla_lite.model.covariates import build_covariates, expression_values
+from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Context, Term
 from pyinla_lite.model.families.base import Predictor
 from pyinla_lite.model.formula import ParsedFormula, parse
+from pyinla_lite.model.identification.constraints import identified
+from pyinla_lite.model.identification.origins import far_origins
 from pyinla_lite.model.model import LinearPredictor, Model, with_someone_at_risk
 from pyinla_lite.model.slips import check_effect_names, check_noise, check_offsets, check_response
 from pyinla_lite.model.specification import DEFAULTS, Specification
@@ -25,11 +28,16 @@ Reader = Callable[[str, pd.Index], ParsedFormula]
 
 
 def build_model(
-    specification: Specification, data: Any, find_graph: Callable[[str], Graph] | None = None, read: Reader = parse
+    specification: Specification,
+    data: Any,
+    find_graph: Callable[[str], Graph] | None = None,
+    read: Reader = parse,
+    *,
+    centring: bool = False,
 ) -> Model:
     """`find_graph` supplies the graph of an area column that the specification lacks; the model keeps those used.
 
-    Every formula passes through `read` before any of it is evaluated.
+    Every formula passes through `read` before any of it is evaluated. `centring` is for the methods without priors.
     """
     data = _own_table(data)
     if specification.defaults not in DEFAULTS:
@@ -59,7 +67,8 @@ def build_model(
         check_effect_names(formula, {"family", *([response.baseline.name] if response.baseline and k == 0 else [])})
     table = with_someone_at_risk(data, response.exposure)
     prefixes = [p.name and f"{p.name}." for p in response.predictors]
-    terms = _bind_effects(formulas, response.predictors, Context(table, graph, specification.defaults))
+    context = Context(table, graph, specification.defaults, centring=centring and not is_first_edition())
+    terms = _bind_effects(formulas, response.predictors, context)
     check_noise(terms[0], response, observed)
     fixed = [build_covariates(formula, table) for formula in formulas]
     check_offsets(main, fixed[0][2][observed], response)
@@ -80,7 +89,19 @@ def build_model(
             "The intercept carries the level of this family's baseline: remove `0 +` or `- 1` from the formula."
         )
     parts = assemble(response, predictors, weights)
-    return Model(replace(specification, graphs=graphs), data, str(y.name), response, weights, tuple(predictors), parts)
+    if not is_first_edition():
+        stated = [
+            own.prior.precision.diagonal()
+            * kind.unit**2
+            * (np.isin(own.names, list(given)) | (context.defaults != "weak"))
+            for own, kind in zip(predictors, response.predictors, strict=True)
+        ]
+        parts = tuple(
+            identified(part, np.concatenate([stated[k] for k in part.predictors]), data.index) for part in parts
+        )
+    origins = far_origins(formulas, predictors, replace(context, centring=centring), weights > 0)
+    specification = replace(specification, graphs=graphs)
+    return Model(specification, data, str(y.name), response, weights, tuple(predictors), parts, origins)
 
 
 def _own_table(data: Any) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The rules by which a formula and a table are read. A saved fit is built again under those that it was fitted by.
 
 1. Arithmetic in the columns' own types, no offset after a minus sign, and codes such as 201912 as plain numbers.
+   No constraint on terms that share a direction, and no centring of correlated slopes.
 2. Today's.
 """
 

@@ -31,6 +31,19 @@ class LinearPredictor:
 
 
 @dataclass(frozen=True)
+class Constraint:
+    """What was imposed on an effect because other terms could undo some of its moves.
+
+    moves: columns on the latent field that change no row, though each term's share changes them by about one.
+    usual: whether it only makes copies for groups average zero around a main effect.
+    """
+
+    text: str
+    moves: Sparse
+    usual: bool
+
+
+@dataclass(frozen=True)
 class Part:
     """A factor of the posterior: the whole model, or one stage of a hurdle.
 
@@ -45,6 +58,7 @@ class Part:
     effects: dict[str, pd.Index]
     coefficients: pd.Series
     positions: Array | None
+    constraints: tuple[Constraint, ...] = ()
 
     def expand(self, values: Array) -> Array:
         """From the problem's rows, on the first axis, to the table's."""
@@ -53,7 +67,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Model:
-    """`weights` are those of the table's rows, zero where there is no response."""
+    """`weights` are those of the table's rows, zero where there is no response.
+
+    far_origins: the fault and the remedy for each slope that pivots far from the data.
+    """
 
     specification: Specification
     data: pd.DataFrame
@@ -62,6 +79,7 @@ class Model:
     weights: Array
     predictors: tuple[LinearPredictor, ...]
     parts: tuple[Part, ...]
+    far_origins: tuple[tuple[str, str], ...] = ()
 
     def locate(self, predictor: int) -> tuple[int, int]:
         """The part that holds a predictor, and its position there."""

@@ -12,9 +12,11 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.engine.estimation.eblup import zero_scales
 from pyinla_lite.engine.estimation.estimated import EstimatedPosterior, normal
-from pyinla_lite.engine.estimation.maximum import Maximum
+from pyinla_lite.engine.estimation.maximum import Maximum, extremes
 from pyinla_lite.engine.marginals import Marginals
 from pyinla_lite.engine.sandwich import model_based
+from pyinla_lite.model.model import with_someone_at_risk
+from pyinla_lite.posterior.estimable import check_estimable
 from pyinla_lite.posterior.new_rows import first_predictor
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import COLUMNS, table
@@ -35,11 +37,21 @@ class Estimates(Solution):
         posterior = self.posteriors[self.model.locate(0)[0]]
         if not isinstance(posterior, EstimatedPosterior):
             return None
+        check_estimable(self.model, with_someone_at_risk(new, self.model.response.exposure))
         mean, variance = first_predictor(self.model, posterior, new)
         return lambda rows: normal(mean[rows], variance[rows])
 
     def hyper(self) -> pd.DataFrame:
-        rows = {name: row for pair in self.maxima for name, row in hyper_rows(*pair).items()}
+        rows: dict[str, Array] = {}
+        for j in self.order:
+            posterior = cast(EstimatedPosterior, model_based(self.posteriors[j]))
+            own = hyper_rows(posterior.problem.parameters, posterior.maximum)
+            if edge := [name for name, row in own.items() if np.isnan(row[1])]:
+                values = posterior.problem.parameters.values(extremes(posterior.system, posterior.maximum))
+                for name in edge:
+                    low, high = values[name].min(), values[name].max()
+                    own[name][[1, 2, 4]] = (high - low) / (2 * Z), low, high
+            rows |= own
         return table(np.reshape(list(rows.values()), (-1, len(COLUMNS))), pd.Index(list(rows), dtype=str))
 
     def criteria(self) -> pd.Series:

@@ -14,6 +14,7 @@ from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Extension
 from pyinla_lite.model.model import Model, with_someone_at_risk
 from pyinla_lite.posterior.alignment import aligned
+from pyinla_lite.posterior.estimable import check_estimable
 from pyinla_lite.posterior.solution import Solution
 
 # Beyond this, parts are drawn one after another: their working arrays together would set the peak of memory.
@@ -108,6 +109,7 @@ class JointDraws:
                 "New rows must be a pandas DataFrame with at least one row, and the fitted table's columns."
             )
         likelihood, table = self.model.response.replay(new), with_someone_at_risk(new, self.model.response.exposure)
+        check_estimable(self.model, table)
         pieces, offsets = [], []
         extras: dict[str, Array] = {}
         for index, predictor in enumerate(self.model.predictors):

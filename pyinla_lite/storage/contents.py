@@ -47,7 +47,8 @@ def contents_of(solution: Solution, summaries: dict[str, Any]) -> Contents:
     model, fingerprints = solution.model, []
     for part, posterior in zip(model.parts, solution.posteriors, strict=True):
         thetas, weights = posterior.thetas()
-        fingerprints.append(fingerprint(part, np.average(thetas, axis=1, weights=weights).astype(float)))
+        centre = np.average(thetas, axis=1, weights=weights) if len(thetas) else np.zeros(0)
+        fingerprints.append(fingerprint(part, centre.astype(float)))
     states = [state_of(posterior) for posterior in solution.posteriors]
     return Contents(model.specification, model.data, solution.method, solution.seed, states, fingerprints, summaries)
 
@@ -74,7 +75,8 @@ def rebuild(contents: Contents, trust: bool) -> Solution:
         with warnings.catch_warnings(), reading_by(contents.edition):
             # They were given when the model was fitted.
             warnings.simplefilter("ignore")
-            model = build_model(contents.specification, contents.data, read=parse if trust else screened_parse)
+            read, centring = parse if trust else screened_parse, contents.method in ("reml", "ml")
+            model = build_model(contents.specification, contents.data, read=read, centring=centring)
         pairs = zip(contents.fingerprints, model.parts, strict=True)
         if not (changed := [name for stored, part in pairs for name in differences(stored, part)]):
             return solution_from(model, contents.states, contents.method, contents.seed)

@@ -48,3 +48,53 @@ def test_an_unusable_cholmod_gives_way_to_scipy(fault, monkeypatch):
     solver = Cholesky(len(GRID), ROWS, COLS)
     assert not sksparse.available() and solver.name != "cholmod"
     assert solver.factor(GRID[ROWS, COLS]).log_det == pytest.approx(np.linalg.slogdet(GRID)[1])
+
+
+@pytest.mark.parametrize("step", ["analyse", "factor", "solve"])
+@pytest.mark.parametrize(
+    ("name", "kind", "said"),
+    [
+        ("CholmodOutOfMemoryError", MemoryError, "could not allocate"),
+        ("CholmodTooLargeError", MemoryError, "too large"),
+        ("CholmodOverflowError", MemoryError, "too large"),
+        ("CholmodNotPositiveDefiniteError", np.linalg.LinAlgError, "why"),
+    ],
+)
+def test_only_a_bad_pivot_is_blamed_on_the_matrix(step, name, kind, said, monkeypatch):
+    cholmod = pytest.importorskip("sksparse.cholmod")
+
+    class Failing:
+        def __getattr__(self, attribute):
+            raise type(name, (cholmod.CholmodError,), {})("why")
+
+    solver = CholmodSolver(len(GRID), ROWS, COLS)
+    factor = solver.factor(GRID[ROWS, COLS])
+    solver.analysis.symbolic = factor.numeric.factor = Failing()
+    monkeypatch.setattr(sksparse, "analyse", lambda lower: Failing().analyse)
+    calls = {
+        "analyse": lambda: CholmodSolver(len(GRID), ROWS, COLS),
+        "factor": lambda: solver.factor(GRID[ROWS, COLS]),
+        "solve": lambda: factor.solve(np.ones(len(GRID))),
+    }
+    with pytest.raises(kind, match=said):
+        calls[step]()
+
+
+def test_the_warning_about_scales_is_silenced_for_our_own_calls_only():
+    class CautionWarning(Warning):
+        pass
+
+    with warnings.catch_warnings(action="error"):
+        sksparse._silence(CautionWarning)
+        warnings.warn_explicit("nearly singular", CautionWarning, "sksparse.py", 1, sksparse.__name__)
+        with pytest.raises(CautionWarning):
+            warnings.warn("nearly singular", CautionWarning, stacklevel=1)
+
+
+def test_a_large_factor_is_indexed_rightly_where_integers_have_32_bits():
+    pytest.importorskip("sksparse.cholmod")
+    solver = CholmodSolver(len(GRID), ROWS, COLS)
+    # Only the product of a supernode's number and the size is needed, so a large size stands for a large field.
+    solver.tree.owner, solver.size = solver.tree.owner.astype(np.int32), 2**30
+    assert len(solver.tree.nodes) > 2
+    np.testing.assert_allclose(solver.factor(GRID[ROWS, COLS]).inverse(), np.linalg.inv(GRID)[ROWS, COLS])

@@ -16,8 +16,11 @@ from pyinla_lite.errors import FitError
 NUDGE = 1e-3
 # Along a hyperparameter with less curvature than this, look a stride away for a plateau.
 WEAK, STRIDE = 0.2, 3.0
+# A change in the log likelihood that is too small to pursue.
+LEVEL = 1e-3
 # Half the 95% point of chi-squared with one degree of freedom.
 FALL = 1.920729
+FARTHEST = 24
 
 Surface = Callable[[Array], Height | None]
 
@@ -45,9 +48,9 @@ class Maximum:
     settled: bool
 
 
-def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None) -> Maximum:
-    """`system` must have flat priors on the coefficients and on theta."""
-    origin, starts, reasons = system.problem.parameters.start, [system.problem.start], []
+def _surface(system: System, reml: bool, tick: Callable[[], None], reasons: list[str]) -> Surface:
+    """The likelihood, each time started from the last. Where it fails it gives None, and adds to `reasons`."""
+    origin, starts = system.problem.parameters.start, [system.problem.start]
 
     def surface(theta: Array) -> Height | None:
         tick()
@@ -61,6 +64,13 @@ def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None
             return height
         return None
 
+    return surface
+
+
+def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None) -> Maximum:
+    """`system` must have flat priors on the coefficients and on theta."""
+    reasons: list[str] = []
+    origin, surface = system.problem.parameters.start, _surface(system, reml, tick, reasons)
     top = next(filter(None, (surface(origin + shift) for shift in (0, -1, 1, -3))), None)
     if top is None:
         raise FitError(
@@ -110,17 +120,30 @@ def _ascend(surface: Surface, top: Height) -> tuple[Height, Array]:
     for _ in range(10 + len(held)):
         free = np.flatnonzero(~held)
         top = start = _climb(surface, top, free)
-        for j in free[_curvature(surface, top, free)[0].diagonal() < WEAK]:
+        bends = _curvature(surface, top, free)[0].diagonal()
+        for j, bend in zip(free[bends < WEAK], bends[bends < WEAK], strict=True):
             sides = [surface(top.theta + sign * steps[j]) for sign in (-1, 1)]
             best = max(filter(None, sides), key=lambda side: side.log_density, default=top)
             gain = best.log_density - top.log_density
-            if gain > -1e-7:
-                # The slope steepens on the way off a plateau, and dies away on the way on to one.
-                held[j] = gain < 1e-3 and abs(best.gradient[j]) <= abs(top.gradient[j]) + 1e-7
+            # The slope steepens on the way off a plateau, and dies away on the way on to one.
+            held[j] = -1e-7 < gain < LEVEL and abs(best.gradient[j]) <= abs(top.gradient[j]) + 1e-7
+            level = -LEVEL < gain <= -1e-7 or any(_has_arrived(top, side, j) for side in sides)
+            if not held[j] and bend < 10 * LEVEL and level:
+                held[j] = True
+            elif gain > -1e-7:
                 top = best
         if top is start:
             break
     return top, held
+
+
+def _has_arrived(top: Height, behind: Height | None, j: int) -> bool:
+    """Whether the slope has died away already. Further on, a walk's huge precision leaves only rounding errors."""
+    if behind is None or not 10 * abs(top.gradient[j]) < min(LEVEL, abs(behind.gradient[j])):
+        return False
+    # On the way to a plateau the height gained is about half the slope, which rounding errors would not imitate.
+    rise, slope = top.log_density - behind.log_density, behind.gradient[j] * np.sign(top.theta[j] - behind.theta[j])
+    return bool(0 < slope / 4 < rise < STRIDE * slope)
 
 
 def _curvature(surface: Surface, top: Height, free: Array) -> tuple[Array, Array]:
@@ -133,17 +156,31 @@ def _curvature(surface: Surface, top: Height, free: Array) -> tuple[Array, Array
     return (hessian + hessian.T) / 2, slopes
 
 
+def extremes(system: System, maximum: Maximum) -> Array:
+    """Thetas, one to a column, as far from the estimate along each held hyperparameter as the data allow."""
+    surface = _surface(system, maximum.restricted, lambda: None, [])
+    found, steps = [maximum.theta], np.eye(len(maximum.theta))[maximum.held]
+    if (top := surface(maximum.theta)) is not None:
+        found += [maximum.theta + step * _reach(surface, top, step)[0] for step in (*steps, *-steps)]
+    return np.column_stack(found)
+
+
 def _limit(surface: Surface, top: Height, j: int) -> float:
-    """How far a held hyperparameter can rise, with the others fixed, before the data object."""
-    step = np.eye(len(top.theta))[j]
+    """How far a held hyperparameter can rise, with the others fixed, before the data object; NaN if they never do."""
+    distance, bounded = _reach(surface, top, np.eye(len(top.theta))[j])
+    return float(top.theta[j] + distance) if bounded else np.nan
+
+
+def _reach(surface: Surface, top: Height, step: Array) -> tuple[float, bool]:
+    """How many steps stay within the likelihood-ratio bound, and whether it is the data that end them."""
 
     def inside(distance: float) -> bool:
         height = surface(top.theta + distance * step)
         return height is not None and height.log_density > top.log_density - FALL
 
-    low = next((far - 2.0 for far in range(2, 26, 2) if not inside(far)), np.nan)
-    if np.isnan(low) or surface(top.theta + (low + 2) * step) is None:
-        return np.nan
+    low = next((far - 2.0 for far in range(2, FARTHEST + 2, 2) if not inside(far)), FARTHEST)
+    if low == FARTHEST or surface(top.theta + (low + 2) * step) is None:
+        return low, False
     for width in 0.5 ** np.arange(10):
         low += width * inside(low + width)
-    return float(top.theta[j] + low)
+    return low, True

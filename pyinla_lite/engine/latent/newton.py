@@ -59,7 +59,7 @@ def safe_factor(system: System, precision: Precision, curvature: Array) -> tuple
     try:
         return system.factor(precision, system.assemble(curvature)), curvature
     except np.linalg.LinAlgError as error:
-        raise DivergenceError("the posterior precision is singular, so the data do not identify the model") from error
+        raise DivergenceError("the posterior precision is singular to within rounding") from error
 
 
 def find_mode(system: System, precision: Precision, x: Array, variance: Array | None, tolerance: float = 1.0) -> Mode:

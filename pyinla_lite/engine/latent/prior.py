@@ -56,7 +56,7 @@ class LatentPrior:
         # The corner is stored whole; the rest by its lower triangle.
         corner = rows >= layout.inner
         self.stored = np.flatnonzero(corner | (rows >= cols))
-        in_corner = layout.entries + rows * layout.border + cols - layout.inner
+        in_corner = layout.entries + rows.astype(np.int64) * layout.border + cols - layout.inner
         self.stored_places = np.where(corner, in_corner, self.places[self.order])[self.stored]
         improper = layout.size - constraints - sum(field.rank for field in problem.fields)
         self.constant = 0.5 * improper * math.log(2 * math.pi)

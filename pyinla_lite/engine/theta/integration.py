@@ -63,8 +63,8 @@ def first_point(evaluator: Evaluator) -> Point:
         if point is not None:
             return point
     raise FitError(
-        f"The fit could not start: {evaluator.failures[0][1]}. Look for a coefficient with a flat prior that the data "
-        "do not pin down, an effect that repeats a covariate, or extreme values in the table."
+        f"The fit could not start: {evaluator.failures[0][1]}. Look for extreme values in the response, covariates, "
+        "offsets or weights, and rescale them; or for a coefficient with a flat prior that the data do not pin down."
     )
 
 

@@ -88,7 +88,11 @@ def _update(hessian: Array, step: Array, fall: Array) -> Array:
     if bend < 0.2 * size:
         mix = 0.8 * size / (size - bend)
         fall = mix * fall + (1 - mix) * expected
-    return hessian - np.outer(expected, expected) / size + np.outer(fall, fall) / (step @ fall)
+    updated = hessian - np.outer(expected, expected) / size + np.outer(fall, fall) / (step @ fall)
+    # Gradients that differ by twenty orders of magnitude leave only rounding errors in the smaller curvatures.
+    scale = updated.diagonal() ** -0.5
+    usable = np.isfinite(updated).all() and np.isfinite(scale).all()
+    return updated if usable and np.linalg.eigvalsh(updated * scale * scale[:, None])[0] > 1e-14 else hessian
 
 
 def axes_of(hessian: Array) -> Array:

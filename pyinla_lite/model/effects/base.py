@@ -19,12 +19,14 @@ class Context:
     graph: the graph that belongs to an area column; raises an InputError where the user gave none.
     defaults: "weak" or "r-inla".
     unit: a large change in the linear predictor: 1 under a log or logit link, the response's sd under the identity.
+    centring: whether an effect may move a column's origin, as it may where no priors are used.
     """
 
     data: pd.DataFrame
     graph: Callable[[str], Graph]
     defaults: str = "weak"
     unit: float = 1.0
+    centring: bool = False
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,14 @@ from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled, Structured, part, root_mean_square
 from pyinla_lite.model.effects.covariance import covariance
-from pyinla_lite.model.effects.groups import read_groups
+from pyinla_lite.model.effects.groups import pair_names, read_groups
+from pyinla_lite.model.effects.origin import far_centre, recentred
 from pyinla_lite.model.effects.product import product
 from pyinla_lite.model.effects.structure import Growth, Levels, Rows, Structure
 from pyinla_lite.model.hyper import Scale
+
+# At this theta a hyperparameter is at the end of its range.
+FAR_OUT = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +60,30 @@ class Slopes(Correlated):
         if not all(sizes):
             raise InputError(f"Column {labels[sizes.index(0)]!r} (slopes=) is zero in every row. Leave it out.")
         groups = Levels(labels, rows, lambda new: (rows_of(new), Growth()))
-        return self.across(context, groups, [replace(context, unit=context.unit / size) for size in sizes])
+        centres = np.array([far_centre(values) for values in np.transpose(rows.factors)])
+        if not (centres.any() and self.ignores_origin(context)):
+            return self.across(context, groups, [replace(context, unit=context.unit / size) for size in sizes])
+        # Around a far origin the maximum lies on a ridge with a correlation of -0.99999, which no search follows.
+        sizes = [root_mean_square(values) for values in np.transpose(rows.factors - centres)]
+        # Without priors only the range of the covariance matters, and the default's is unrestricted too.
+        plain = replace(self, sd=None, variance=None, precision=None)
+        between = covariance(plain, None, [replace(context, unit=context.unit / size) for size in sizes], list(labels))
+        return product(self.effect.structure(context), recentred(between, groups, centres, self.slopes.index(1)))
+
+    def ignores_origin(self, context: Context) -> bool:
+        """Whether the fit is the same around any origin: it has an intercept, no priors and nothing fixed."""
+        if not context.centring or 1 not in self.slopes:
+            return False
+        count = len(self.slopes)
+        labels = [source if isinstance(source, str) else "Intercept" for source in self.slopes]
+        between = covariance(self, self.correlation, [context] * count, labels)
+        if between.parameters.size < count * (count + 1) // 2:
+            return False
+        ends = between.parameters.values(np.tile([-FAR_OUT, FAR_OUT], (between.parameters.size, 1)))
+        sds = np.sort([ends[f"sd[{label}]"] for label in labels])
+        # Only the prior of a single correlation can have a narrower range.
+        whole = count > 2 or np.ptp(ends[pair_names(labels)[0]]) > 2 - 1e-6
+        return bool(whole and sds[:, 0].max() < 1e-6 and sds[:, 1].min() > 1e6)
 
 
 def multivariate(

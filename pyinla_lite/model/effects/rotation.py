@@ -64,7 +64,7 @@ def _basis(vectors: Sparse) -> tuple[Sparse, Array]:
 def _turn(field: Field, basis: Sparse) -> Field:
     """The field with each term M replaced by B'MB."""
     lengths, size = np.diff(basis.indptr), basis.shape[1]
-    counts = lengths[field.rows] * lengths[field.cols]
+    counts = lengths[field.rows].astype(np.int64) * lengths[field.cols]
     old = np.repeat(np.arange(len(counts)), counts)
     left, right = np.divmod(np.arange(len(old)) - (np.cumsum(counts) - counts)[old], lengths[field.cols][old])
     left, right = left + basis.indptr[field.rows][old], right + basis.indptr[field.cols][old]

@@ -1,7 +1,7 @@
 """What all effects are made of: a Gaussian over labelled levels, and the way from a table's rows to those levels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -84,6 +84,10 @@ class Structure:
     vague: Array | None = None
     chain: bool = False
     spread: float = 1.0
+
+    def __post_init__(self) -> None:
+        # The field takes these into the model, where other terms may turn out to share them.
+        object.__setattr__(self, "field", replace(self.field, free=self.free, vague=self.vague))
 
     def reading(self) -> Sparse:
         return identity(self.field.size) if self.readout is None else self.readout
