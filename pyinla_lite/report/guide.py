@@ -42,8 +42,8 @@ def introduction(data: Packed) -> list[str]:
     if data["suppress"]:
         lines.append(f"To protect privacy, {_withheld(data)} are not shown.")
     if any(data["provisional"]):
-        marked = [time for time, own in zip(data["plainTimes"], data["provisional"], strict=True) if own]
-        lines.append(f"The figures for {', '.join(marked)} may still change, and are marked as provisional.")
+        marked = [time for time, own in zip(data["times"], data["provisional"], strict=True) if own]
+        lines.append(f"The figures for {', '.join(marked)} may still change.")
     return lines
 
 
@@ -62,6 +62,9 @@ def terms(atlas: Atlas, data: Packed) -> dict[str, str]:
         ". Older and younger areas can then be compared. Compare it only with rates for the same ages and standard.",
         "Unsmoothed": "crude" in values
         and f"The {adjusted}rate from the area's own cases alone. In small areas it varies widely by chance.",
+        "Population": data["rates"]
+        and "population" in values
+        and "The people at risk. For a period of several years, it may be their sum over those years (person-years).",
         "Ratio to all areas": "ratio" in values
         and "The area's rate over that of all areas together at the same time: 1.20 is 20% higher. An area is "
         "clearly higher or lower if the ratio's whole interval lies above or below 1.",
