@@ -32,13 +32,17 @@ class SurvivalResults:
         *,
         times: Any = None,
         by: Any = None,
+        after: float | None = None,
         draws: int = 1000,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """The survival curve: averaged over the subjects, or for each row of `new`; `by` averages either in groups."""
+        """The survival curve: averaged over the subjects, or for each row of `new`; `by` averages either in groups.
+
+        `after` is a time that all are taken to have survived to, such as an age at entry.
+        """
         from pyinla_lite.outputs.survival import curves
 
-        return curves.survival(self._solution, new, times, by, draws, seed)
+        return curves.survival(self._solution, new, times, by, after, draws, seed)
 
     @computing()
     def hazard(
@@ -47,13 +51,14 @@ class SurvivalResults:
         *,
         times: Any = None,
         by: Any = None,
+        after: float | None = None,
         draws: int = 1000,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """The hazard of each curve that `survival` gives."""
         from pyinla_lite.outputs.survival import curves
 
-        return curves.hazard(self._solution, new, times, by, draws, seed)
+        return curves.hazard(self._solution, new, times, by, after, draws, seed)
 
     @computing()
     def kaplan_meier(

@@ -144,7 +144,11 @@ def test_starting_values_fit_in_any_unit_of_time(kind, shape):
 def test_a_cox_model_with_a_straight_baseline_is_a_weibull():
     rng = np.random.default_rng(7)
     y = rng.weibull(1.5, 60) * (rng.random(60) > 0.1)
-    columns = {"y": y, "u": np.where(y > 1.2, NAN, y + 0.5 * (y < 0.6)), "a": y * rng.choice([0, 0.5], 60)}
+    columns = {
+        "y": y,
+        "u": np.where(y > 1.2, NAN, y + 0.5 * (y < 0.6)),
+        "a": y * rng.choice([0, 0.5], 60, p=[0.8, 0.2]),
+    }
     cox = bind(il.Cox(upper="u", entry="a"), **columns)
     baseline, level = cox.baseline, rng.normal(size=60)
     line = np.log(baseline.labels.to_numpy())

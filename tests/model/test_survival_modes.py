@@ -17,14 +17,14 @@ FITTERS = {
 }
 
 
-def maximum(likelihood, designs, start, penalty=0.0):
+def maximum(likelihood, designs, start, penalty=0.0, offsets=0.0):
     """The coefficients that maximise the log-likelihood less a quadratic penalty, and that maximum."""
     stacked = np.array(designs)
     penalty = penalty * np.ones((len(start),) * 2)
 
     def parts(x, order):
         with np.errstate(all="ignore"):
-            return likelihood.derivatives(stacked @ x, np.zeros(0), order)
+            return likelihood.derivatives(stacked @ x + offsets, np.zeros(0), order)
 
     result = optimize.minimize(
         lambda x: x @ penalty @ x / 2 - parts(x, 0)[0].sum(),
@@ -95,7 +95,8 @@ def test_cox_matches_the_partial_likelihood_under_a_bathtub_hazard(late):
         designs = [np.pad(np.c_[np.ones(len(data)), data["x"]], ((0, 0), (0, free.shape[1])))]
         designs += [np.pad(design @ free, ((0, 0), (2, 0))) for design in baseline.designs.values()]
         penalty = np.pad(free.T @ baseline.field.precision(np.log([3.0])) @ free, (2, 0))
-        start = np.r_[response.likelihood.start()[0], 0, baseline.mean @ free]
-        estimates.append(maximum(response.likelihood, designs, start, penalty)[0])
+        start = np.r_[response.likelihood.start()[0], 0, np.zeros(free.shape[1])]
+        offsets = np.array([np.zeros(len(data)), *(design @ baseline.mean for design in baseline.designs.values())])
+        estimates.append(maximum(response.likelihood, designs, start, penalty, offsets)[0])
     assert abs(estimates[0][1] - theirs.params_["x"]) < 0.25 * theirs.standard_errors_["x"]
     np.testing.assert_allclose(*estimates, atol=1e-4)

@@ -81,10 +81,14 @@ def test_an_average_is_that_of_its_subjects(fit, data):
 )
 def test_the_average_hazard_is_the_slope_of_the_average_curve(data, family):
     drawn = Subjects.of(il.fit("t ~ x", data, family)._solution, 20, np.random.default_rng(0))
-    groups = drawn.predictors.eta(slice(None)), 1 + data["x"].to_numpy() ** 2, np.array([0, 100])
+    eta, groups = drawn.predictors.eta(slice(None)), (1 + data["x"].to_numpy() ** 2, np.array([0, 100]))
+
+    def mean(average, time):
+        return average(drawn, time, eta, drawn.log_survival(time, eta), *groups)
+
     for time in TIMES[:, None]:
-        before, after = (curves._mean_survival(drawn, time + step, *groups) for step in (-1e-6, 1e-6))
-        np.testing.assert_allclose(curves._mean_hazard(drawn, time, *groups), np.log(before / after) / 2e-6, rtol=1e-3)
+        before, after = (mean(curves._mean_survival, time + step) for step in (-1e-6, 1e-6))
+        np.testing.assert_allclose(mean(curves._mean_hazard, time), np.log(before / after) / 2e-6, rtol=1e-3)
 
 
 def test_a_large_table_is_averaged_through_stand_ins(monkeypatch):

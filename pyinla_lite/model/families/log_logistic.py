@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model import priors
 from pyinla_lite.model.families.base import Response
+from pyinla_lite.model.families.far_entry import LogisticShape, Window
 from pyinla_lite.model.families.lifetimes import Lifetime
 from pyinla_lite.model.families.logarithms import log_cloglog, softplus
 from pyinla_lite.model.families.parametric import Parametric, ParametricFamily
+from pyinla_lite.model.families.survival import Predictors
 from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
+
+# Log odds of an event before entry. Beyond these the hazard is within 2% of its limit, shape / t.
+_DEEP = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +34,11 @@ class LogLogistic(ParametricFamily):
         default = priors.Gamma(25, 25) if defaults == "r-inla" else priors.LogNormal(0, 1)
         shape = default if self.shape is None else self.shape
         spread = shape if isinstance(shape, str) else scalar("shape", shape, POSITIVE, 1)
-        return self._bind(y, data, LogLogisticTimes, spread)
+        return self._bind(y, data, defaults, LogLogisticTimes, spread)
+
+    def _far_spread(self, window: Window, count: int) -> Parameters:
+        prior = LogisticShape(window.width, window.rate, count)
+        return scalar("shape", prior, POSITIVE, prior.typical)
 
 
 class Logistic(Lifetime):
@@ -57,3 +67,11 @@ class Logistic(Lifetime):
 class LogLogisticTimes(Parametric):
     law: ClassVar[Lifetime] = Logistic()
     ratio: ClassVar[str] = "odds"
+
+    def _log_density_at(self, z: Any, log_slope: Any, eta: Predictors, theta: Array) -> Any:
+        value = super()._log_density_at(z, log_slope, eta, theta)
+        if self.window is None or self.columns["lag"][0] < 0:
+            return value
+        # Where hardly anyone survives to entry the density is flat, and neither the mode nor the mean can be found.
+        beyond = softplus(z - np.exp(log_slope) * self.columns["lag"] - _DEEP)
+        return value - beyond * beyond / self.window.rows

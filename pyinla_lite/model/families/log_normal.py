@@ -9,14 +9,16 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import value_of
+from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model import priors
 from pyinla_lite.model.families.base import Response
+from pyinla_lite.model.families.far_entry import NormalSd, Window
 from pyinla_lite.model.families.gaussian import LOG_ROOT_2PI
 from pyinla_lite.model.families.lifetimes import Lifetime
 from pyinla_lite.model.families.logarithms import log_complement
 from pyinla_lite.model.families.parametric import Parametric, ParametricFamily
 from pyinla_lite.model.families.survival import Predictors
-from pyinla_lite.model.hyper import Scale, Setting
+from pyinla_lite.model.hyper import POSITIVE, Scale, Setting, scalar
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +33,11 @@ class LogNormal(ParametricFamily):
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         default = Scale(precision=priors.Gamma(1, 5e-5)) if defaults == "r-inla" else Scale(sd=priors.LogNormal(0, 1))
         spread = self.sd if isinstance(self.sd, str) else Scale(sd=self.sd).parameters(default, 1.0)
-        return self._bind(y, data, LogNormalTimes, spread)
+        return self._bind(y, data, defaults, LogNormalTimes, spread)
+
+    def _far_spread(self, window: Window, count: int) -> Parameters:
+        prior = NormalSd(window.width, window.rate, count)
+        return scalar("sd", prior, POSITIVE, prior.typical)
 
 
 class Normal(Lifetime):

@@ -1,6 +1,8 @@
 """Survival models in which z is a straight line in log time."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,18 +15,27 @@ from pyinla_lite.errors import InputError, warn
 from pyinla_lite.keywords import one_of
 from pyinla_lite.model.families.arguments import right_hand_side
 from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
+from pyinla_lite.model.families.far_entry import Window
 from pyinla_lite.model.families.lifetimes import CURES, Cure
 from pyinla_lite.model.families.survival import Predictors, Survival
+from pyinla_lite.model.families.ties import warn_if_coarse
 from pyinla_lite.model.families.time_columns import RIGHT, read_times, unknown_times
 from pyinla_lite.model.hyper import Setting, scalar
 
 # Rows of each kind of censoring that the starting values are fitted to.
 _PILOT_ROWS = 500
+# A family does not see the formula.
+_USUAL_COEFFICIENTS = 3
 
 
 @dataclass(frozen=True)
 class Parametric(Survival):
-    """z = eta + shape * log t. The shape is a hyperparameter, or a predictor holds its logarithm."""
+    """z = eta + shape * log t. The shape is a hyperparameter, or a predictor holds its logarithm.
+
+    window: where subjects are seen, if that is far from time zero.
+    """
+
+    window: Window | None = None
 
     spread: ClassVar[str] = "shape"
 
@@ -128,16 +139,38 @@ class ParametricFamily(Family):
         if one_of(CURES, self.cure_model, "cure_model") != CURES["mixture"] and self.cure is None:
             raise InputError(f'cure_model={self.cure_model!r} needs cure=, for example cure="~ 1".')
 
-    def _bind(self, y: pd.Series, data: pd.DataFrame, kind: type[Parametric], spread: str | Parameters) -> Response:
+    @cached_property
+    def _revision(self) -> int:
+        """Since the second, entry far from time zero gets default priors of its own."""
+        return 1 if self.entry is None else 2
+
+    @abstractmethod
+    def _far_spread(self, window: Window, count: int) -> Parameters:
+        """The shape under its default prior for far entry, where the first predictor has `count` coefficients."""
+
+    def _bind(
+        self, y: pd.Series, data: pd.DataFrame, defaults: str, kind: type[Parametric], spread: str | Parameters
+    ) -> Response:
         """`spread` is the formula or the hyperparameter of the shape."""
+        columns, weights = read_times(y, data, self.event, self.upper, self.entry), y.notna().to_numpy(float)
+        warn_if_coarse(columns, weights, y.name, self.event, self.entry)
+        window = Window.of(columns, weights) if self._revision > 1 else None
+        if window is not None and getattr(self, kind.spread) is None:
+            if kind.ratio == "hazard":
+                window.warn_if_falling()
+            elif self.cure is None:
+                window.warn_unless_rising(kind.ratio)
+            if defaults == "weak":
+                spread = self._far_spread(window, _USUAL_COEFFICIENTS)
         cure = self.cure if isinstance(self.cure, str | None) else scalar("cure", self.cure, (0.0, 1.0), 0.5)
         settings = {kind.spread: spread, "cure": cure}
         formulas = {name: right_hand_side(text, name) for name, text in settings.items() if isinstance(text, str)}
         likelihood = kind(
-            read_times(y, data, self.event, self.upper, self.entry),
+            columns,
             join(*(block for block in settings.values() if isinstance(block, Parameters))),
             Cure() if cure is None else CURES[self.cure_model],
             tuple(formulas),
+            window=window,
         )
         typical = typical_log_time(likelihood)
         if kind.direction > 0 and formulas.get(kind.spread, "~ 1") != "~ 1" and abs(typical) > 3:

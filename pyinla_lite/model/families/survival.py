@@ -38,6 +38,11 @@ class Survival(Blocked):
     def predictors(self) -> int:
         return 1 + len(self.extra)
 
+    @property
+    def first_time(self) -> float:
+        """The time from which survival is reckoned: the model says nothing of what comes before."""
+        return 0.0
+
     @abstractmethod
     def position(self, eta: Predictors, theta: Array) -> tuple[Any, Any]:
         """z at "log_time", and the logarithm of its slope in log time there, or on average over an interval."""
@@ -79,8 +84,10 @@ class Survival(Blocked):
         return assemble(len(self.columns["y"]), pieces) if pieces else 0.0 * eta[0]
 
     def _log_density(self, eta: Predictors, theta: Array) -> Any:
-        law, kind = self.law, self.columns["kind"][0]
-        (z, log_slope), cure = self.position(eta, theta), self.cure_predictor(eta, theta)
+        return self._log_density_at(*self.position(eta, theta), eta, theta)
+
+    def _log_density_at(self, z: Any, log_slope: Any, eta: Predictors, theta: Array) -> Any:
+        law, kind, cure = self.law, self.columns["kind"][0], self.cure_predictor(eta, theta)
         if kind == LEFT:
             return self.cure.log_failure(law, z, cure)
         if kind == INTERVAL:

@@ -1,5 +1,6 @@
 """Survival times, their censoring and late entry, checked on the way in."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,11 @@ def unknown_times(size: int) -> dict[str, Array]:
     return time_columns(np.full(size, np.nan), np.full(size, np.inf), np.zeros(size))
 
 
+def middle_times(columns: Mapping[str, Array]) -> Array:
+    """Each row's time, or the middle of its interval."""
+    return np.where(columns["kind"] > EVENT, (columns["y"] + columns["upper"]) / 2, columns["y"])
+
+
 def read_times(y: pd.Series, data: pd.DataFrame, event: Any, upper: Any, entry: Any) -> dict[str, Array]:
     """The columns, from the user's arguments."""
     time = f"The time {y.name!r}"
@@ -50,7 +56,11 @@ def read_times(y: pd.Series, data: pd.DataFrame, event: Any, upper: Any, entry: 
     if event is not None and upper is not None:
         raise InputError("event= and upper= both say how times are censored: keep one. Equal ends mark an exact time.")
     end = _event_ends(data, lower, event) if upper is None else _upper_ends(data, lower, upper, time)
-    remedy = "Use a small positive time, such as half a unit; or, with upper=, an interval from 0 to the first unit."
+    remedy = (
+        "If times were rounded down to whole units, give each event the interval from t to t + 1: add "
+        "data['upper'] = (t + 1).where(event == 1), and pass upper='upper' in place of event=. "
+        "If only a few are zero, a small positive time such as half a unit will do."
+    )
     refuse(data, end == 0, f"{time} is zero for an event", remedy)
     start = numbers(data, 0.0 if entry is None else entry, "entry", missing=True)
     label, seen = describe(entry, "entry"), ~np.isnan(lower)

@@ -9,9 +9,12 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample, summarise
 from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.errors import InputError
+from pyinla_lite.keywords import finite
 from pyinla_lite.model.families.parametric import typical_log_time
 from pyinla_lite.outputs.arguments import generator
 from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, grouped, time_grid
+from pyinla_lite.outputs.survival.unseen import warn_of_unseen_hazard, warn_of_unseen_time
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import table
 
@@ -20,26 +23,39 @@ SUBJECTS, SUBJECTS_IN_A_GROUP = 2_000, 200
 PILOT_DRAWS = 20
 NUMBERS_AT_ONCE = 100_000
 
-# From the predictors and weights of rows, and where each group of them starts, to (draws, groups) at one time.
-Average = Callable[[Subjects, Array, Array, Array, Array], Array]
+# From one time, the rows' predictors, log survival and weights, and where each group starts, to (draws, groups).
+Average = Callable[[Subjects, Array, Array, Array, Array, Array], Array]
 
 
-def survival(solution: Solution, new: Any, times: Any, by: Any, draws: int, seed: int | None) -> pd.DataFrame:
-    return _curves(solution, _mean_survival, new, time_grid(solution, times), by, draws, seed)
+def survival(solution: Solution, new: Any, times: Any, by: Any, after: Any, draws: int, seed: Any) -> pd.DataFrame:
+    start = _start(after)
+    times = time_grid(solution, times, after=start)
+    warn_of_unseen_time(solution, start, times.max())
+    return _curves(solution, _mean_survival, new, times, by, start, draws, seed)
 
 
-def hazard(solution: Solution, new: Any, times: Any, by: Any, draws: int, seed: int | None) -> pd.DataFrame:
-    return _curves(solution, _mean_hazard, new, time_grid(solution, times, positive=True), by, draws, seed)
+def hazard(solution: Solution, new: Any, times: Any, by: Any, after: Any, draws: int, seed: Any) -> pd.DataFrame:
+    start = _start(after)
+    times = time_grid(solution, times, positive=True, after=start)
+    warn_of_unseen_hazard(solution, times)
+    return _curves(solution, _mean_hazard, new, times, by, start, draws, seed)
 
 
-def _mean_survival(subjects: Subjects, time: Array, eta: Array, weights: Array, starts: Array) -> Array:
-    total = np.add.reduceat(np.exp(subjects.log_survival(time, eta)) * weights, starts, axis=1)
+def _start(after: Any) -> float:
+    if after is not None and finite(after, "after") < 0:
+        raise InputError(f"after= is a time that the subjects have survived to, so it cannot be negative; got {after}.")
+    return float(after or 0)
+
+
+def _mean_survival(_: Subjects, time: Array, eta: Array, log_survival: Array, weights: Array, starts: Array) -> Array:
+    total = np.add.reduceat(np.exp(log_survival) * weights, starts, axis=1)
     return np.minimum(total / np.add.reduceat(weights, starts), 1)
 
 
-def _mean_hazard(subjects: Subjects, time: Array, eta: Array, weights: Array, starts: Array) -> Array:
+def _mean_hazard(
+    subjects: Subjects, time: Array, eta: Array, log_survival: Array, weights: Array, starts: Array
+) -> Array:
     """sum(S h) / sum(S): the hazard of those still alive, which is that of the mean survival curve."""
-    log_survival = subjects.log_survival(time, eta)
     top = np.repeat(np.maximum.reduceat(log_survival, starts, axis=1), np.diff(starts, append=len(weights)), axis=1)
     alive = np.exp(log_survival - top) * weights
     events = alive * np.exp(subjects.log_hazard(time, eta))
@@ -47,7 +63,7 @@ def _mean_hazard(subjects: Subjects, time: Array, eta: Array, weights: Array, st
 
 
 def _curves(
-    solution: Solution, average: Average, new: Any, times: Array, by: Any, draws: int, seed: int | None
+    solution: Solution, average: Average, new: Any, times: Array, by: Any, after: float, draws: int, seed: int | None
 ) -> pd.DataFrame:
     subjects = Subjects.of(solution, draws, generator(solution, seed, "survival"), new)
     data, weights = (solution.model.data, solution.model.weights) if new is None else (new, np.ones(len(new)))
@@ -65,8 +81,10 @@ def _curves(
         for first in range(0, draws, step):
             some = subjects.some_draws(slice(first, first + step))
             eta = np.ascontiguousarray(some.predictors.eta(rows))
-            for j in range(len(times)):
-                values[first : first + step, :, j] = average(some, times[j : j + 1], eta, own, starts)
+            reached = some.log_survival(np.array([after]), eta) if after else 0.0
+            for j, time in enumerate(times[:, None]):
+                since = some.log_survival(time, eta) - reached
+                values[first : first + step, :, j] = average(some, time, eta, since, own, starts)
         return summarise(Sample(values.reshape(draws, -1)))
 
     size = max(min(SUBJECTS // max(len(rows) for rows, _ in chosen), 2_000_000 // (draws * len(times))), 1)

@@ -87,11 +87,14 @@ def grouped(data: pd.DataFrame, by: Any, rows: Array) -> tuple[pd.Index | None, 
     return sizes.index, np.split(rows[order], np.cumsum(sizes.to_numpy())[:-1])
 
 
-def time_grid(solution: Solution, times: Any, positive: bool = False) -> Array:
-    """The user's times, or even steps up to the last one observed."""
+def time_grid(solution: Solution, times: Any, positive: bool = False, after: float = 0.0) -> Array:
+    """The user's times, or even steps up to the last one observed, from `after` or from where the model starts."""
     if times is None:
-        ends = np.concatenate([survival_likelihood(solution).columns[name] for name in ("y", "upper")])
-        return np.linspace(0, ends[np.isfinite(ends)].max(), TIMES + 1)[int(positive) :]
+        likelihood = survival_likelihood(solution)
+        ends = np.concatenate([likelihood.columns[name] for name in ("y", "upper")])
+        if after >= (last := ends[np.isfinite(ends)].max()):
+            raise InputError(f"after={after:g} is not before the last time seen, {last:g}. Lower it, or give times=.")
+        return np.linspace(max(after, likelihood.first_time), last, TIMES + 1)[int(positive) :]
     given = np.atleast_1d(np.asarray(times))
     if given.ndim > 1 or not given.size or given.dtype.kind not in "iuf":
         raise InputError(f"times= takes a list of numbers, in the unit of {solution.model.response_name!r}.")
@@ -99,6 +102,8 @@ def time_grid(solution: Solution, times: Any, positive: bool = False) -> Array:
     if wrong.any():
         limit = "above zero, where a hazard is defined" if positive else "not negative"
         raise InputError(f"times= holds {given[wrong][0]:g}. Give times that are finite and {limit}.")
+    if (given < after).any():
+        raise InputError(f"times= holds {given.min():g}, before after={after:g}. Measure both from the same origin.")
     return given.astype(float)
 
 
