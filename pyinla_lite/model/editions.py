@@ -2,6 +2,7 @@
 
 1. Arithmetic in the columns' own types, no offset after a minus sign, and codes such as 201912 as plain numbers.
    No constraint on terms that share a direction, and no centring of correlated slopes.
+   One Cox baseline and one set of survival priors, however late the entry; some labelled matrices read by position.
 2. Today's.
 """
 

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -210,14 +209,10 @@ class Wishart:
     df: float
     scale: Any = 1.0
 
-    @cached_property
-    def _revision(self) -> int:
-        """Since the second, a labelled scale is matched to the groups by label."""
-        return 2 if isinstance(self.scale, pd.DataFrame) else 1
-
     def __post_init__(self) -> None:
         try:
-            own = square_by_label(self.scale, self.scale.index, "scale") if self._revision > 1 else self.scale
+            labelled = isinstance(self.scale, pd.DataFrame)
+            own = square_by_label(self.scale, self.scale.index, "scale") if labelled else self.scale
             matrix = np.atleast_2d(np.asarray(own, dtype=float))
             usable = self.df > 0 and np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0
         except (TypeError, ValueError):

@@ -55,26 +55,6 @@ def record(tag: str, cls: Any) -> Kind:
     return Kind(tag, exactly(cls), lambda value: {name: getattr(value, name) for name in names}, join)
 
 
-def revised(tag: str, cls: Any) -> Kind:
-    """A record whose arguments mean more than they once did. Its `_revision` says which meaning holds.
-
-    A file without one has the first, so that its model is built again as it was fitted.
-    """
-    plain = record(tag, cls)
-
-    def split(value: Any) -> dict[str, Any]:
-        return plain.split(value) | ({"revision": value._revision} if value._revision > 1 else {})
-
-    def join(revision: int = 1, **parts: Any) -> Any:
-        value = plain.join(**parts)
-        if revision > value._revision:
-            raise UnknownTagError(f"{tag}.revision {revision}")
-        vars(value)["_revision"] = revision
-        return value
-
-    return Kind(tag, plain.holds, split, join)
-
-
 class Encoder:
     """Collects in `arrays` what the JSON refers to by number. With `share`, an array met twice is kept once."""
 

@@ -36,7 +36,7 @@ from pyinla_lite.model.families.registry import FAMILIES
 from pyinla_lite.model.specification import Specification
 from pyinla_lite.model.weights import Frequency, Survey
 from pyinla_lite.outputs.summary import Summary
-from pyinla_lite.storage.codec import Encoder, UnstorableError, record, revised
+from pyinla_lite.storage.codec import Encoder, UnstorableError, record
 from pyinla_lite.storage.fingerprint import Fingerprint
 from pyinla_lite.storage.posteriors import Widened
 from pyinla_lite.storage.tables import TABLES
@@ -103,11 +103,7 @@ RECORDS: dict[str, type] = {
     "state.widened": Widened,
 }
 
-KINDS = (
-    *VALUES,
-    *TABLES,
-    *((revised if hasattr(cls, "_revision") else record)(tag, cls) for tag, cls in RECORDS.items()),
-)
+KINDS = (*VALUES, *TABLES, *(record(tag, cls) for tag, cls in RECORDS.items()))
 
 
 def storable(value: object) -> bool:

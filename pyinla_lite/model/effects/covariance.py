@@ -13,6 +13,7 @@ from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters, join
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.labels import square_by_label
+from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Structured
 from pyinla_lite.model.effects.fraction import fraction
@@ -126,7 +127,7 @@ def _correlation(setting: Any, labels: Sequence[Any]) -> tuple[Parameters, Calla
 def _wishart(prior: Wishart, units: Array, labels: Sequence[Any]) -> Covariance:
     """The density of the precision P, times the Jacobian of its map from log sds and partial correlations."""
     size, names, df = len(labels), pair_names(labels), prior.df
-    given = square_by_label(prior.scale, labels, "the Wishart scale") if prior._revision > 1 else prior.scale
+    given = prior.scale if is_first_edition() else square_by_label(prior.scale, labels, "the Wishart scale")
     scale = np.asarray(given, dtype=float)
     scale = scale.item() * np.eye(size) if scale.size == 1 else scale
     if scale.shape != (size, size) or df <= size - 1:

@@ -14,6 +14,7 @@ from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters, join
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.labels import square_by_label, vectors_by_label
+from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.conditioned import Conditioned
@@ -35,11 +36,13 @@ class Custom(Scaled):
     def structure(self, context: Context) -> Structure:
         levels = listed_levels(context.data, self.columns[0], self.labels, "labels")
         parameters = join(*(_parameter(name, setting) for name, setting in self.parameters))
+        by_position = is_first_edition()
 
         def matrix_at(theta: Array) -> Sparse:
             values = {name: float(value) for name, value in parameters.values(theta).items()}
             matrix = self.matrix(**values) if callable(self.matrix) else self.matrix
-            return checked_matrix(square_by_label(matrix, self.labels, "the custom precision"), len(levels))
+            matrix = matrix if by_position else square_by_label(matrix, self.labels, "the custom precision")
+            return checked_matrix(matrix, len(levels))
 
         # Away from round values, no entry vanishes by coincidence.
         shifts = np.sin(1.0 + np.arange(parameters.size)) / 3

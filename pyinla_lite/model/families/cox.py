@@ -1,13 +1,13 @@
 """Proportional hazards with a smooth baseline of unknown form."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyinla_lite.keywords import whole_number
+from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.families.base import Baseline, Family, Predictor, Response
 from pyinla_lite.model.families.cox_times import CoxTimes, choose_knots
 from pyinla_lite.model.families.late_cox import late_response, many_enter_late
@@ -40,16 +40,11 @@ class Cox(Family):
     def __post_init__(self) -> None:
         whole_number(self.knots, "knots", 3, MOST_KNOTS)
 
-    @cached_property
-    def _revision(self) -> int:
-        """Since the second, late entry gets a baseline of its own."""
-        return 1 if self.entry is None else 2
-
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         columns = read_times(y, data, self.event, self.upper, self.entry)
         warn_if_coarse(columns, y.notna().to_numpy(float), y.name, self.event, self.entry)
         sd = Scale(sd=self.sd).parameters(Scale(sd=PC(2, 0.05)), 0.4)
-        if self._revision > 1 and many_enter_late(columns):
+        if many_enter_late(columns) and not is_first_edition():
             return late_response(columns, self.knots, sd, y.name)
         kind, x, lag = columns["kind"], columns["log_time"], columns["lag"]
         events = np.sort((x + columns["width"] / 2)[kind != RIGHT])

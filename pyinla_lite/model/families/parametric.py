@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from pyinla_lite.contracts.jets import value_of
 from pyinla_lite.contracts.parameters import Parameters, join
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.keywords import one_of
+from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.families.arguments import right_hand_side
 from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
 from pyinla_lite.model.families.far_entry import Window
@@ -139,11 +139,6 @@ class ParametricFamily(Family):
         if one_of(CURES, self.cure_model, "cure_model") != CURES["mixture"] and self.cure is None:
             raise InputError(f'cure_model={self.cure_model!r} needs cure=, for example cure="~ 1".')
 
-    @cached_property
-    def _revision(self) -> int:
-        """Since the second, entry far from time zero gets default priors of its own."""
-        return 1 if self.entry is None else 2
-
     @abstractmethod
     def _far_spread(self, window: Window, count: int) -> Parameters:
         """The shape under its default prior for far entry, where the first predictor has `count` coefficients."""
@@ -154,7 +149,7 @@ class ParametricFamily(Family):
         """`spread` is the formula or the hyperparameter of the shape."""
         columns, weights = read_times(y, data, self.event, self.upper, self.entry), y.notna().to_numpy(float)
         warn_if_coarse(columns, weights, y.name, self.event, self.entry)
-        window = Window.of(columns, weights) if self._revision > 1 else None
+        window = None if is_first_edition() else Window.of(columns, weights)
         if window is not None and getattr(self, kind.spread) is None:
             if kind.ratio == "hazard":
                 window.warn_if_falling()
