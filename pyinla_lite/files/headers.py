@@ -8,6 +8,7 @@ from pyinla_lite.files.cells import Cells
 from pyinla_lite.files.numbers import is_number, is_value
 
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
+_UNIT = re.compile(r"-*|%|\(\D.*\)|\[\D.*\]")
 _MOST_ROWS = 6
 
 
@@ -35,8 +36,17 @@ def numbers_columns(cells: Cells) -> bool:
     return bool(counts and used.sum() > 3 and any(names))
 
 
+def holds_units(row: np.ndarray) -> bool:
+    """Whether a row has only units in brackets, or a rule."""
+    return all(_UNIT.fullmatch(str(cell)) for cell in row)
+
+
 def _holds_labels(row: np.ndarray) -> bool:
-    return row[0] == "" and (is_scale(row) or not any(is_value(cell) for cell in row if cell != ""))
+    return (
+        row[0] == ""
+        and not holds_units(row)
+        and (is_scale(row) or not any(is_value(cell) for cell in row if cell != ""))
+    )
 
 
 def _spread(row: np.ndarray) -> list[str]:
@@ -49,30 +59,38 @@ def _spread(row: np.ndarray) -> list[str]:
 
 def _joined(rows: np.ndarray) -> np.ndarray:
     """The names in the last row, after as many of the labels above them as it takes to tell the columns apart."""
-    names = [next((str(cell) for cell in column[::-1] if cell != ""), "") for column in rows.T]
     below = np.flatnonzero(rows[-1] != "")
+    # One word under every column is a unit.
+    if len(rows) > 1 and len(below) > 1 and len(set(rows[-1, below])) == 1:
+        return _joined(rows[:-1])
+    names = [next((str(cell) for cell in column[::-1] if cell != ""), "") for column in rows.T]
     for row in rows[-2::-1]:
         labels = _spread(row)
         distinct = len({names[column] for column in below}) == len(below)
-        # A lower row may hold no more than units, under the years themselves.
         if len({labels[column] for column in below}) > 1 and (not distinct or is_scale(row)):
             for column in below:
                 names[column] = f"{labels[column]} {names[column]}".strip()
-    if len(below) > 1 and len({str(cell) for cell in rows[-1, below]}) == 1 and len(rows) > 1:
-        return _joined(rows[:-1])
     return np.array(names, dtype=object)
+
+
+def _end_of_header(values: np.ndarray, start: int) -> int:
+    """The first row of the table itself. A header that names every column once is complete."""
+    names = values[start, (values[start : start + _MOST_ROWS] != "").any(axis=0)]
+    end = start + 1
+    if "" not in names and len(set(names)) == len(names):
+        return end
+    while end < min(len(values) - 1, start + _MOST_ROWS) and _holds_labels(values[end]):
+        end += 1
+    if end == start + 1:
+        return end
+    # They are rows of the table unless what follows has both the key and the values that they lack.
+    above_values = (any(map(is_value, values[end, row != ""])) for row in values[start + 1 : end])
+    return end if values[end, 0] != "" and all(above_values) else start + 1
 
 
 def with_one_header(cells: Cells, start: int) -> Cells:
     """The rows from the header, found at `start`, on. Rows of labels just above and below it join its names."""
-    values, top, end = cells.values, start, start + 1
-    while end < min(len(values) - 1, start + _MOST_ROWS) and _holds_labels(values[end]):
-        end += 1
-    # They are rows of the table unless what follows has both the key and the values that they lack.
-    if end > start + 1 and not (values[end, 0] != "" and any(map(is_value, values[end, 1:]))):
-        end = start + 1
-    if end > start + 1 and not all(_labels_numbers(values[row], values[end]) for row in range(start + 1, end)):
-        end = start + 1
+    values, top, end = cells.values, start, _end_of_header(cells.values, start)
     while top > max(start - _MOST_ROWS, 0) and cells.lines[top - 1] == cells.lines[top] - 1:
         if values[top - 1, 0] != "" or (values[top - 1] != "").sum() < 2:
             break
@@ -83,10 +101,6 @@ def with_one_header(cells: Cells, start: int) -> Cells:
     body = cells.rows(np.r_[start, end : len(values)])
     body.values[0], body.widths[0] = _joined(values[top:end]), cells.widths[start:end].max()
     return body
-
-
-def _labels_numbers(row: np.ndarray, below: np.ndarray) -> bool:
-    return any(label != "" and is_value(cell) for label, cell in zip(row, below, strict=True))
 
 
 def with_labels_repeated(cells: Cells) -> Cells:

@@ -1,6 +1,5 @@
 """Where the table lies among a file's cells: titles above it, notes and totals below, margins beside it."""
 
-import re
 from collections import Counter
 
 import numpy as np
@@ -9,11 +8,17 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.cells import SPREADSHEET_ERROR, Cells
 from pyinla_lite.files.columns import numbered_repeats
 from pyinla_lite.files.footers import drop_footer
-from pyinla_lite.files.headers import is_scale, numbers_columns, spans_years, with_labels_repeated, with_one_header
+from pyinla_lite.files.headers import (
+    holds_units,
+    is_scale,
+    numbers_columns,
+    spans_years,
+    with_labels_repeated,
+    with_one_header,
+)
 from pyinla_lite.files.numbers import is_number, is_value
 from pyinla_lite.files.text import PathLike
 
-_UNIT = re.compile(r"-*|%|\(\D.*\)|\[\D.*\]")
 _MOST_TITLE_ROWS = 100
 
 
@@ -95,7 +100,7 @@ def named_columns(
     # Files that were joined end to end repeat their header.
     skipped = (cells.values == cells.values[0]).all(axis=1) & (cells.filled[0].sum() > 1)
     skipped[0] = False
-    if len(skipped) > 2 and all(_UNIT.fullmatch(str(cell)) for cell in cells.values[1]):
+    if len(skipped) > 2 and holds_units(cells.values[1]):
         warn(f"Line {cells.lines[1]} of {path} holds units or a rule, and was left out.")
         skipped[1] = True
     elif len(skipped) > 2 and numbers_columns(cells):

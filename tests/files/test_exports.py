@@ -197,3 +197,10 @@ def test_exports_that_were_edited_and_saved_again(read):
     for options in ({}, {"header": 2}):
         with pytest.warns(InputWarning, match="notes"):
             assert rows(read(text, **options))[::2] == [["sex", "geo", "2020", "2021"], ["M", "XX1", 3, 4]]
+
+
+def test_a_first_row_without_an_id_does_not_rename_the_columns(read):
+    with pytest.warns(InputWarning, match="unknown"):
+        assert rows(read("fips,deaths,people\n,unknown,\n1,3,40\n2,4,50\n"))[0] == ["fips", "deaths", "people"]
+    with pytest.warns(InputWarning, match="units"):
+        assert rows(read(",age,weight\n,(years),[kg]\na,3,14\nb,4,16\n"))[0] == ["column_1", "age", "weight"]

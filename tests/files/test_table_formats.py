@@ -138,6 +138,7 @@ def r_text(*words):
     return f"16 {len(words)} " + " ".join(f"262153 {len(word)} {word}" for word in words)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_factors_dates_and_row_names_of_r(tmp_path):
     def vector(kind, values, **attributes):
         pairs = (f"1026 1 262153 {len(name)} {name} {value}" for name, value in attributes.items())

@@ -32,6 +32,8 @@ def plain(values: Any) -> np.ndarray:
         return column.to_numpy(bool if column.dtype.kind == "b" else np.int64)
     if column.dtype.kind in "biuf":
         numbers = column.to_numpy(float, na_value=np.nan)
+        # R's NA is a signalling NaN, of which NumPy would warn at each sum.
+        numbers = np.where(np.isnan(numbers), np.nan, numbers)
         whole = (np.abs(numbers) < 2**53).all() and (numbers == np.round(numbers)).all()
         return numbers.astype(np.int64) if whole else numbers
     codes, distinct = pd.factorize(column)
