@@ -49,14 +49,14 @@ def _row_moments(solution: Solution) -> tuple[Array, Array]:
 
 
 def _wide_rows(solution: Solution) -> Iterator[Finding]:
-    """Rows whose interval reaches far above all that was seen. A group without events only reaches far below."""
+    """Rows whose interval reaches from the usual to far above all that was seen. Separation opens only one side."""
     model = solution.model
     if model.response.predictors[0].free_level:
         # The spread of such a predictor depends on the unit of time.
         return
     part, (mean, sd) = model.parts[model.locate(0)[0]], _row_moments(solution)
-    highest = mean[part.problem.weights > 0].max()
-    wide = (sd > ABSURD_SD) & (mean + 2 * sd > highest + ABSURD_RISE) & (mean - 2 * sd < highest)
+    seen = mean[part.problem.weights > 0]
+    wide = (sd > ABSURD_SD) & (mean + 2 * sd > seen.max() + ABSURD_RISE) & (mean - 2 * sd < seen.mean())
     if wide.any():
         evidence = (
             f"The data say next to nothing about rows {examples(model.data.index[part.expand(wide)])}: on the log or "
@@ -67,11 +67,17 @@ def _wide_rows(solution: Solution) -> Iterator[Finding]:
 
 
 def _spreads(predictor: LinearPredictor, columns: Array) -> Array:
-    """The range of these columns; or zeros where any column's origin is so far off that it inflates the others."""
+    """The range of these columns; zero where a coefficient is wide only because it refers to a distant origin.
+
+    That holds beside a column far from zero, and for a main effect, which applies where its partners are zero.
+    """
     design = predictor.design
     if far_columns(design).any():
         return np.zeros(len(columns))
-    return (design[:, columns].max(axis=0) - design[:, columns].min(axis=0)).toarray().ravel()
+    terms, crossed = predictor.covariates.terms, np.zeros(design.shape[1], dtype=bool)
+    for term, span in terms.items():
+        crossed[span] = any(set(term.split(":")) < set(other.split(":")) for other in terms)
+    return (design[:, columns].max(axis=0) - design[:, columns].min(axis=0)).toarray().ravel() * ~crossed[columns]
 
 
 def _wide_coefficients(solution: Solution) -> Iterator[Finding]:

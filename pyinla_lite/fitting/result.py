@@ -158,11 +158,12 @@ class Fit(SurvivalResults):
             draws: by default from 1,000 to 8,000, the more the smaller the model.
         """
         found = predictions.predict(self._solution, new, noise, scale, draws, seed)
-        if noise:
-            # The cured never have their event.
-            return finite(found, "Predictions", np.isposinf(found.to_numpy()) & hasattr(self.family, "event"))
-        finite(found, "Predictions")
-        return found if scale == "linear_predictor" else remarked(found, "the predictions")
+        # A drawn time may never come, and for the cured that is no cause for remark.
+        times = bool(noise) and hasattr(self.family, "event")
+        finite(found, "Predictions", np.isposinf(found.to_numpy()) & times)
+        cured = times and getattr(self.family, "cure", None) is not None
+        plain = scale == "linear_predictor" or cured or (noise and not times)
+        return found if plain else remarked(found, "the predictions")
 
     @computing()
     def rates(

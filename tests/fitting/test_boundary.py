@@ -93,6 +93,13 @@ def test_absurd_intervals_are_a_finding(formula, data, said):
         assert not il.fit(formula, data, COUNTS).check().ok
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_main_effect_beside_its_interactions_may_be_wide():
+    fit = il.fit("y ~ a * b * C(t > 2)", DATA.assign(a=50 + 8 * DATA.x, b=20 + 3 * np.sin(DATA.index)), COUNTS)
+    assert fit.fixed["sd"].iloc[1:].max() > 4
+
+
+@pytest.mark.filterwarnings("ignore:Convergence")
 def test_extreme_units_are_a_finding():
     with pytest.warns(il.FitWarning, match="Units"):
         il.fit("y ~ x", DATA.assign(y=DATA.y * 1e-20), "gaussian", method="eb")
