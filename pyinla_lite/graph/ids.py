@@ -23,7 +23,7 @@ def as_index(values: Any) -> pd.Index:
         values = list(values)
     elif values.dtype == np.float16:
         # pandas has no index of half precision.
-        values = values.astype(str).astype(float)
+        values = values.astype(np.float32)
     return pd.Index(values, tupleize_cols=False).to_flat_index()
 
 

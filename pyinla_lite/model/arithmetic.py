@@ -24,7 +24,7 @@ _OPERATORS = {
     ast.Pow: "pow",
 }
 # Functions and methods, by their last name.
-_FUNCTIONS = """add subtract sub multiply mul negative square power pow reciprocal prod cumprod cumsum diff dot
+_FUNCTIONS = """add subtract sub multiply mul negative square power pow reciprocal
     sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh hypot"""
 _LARGEST = 2.0**62
 
@@ -45,8 +45,15 @@ def as_floats(value: Any) -> Any:
 
 
 def _unboxed(value: Any) -> Any:
-    """Categories and objects in the type of what they hold."""
-    return value.astype(object).infer_objects() if isinstance(value, pd.Series) and _kind(value) == "O" else value
+    """Numbers and flags that are stored as categories or objects, in their own type."""
+    if not isinstance(value, pd.Series) or _kind(value) != "O":
+        return value
+    own = value.astype(object).infer_objects()
+    if _kind(own) == "O" and isinstance(value.dtype, pd.CategoricalDtype):
+        # Columns of text arrive as categories.
+        own = pd.to_numeric(own, errors="coerce")
+        return value if own.count() < value.count() else own
+    return own if _kind(own) in "biuf" else value
 
 
 def _exactly(function: Callable[..., Any], *values: Any) -> Any:
@@ -68,8 +75,7 @@ def _exactly(function: Callable[..., Any], *values: Any) -> Any:
 def _method(name: str, owner: Any, *arguments: Any) -> Any:
     if not isinstance(owner, pd.Series | np.ndarray):
         return _exactly(getattr(owner, name), *arguments)
-    # The arguments may be counts, as in x.diff(1), so only the column changes its type.
-    return _exactly(lambda own: getattr(own, name)(*arguments), owner)
+    return _exactly(lambda own, *rest: getattr(own, name)(*rest), owner, *arguments)
 
 
 def _not(value: Any) -> Any:
@@ -78,7 +84,13 @@ def _not(value: Any) -> Any:
     return 1 - value if _kind(value) in "iuf" and np.isin(value, (0, 1)).all() else ~value
 
 
-SCOPE = {"__exactly": _exactly, "__method": _method, "__not": _not, "__operator": operator}
+def _flag(value: Any) -> Any:
+    """For & and |, which floats lack."""
+    value = _unboxed(value)
+    return value == 1 if _kind(value) == "f" and np.isin(value, (0, 1)).all() else value
+
+
+SCOPE = {"__flag": _flag, "__exactly": _exactly, "__method": _method, "__not": _not, "__operator": operator}
 
 
 def _call(name: str, *arguments: ast.expr) -> ast.Call:
@@ -99,6 +111,8 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
+        if isinstance(node.op, ast.BitAnd | ast.BitOr):
+            return ast.BinOp(_call("__flag", node.left), node.op, _call("__flag", node.right))
         if type(node.op) not in _OPERATORS or not _has_name(node):
             return node
         return _call("__exactly", _operator(_OPERATORS[type(node.op)]), node.left, node.right)

@@ -31,7 +31,8 @@ def column(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
     values = data[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"The table has several columns named {name!r} ({role}). Rename or drop all but one.")
-    return values
+    # pandas cannot group by half precision.
+    return values.astype(np.float32) if values.dtype == np.float16 else values
 
 
 def complete(data: pd.DataFrame, name: Any, role: str) -> pd.Series:

@@ -24,7 +24,9 @@ def typed_columns(data: pd.DataFrame, factors: Sequence[Any], first_edition: boo
     """The columns that the factors use, checked."""
     table = {}
     for marked in _names(data, factors):
-        values = (column if missing else complete)(data, marked.removesuffix(KEYWORD_MARK), ROLE)
+        name = marked.removesuffix(KEYWORD_MARK)
+        (column if missing else complete)(data, name, ROLE)
+        values = data[name]
         if not first_edition:
             values = _widened(values, [factor for factor in factors if marked in names_in(factor)[0]])
         table[marked] = _typed(values)

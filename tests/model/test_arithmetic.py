@@ -61,7 +61,7 @@ def test_interactions_and_raw_powers_of_large_numbers(rows):
     np.testing.assert_allclose(design, np.column_stack([U * 1e9, U**2 * 1e18, U**3 * 1e27, U * V * 1e18]))
 
 
-@pytest.mark.parametrize("storage", ["bool", "boolean", "bool[pyarrow]", "int8", "object"])
+@pytest.mark.parametrize("storage", ["bool", "boolean", "bool[pyarrow]", "int8", "object", "float32", "category"])
 @pytest.mark.parametrize(
     "text, right",
     [
@@ -89,6 +89,12 @@ def test_coefficients_keep_their_names():
 def test_single_precision_is_compared_as_it_was_written():
     data = DATA.assign(dose=(U // 40 / 10).astype("float32"))
     np.testing.assert_array_equal(predictor("y ~ 0 + I(dose > 0.1)", data).design.toarray()[:, 0], U >= 80)
+
+
+def test_text_is_not_repeated_or_joined():
+    np.testing.assert_array_equal(predictor("y ~ 0 + I(u * 2)", DATA.astype({"u": str})).design.toarray()[:, 0], 2 * U)
+    with pytest.raises(il.InputError, match="cannot be evaluated"):
+        model("y ~ I(g * 2)")
 
 
 def test_decimals_from_a_database_are_numbers():

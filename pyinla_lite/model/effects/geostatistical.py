@@ -15,6 +15,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError, warn
+from pyinla_lite.graph.ids import as_index
 from pyinla_lite.keywords import switch
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Scaled
@@ -83,7 +84,7 @@ class Geostatistical(Scaled):
             return [change / (2 * STEP) for change in found]
 
         root = Remembered(lambda theta: _root(correlation(distances, theta), rows, cols))
-        labels = pd.MultiIndex.from_frame(context.data[list(self.columns)].iloc[first])
+        labels = pd.MultiIndex.from_arrays([as_index(context.data[name].iloc[first]) for name in self.columns])
 
         def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
             wanted = geometry.read(new)
