@@ -56,5 +56,6 @@ from .outputs.crude import expected_counts as expected_counts
 from .outputs.crude import smr as smr
 from .outputs.direct import direct_estimates as direct_estimates
 from .report.page import write_report as write_report
+from .study.smoothing import smooth_rates as smooth_rates
 
 __version__: str

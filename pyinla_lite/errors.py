@@ -25,12 +25,21 @@ class SeparationWarning(InputWarning):
     """The data bound the coefficients of some groups of rows on one side at most."""
 
 
+class BiasWarning(InputWarning):
+    """The input was usable, but the rates may be wrong, or may leave cases out."""
+
+
 class SolverWarning(UserWarning):
     """CHOLMOD is missing, so the slower solver is used."""
 
 
 class FitWarning(UserWarning):
     """The fit finished, but its approximation or its chains may not be trustworthy."""
+
+
+def is_serious(category: type[Warning]) -> bool:
+    """Whether a warning of this kind puts the results in doubt."""
+    return issubclass(category, BiasWarning | FitWarning)
 
 
 def examples(values: Iterable[object], limit: int = 5) -> str:

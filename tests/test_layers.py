@@ -23,6 +23,7 @@ LAYERS = [
     "plots storage",
     "fitting",
     "report",
+    "study",
     "cli",
     "__init__ __main__",
 ]

@@ -1,13 +1,15 @@
 """What a command says: results on standard output, and progress and warnings on standard error."""
 
+import os
 import re
 import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import InputError, is_serious
 
 # Libraries' notices to programmers mean nothing to someone who runs a command.
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
@@ -29,13 +31,18 @@ def _printable(text: str, stream: object) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _command_line(words: Sequence[str]) -> str:
+    """As it would be typed in this system's shell."""
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["pyinla-lite", *words])
+
+
 class Console:
     """Keeps each warning and note, so that the report repeats them."""
 
     def __init__(self, words: Sequence[str]) -> None:
-        self.command = _printable(shlex.join(["pyinla-lite", *words]), None)
+        self.command = _printable(_command_line(words), None)
         self.notes: list[str] = []
-        self.warnings = 0
+        self.serious: list[str] = []
         self._flags: Mapping[str, str] = {}
 
     def show(self, text: str) -> None:
@@ -44,9 +51,10 @@ class Console:
     def tell(self, text: str) -> None:
         print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
 
-    def note(self, text: str, label: str = "note") -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, text: str, label: str = "note", serious: bool = False) -> None:
+        text = in_shell_terms(self._with_flags(text))
+        if text not in (*self.notes, *self.serious):
+            (self.serious if serious else self.notes).append(text)
             self.tell(f"{label}: {text}")
 
     @contextmanager
@@ -55,13 +63,8 @@ class Console:
             warnings.simplefilter("always", UserWarning)
             for category in _FOR_PROGRAMMERS:
                 warnings.simplefilter("ignore", category)
-            warnings.showwarning = lambda message, *_, **__: self._warn(str(message))
+            warnings.showwarning = lambda message, kind, *_, **__: self.note(str(message), "warning", is_serious(kind))
             yield
-
-    def _warn(self, message: str) -> None:
-        text = in_shell_terms(self._with_flags(message))
-        self.warnings += text not in self.notes
-        self.note(text, "warning")
 
     @contextmanager
     def naming(self, flags: Mapping[str, str]) -> Iterator[None]:
@@ -76,13 +79,19 @@ class Console:
 
     def _with_flags(self, message: str) -> str:
         def flag(match: re.Match[str]) -> str:
-            before = message[: match.start()]
-            # Inside brackets, the keyword is part of a formula or of a quoted call.
-            if match[1] not in self._flags or before.count("(") > before.count(")"):
+            before, (name, text, pair, more) = message[: match.start()], match.groups()
+            # Inside the brackets of a call, the keyword is part of a formula or of quoted Python.
+            if name not in self._flags or re.search(r"\w\([^()]*(\([^()]*\)[^()]*)*$", before):
                 return match[0]
-            return self._flags[match[1]] + (" " if match[2] else "")
+            if text is not None:
+                return (
+                    f"{self._flags[name]} {text}"
+                    if re.fullmatch(r"[\w=,+.-]+", text)
+                    else f'{self._flags[name]} "{text}"'
+                )
+            return f"{self._flags[name]} {pair.replace(',', '')}" if pair else self._flags[name] + (" " if more else "")
 
-        return re.sub(r"\b(\w+)=(?=([\w'\"(\[-])?)", flag, message)
+        return re.sub(r"""(?<![\w"'])(\w+)=(?:"([^"]*)"|\((\d+, \d+)\)|(?=([\w'(\[-])?))""", flag, message)
 
 
 def in_shell_terms(message: str) -> str:

@@ -7,10 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.cli import rates
-from pyinla_lite.cli.cells import prepare
 from pyinla_lite.cli.console import Console
-from pyinla_lite.cli.results import OF_RATES, ResultsFolder
-from pyinla_lite.graph import Graph
 
 DESCRIPTION = """Run `rates` on homicides in the 78 counties around St Louis in three periods. The data
 come with libpysal. They have no ages, so the rates are not age-adjusted."""
@@ -38,7 +35,6 @@ def _counties() -> Any:
 
 
 def run(args: argparse.Namespace, console: Console) -> None:
-    folder = ResultsFolder.tested(args.out, OF_RATES, [])
     console.note(ABOUT)
     counties = _counties()
     periods = [
@@ -46,6 +42,5 @@ def run(args: argparse.Namespace, console: Console) -> None:
         for period, code in PERIODS.items()
     ]
     table = pd.concat([pd.DataFrame({"fips": counties["FIPS"], **own}) for own in periods], ignore_index=True)
-    names = dict(zip(counties["FIPS"], counties["NAME"] + ", " + counties["STATE_NAME"], strict=True))
-    graph = Graph.from_polygons(counties, "FIPS")
-    rates.estimate(args, console, folder, prepare(table, COLUMNS), COLUMNS, graph, graph.polygons, names)
+    counties["county"] = counties["NAME"] + ", " + counties["STATE_NAME"]
+    rates.smooth(args, console, table=table, graph=counties, id="FIPS", name="county", **COLUMNS)

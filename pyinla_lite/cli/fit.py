@@ -9,7 +9,6 @@ import pandas as pd
 
 from pyinla_lite.cli import families, fitting, inputs, values
 from pyinla_lite.cli.console import Console
-from pyinla_lite.cli.results import OF_FIT, ResultsFolder
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.methods import METHODS
@@ -19,6 +18,7 @@ from pyinla_lite.model.families.registry import FAMILIES
 from pyinla_lite.model.specification import DEFAULTS
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.page import effect_atlases
+from pyinla_lite.study.results import OF_FIT, Contents, ResultsFolder
 
 DESCRIPTION = """Fit a latent Gaussian model, and write its coefficients, hyperparameters, effects, fitted
 values and a report. A formula is Python code: use only formulas that you trust. In one,
@@ -34,7 +34,7 @@ _FLAGS = fitting.FLAGS | families.FLAGS | {"weights": "--weights", "defaults": "
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", help="CSV, Excel, Parquet or a CDC WONDER export")
+    parser.add_argument("table", help="a table in any usual format, or a CDC WONDER export")
     parser.add_argument("--formula", required=True, help="such as 'y ~ x + bym2(area)'")
     parser.add_argument(
         "--family", required=True, type=families.family_name, choices=FAMILIES, metavar="NAME", help=", ".join(FAMILIES)
@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, console: Console) -> None:
-    folder = ResultsFolder.tested(args.out, OF_FIT, inputs.input_files(args))
+    folder = ResultsFolder.tested(args.out, OF_FIT, inputs.input_files(args), "--out")
     if args.graph is None and (args.polygons or args.area):
         raise InputError("--polygons and --area need --graph. A file of polygons serves as a graph too.")
     fixed_prior, table = _fixed_prior(args.fixed_prior), inputs.load_table(args, console)
@@ -83,8 +83,10 @@ def run(args: argparse.Namespace, console: Console) -> None:
     if fitted.effects:
         tables["effects.csv"] = _effects(fitted)
     headings = args.title or f"A model of {Path(args.table).name}", args.formula
-    check = fitting.checked(fitted, console)
-    fitting.publish(fitted, check, folder, console, tables, effect_atlases(fitted, polygons), headings, {})
+    console.tell("Checking the fit")
+    fitting.publish(
+        Contents(fitted, fitted.check(), tables, effect_atlases(fitted, polygons), *headings), folder, console
+    )
 
 
 def _fixed_prior(texts: list[str]) -> Any:

@@ -1,18 +1,13 @@
 """What the commands that fit a model share: their flags, and the results that every fit has."""
 
 import argparse
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.cli import values
 from pyinla_lite.cli.console import Console
-from pyinla_lite.cli.results import ResultsFolder
-from pyinla_lite.fitting.result import Fit
-from pyinla_lite.report.atlas import Atlas
-from pyinla_lite.report.page import render
+from pyinla_lite.study.results import Contents, ResultsFolder
 
 FLAGS = {name: f"--{name}" for name in ("method", "seed", "threads", "graph", "corrections", "draws", "chains")}
 
@@ -31,36 +26,12 @@ def fitting_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"method": args.method, "seed": args.seed, "threads": args.threads}
 
 
-def checked(fit: Fit, console: Console) -> Verdict:
-    console.tell("Checking the fit")
-    return fit.check()
-
-
-def publish(
-    fit: Fit,
-    check: Verdict,
-    folder: ResultsFolder,
-    console: Console,
-    tables: Mapping[str, pd.DataFrame],
-    atlases: Sequence[Atlas],
-    headings: tuple[str, str],
-    facts: Mapping[str, str],
-    findings: str = "",
-) -> None:
-    """Write `tables`, the fit's own and the report, and only then print: a closed pipe must not cost the results."""
-    summary = "\n\n".join(filter(None, [str(fit), findings, str(check)]))
-    own = {
-        "fixed.csv": fit.fixed.rename_axis("name"),
-        "hyper.csv": fit.hyper.rename_axis("name"),
-        "criteria.csv": fit.criteria.rename_axis("name").to_frame("value"),
-    }
+def publish(contents: Contents, folder: ResultsFolder, console: Console) -> None:
+    """Write, and only then print: a closed pipe must not cost the results."""
     console.tell("Writing the report")
-    report = render(fit, check, atlases, *headings, console.notes, {"Command": console.command, **facts})
-    texts = {"summary.txt": "\n\n".join([summary, *console.notes]) + "\n", "report.html": report}
-    names = folder.write({**tables, **own}, texts, console.command)
-    console.show(f"\n{summary}\n\nWrote {', '.join(names)} in {folder.path.resolve()}")
+    names = folder.publish(replace(contents, warnings=console.serious, notes=console.notes), console.command)
+    console.show(f"\n{contents.summary()}\n\nWrote {', '.join(names)} in {folder.path.resolve()}")
     console.show(f"Open {(folder.path / 'report.html').resolve()} in a browser.")
-    if console.warnings:
-        # The verdict is on the computation alone, and a long summary has pushed the warnings off the screen.
-        some = "was 1 warning" if console.warnings == 1 else f"were {console.warnings} warnings"
-        console.show(f"There {some}: see the top of the report before you use the results.")
+    # A long summary has pushed the warnings off the screen.
+    if console.serious or not contents.check.ok:
+        console.show("There are serious warnings: see the top of the report before you use the results.")

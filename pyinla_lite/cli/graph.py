@@ -8,11 +8,11 @@ import pandas as pd
 
 from pyinla_lite.cli import inputs, values
 from pyinla_lite.cli.console import Console
-from pyinla_lite.cli.results import refuse_to_replace
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.graph import Graph
 from pyinla_lite.model.columns import numbers
+from pyinla_lite.study.results import refuse_to_replace
 
 DESCRIPTION = """Read an edge list, a GAL, GWT, R-INLA, BUGS or Census adjacency file, a matrix or
 polygons, and print its areas, parts and islands."""
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, console: Console) -> None:
     if args.out:
-        refuse_to_replace(Path(args.out).expanduser(), inputs.input_files(args))
+        refuse_to_replace(Path(args.out).expanduser(), inputs.input_files(args), "--out")
     areas = inputs.read_column(args.areas[0], args.areas[1], "--areas") if args.areas else None
     graph = inputs.load_graph(args, console, areas)
     lines = [_description(graph)]

@@ -1,12 +1,12 @@
 """The flags that say how to read tables, graphs and polygons, and the reading itself."""
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pyinla_lite.cli import values
 from pyinla_lite.cli.console import Console
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.graphs import read_graph
@@ -14,13 +14,14 @@ from pyinla_lite.files.polygons import read_polygons
 from pyinla_lite.files.tables import find_column, read_table
 from pyinla_lite.graph import Graph
 from pyinla_lite.graph.ids import canonical
+from pyinla_lite.study.tables.selection import chosen_rows
+from pyinla_lite.study.tables.source import loaded
 
 _TABLE_FLAGS = {name: f"--{name}" for name in ("decimal", "separator", "encoding", "sheet", "header", "cause")}
-_GRAPH_FLAGS = {name: f"--{name}" for name in ("id", "ids", "layer", "columns")} | {
+_GRAPH_FLAGS = {name: f"--{name}" for name in ("id", "ids", "layer", "snap", "columns")} | {
     name: f"--graph-{name}" for name in ("header", "encoding", "sheet")
 }
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
-_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
 
 
 def add_table_flags(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
         "only those whose population appears under another cause",
     )
     for flag, text in {"--keep": "use only such rows", "--drop": "leave out such rows"}.items():
-        text += "; may be repeated, or list values with commas"
+        text += "; may be repeated, or list values with commas; ages and times also as ranges"
         group.add_argument(flag, action="append", default=[], metavar="COLUMN=VALUE", help=text)
 
 
@@ -49,11 +50,12 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the graph and the polygons")
     group.add_argument("--id", metavar="COLUMN", help="the column of area ids, where the graph is polygons")
     group.add_argument("--layer", metavar="NAME", help="the layer, where the graph is polygons")
+    group.add_argument("--snap", type=values.positive, metavar="DISTANCE", help="polygons this near are neighbours")
     group.add_argument(
         "--ids", nargs=2, metavar=("FILE", "COLUMN"), help="the ids, in order, of nodes that the graph only numbers"
     )
     group.add_argument("--columns", nargs=2, metavar=("FROM", "TO"), help="the two columns of an edge list")
-    group.add_argument("--graph-header", type=str.lower, choices=_ANSWERS, metavar="yes|no", help="of an edge list")
+    group.add_argument("--graph-header", type=str.lower, choices=ANSWERS, metavar="yes|no", help="of an edge list")
     group.add_argument("--graph-encoding", metavar="NAME", help="as --encoding, for the graph")
     group.add_argument("--graph-sheet", metavar="NAME", help="as --sheet, for the graph")
     group.add_argument("--polygons", metavar="FILE", help="a shapefile, GeoPackage or GeoJSON file of the areas")
@@ -64,7 +66,7 @@ def add_graph_flags(parser: argparse.ArgumentParser) -> None:
 def input_files(args: argparse.Namespace) -> list[Path]:
     """Every file that the flags name, so that no result takes the place of one."""
     given = vars(args)
-    names = [given.get(flag) for flag in ("table", "graph", "polygons", "standard", "restore")]
+    names = [given.get(flag) for flag in ("table", "graph", "polygons", "restore")]
     names += [given[flag][0] for flag in ("ids", "areas", "coordinates") if given.get(flag)]
     return [Path(name).expanduser() for name in names if isinstance(name, str)]
 
@@ -82,42 +84,13 @@ def read_column(path: str, name: str, flag: str) -> pd.Series:
 
 
 def load_table(args: argparse.Namespace, console: Console) -> pd.DataFrame:
-    """The table, with its rows numbered from 1 as a person would count them."""
-    options = {name: getattr(args, name) for name in _TABLE_FLAGS}
-    options["separator"] = _SEPARATORS.get(args.separator, args.separator)
-    options["restore"] = read_table(args.restore) if isinstance(args.restore, str) else args.restore
-    with console.naming(_TABLE_FLAGS | {"restore": "--restore"}):
-        table = read_table(args.table, **options)
-    if table.empty:
-        raise InputError(f"{args.table} has no rows.")
-    table.index = pd.RangeIndex(1, len(table) + 1)
-    wanted = pd.Series(True, index=table.index)
-    for rows in _selections(table, args.keep, "--keep"):
-        wanted &= rows
-    for rows in _selections(table, args.drop, "--drop"):
-        wanted &= ~rows
-    if not wanted.any():
-        raise InputError(f"--keep and --drop leave no row of {args.table}.")
+    """The chosen rows of the table, numbered from 1 as a person would count them."""
+    with console.naming(_TABLE_FLAGS | {name: f"--{name}" for name in ("restore", "keep", "drop")}):
+        options = {name: getattr(args, name) for name in _TABLE_FLAGS}
+        restore = read_table(args.restore) if isinstance(args.restore, str) else args.restore
+        table = loaded(args.table, "The table", **options, restore=restore)
+        wanted = chosen_rows(table, args.keep, args.drop)
     return table if wanted.all() else table[wanted]
-
-
-def _selections(table: pd.DataFrame, conditions: list[str], flag: str) -> Iterator[Any]:
-    """For each column that the conditions name, the rows that have one of its values."""
-    texts: dict[str, list[str]] = {}
-    for condition in conditions:
-        name, equals, text = condition.partition("=")
-        if not equals:
-            raise InputError(f"{flag} takes COLUMN=VALUE, such as sex=F, not {condition!r}.")
-        texts.setdefault(column_in(table, name, flag), []).append(text)
-    for name, own in texts.items():
-        keys = pd.Index(canonical(table[name]))
-        # A label such as "Adams County, CO" has a comma of its own.
-        values = [value for text in own for value in ([text] if canonical([text])[0] in keys else text.split(","))]
-        if absent := [value for value, key in zip(values, canonical(values), strict=True) if key not in keys]:
-            raise InputError(
-                f"{flag}: no row has {examples(absent)} in {name!r}, only {examples(table[name].unique())}."
-            )
-        yield keys.isin(canonical(values))
 
 
 def load_graph(args: argparse.Namespace, console: Console, areas: Any = None) -> Graph:
@@ -129,8 +102,9 @@ def load_graph(args: argparse.Namespace, console: Console, areas: Any = None) ->
             id=args.id,
             ids=ids,
             layer=args.layer,
+            snap=args.snap,
             columns=args.columns,
-            header=_ANSWERS.get(args.graph_header),
+            header=ANSWERS.get(args.graph_header),
             encoding=args.graph_encoding,
             sheet=args.graph_sheet,
         )

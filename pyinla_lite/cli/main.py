@@ -57,13 +57,14 @@ def _load(name: str, command: argparse.ArgumentParser) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _parser(words)
-    args = parser.parse_args(words)
-    if "run" not in args:
-        parser.print_help(sys.stderr)
-        return BAD_INPUT
     console = Console(words)
     try:
+        # A command's libraries load here, which takes long enough to be interrupted.
+        parser = _parser(words)
+        args = parser.parse_args(words)
+        if "run" not in args:
+            parser.print_help(sys.stderr)
+            return BAD_INPUT
         with console.collecting_warnings():
             args.run(args, console)
             sys.stdout.flush()
@@ -75,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
     except Exception as error:
-        if args.traceback:
+        if "--traceback" in words:
             raise
         console.tell(f"error: {_explained(error)}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -44,7 +44,7 @@ _NODE_LISTS = (
 )
 
 
-def _holds_polygons(file: Path) -> bool:
+def holds_polygons(file: Path) -> bool:
     if suffix(file) == ".zip" and zipfile.is_zipfile(file):
         with zipfile.ZipFile(file) as archive:
             return any(suffix(name) in polygons.SUFFIXES for name in archive.namelist())
@@ -85,7 +85,7 @@ def read_graph(
     numbers. `columns`, `header`, `encoding` and `sheet` settle what an edge list leaves open.
     """
     file = existing(path)
-    if _holds_polygons(file):
+    if holds_polygons(file):
         shapes = polygons.read_polygons(file, id, areas=areas, layer=layer)
         return _cut(Graph.from_polygons(shapes, snap=snap), areas, path)
     if snap is not None:
@@ -131,7 +131,7 @@ def write_graph(graph: Graph, path: PathLike) -> None:
 
 def portable_graph(source: Any) -> Any:
     """What gives the same `as_graph` without any file. Polygons keep their columns, since the areas choose the ids."""
-    if isinstance(source, str | os.PathLike) and _holds_polygons(existing(source)):
+    if isinstance(source, str | os.PathLike) and holds_polygons(existing(source)):
         return polygons.read_layer(source)
     return source if hasattr(source, "geom_type") else as_graph(source)
 
@@ -144,7 +144,7 @@ def as_graph(source: Any, areas: Any = None) -> Graph:
     if isinstance(source, Graph):
         return source
     if isinstance(source, str | os.PathLike):
-        if _holds_polygons(existing(source)):
+        if holds_polygons(existing(source)):
             return Graph.from_polygons(polygons.read_polygons(source, areas=areas))
         return read_graph(source)
     # Duck typing spares everyone else the import of libpysal and geopandas.

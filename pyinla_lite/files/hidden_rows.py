@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.files.columns import find_column
 from pyinla_lite.graph.ids import canonical, distinct, respell
 
@@ -19,8 +19,14 @@ def absent_rows(
     table: pd.DataFrame, count: str, strata: list[str], causes: list[str], supplied: pd.DataFrame | None
 ) -> pd.DataFrame:
     """The combinations that the export lacks and whose population is known, from other causes or from the user."""
-    if "population" not in table:
-        raise InputError("Hidden rows cannot be restored in an export without a Population column.")
+    # Exports of births call it "Total Population" or "Female Population".
+    people = next((name for name in table.columns if name.endswith("population")), None)
+    if people is None:
+        raise InputError(
+            "Hidden rows cannot be restored in an export without a Population column. For rates, give the populations "
+            "as populations= instead."
+        )
+    table = table.rename(columns={people: "population"})
     cells = table[[*strata, "population"]]
     if supplied is not None:
         cells = pd.concat([cells, _population_cells(table, strata, supplied)])
@@ -32,7 +38,19 @@ def absent_rows(
     # Causes are left out: a rare one is shown only where it is unusually common, so its rate says little.
     if supplied is not None and not causes:
         _doubt_large(absent, table, count, strata)
-    return absent
+    return absent.rename(columns={"population": people})
+
+
+def may_lack_rows(table: pd.DataFrame, count: str, groups: list[str]) -> bool:
+    """False if every combination of the groupings is there, and no value of one is likely to be hidden whole."""
+    free: list[str] = []
+    # A county settles its state, and a code its label.
+    for name in sorted(groups, key=lambda name: -table[name].nunique()):
+        if table[name].nunique() > 1 and not any(table.groupby(own)[name].nunique().max() == 1 for own in free):
+            free.append(name)
+    if len(table) < np.prod([float(table[name].nunique()) for name in free]):
+        return True
+    return len(free) < 2 and not table[count].min() > TOO_MANY_TO_HIDE
 
 
 def _own_name(supplied: pd.DataFrame, key: str) -> str | None:
@@ -76,7 +94,10 @@ def _population_cells(table: pd.DataFrame, strata: list[str], supplied: pd.DataF
         )
     _require_same_people(table, cells, list(keys.values()))
     if "year" in cells and len(lacking := table["year"][~table["year"].isin(cells["year"])].unique()):
-        warn(f"restore= has no populations for the years {examples(lacking)}, so their rates remain too high.")
+        warn(
+            f"restore= has no populations for the years {examples(lacking)}, so their rates remain too high.",
+            BiasWarning,
+        )
     return _within_query(cells, table)
 
 
@@ -122,5 +143,6 @@ def _doubt_large(absent: pd.DataFrame, table: pd.DataFrame, count: str, strata: 
         warn(
             f"{len(large):,} restored rows have so many people that over {TOO_MANY_TO_HIDE} {count} would be expected, "
             f"such as {examples(list(names)[:3])}. If the query did not cover them, take them out of restore=, or "
-            "their rates will be far too low."
+            "their rates will be far too low.",
+            BiasWarning,
         )

@@ -1,15 +1,16 @@
 """Exports of CDC WONDER, with suppressed counts kept as the ranges that they are."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import BiasWarning, InputError, InputWarning, examples, warn
 from pyinla_lite.files.causes import nested_causes, rows_of_cause
 from pyinla_lite.files.cells import Cells
 from pyinla_lite.files.formats import read_cells
-from pyinla_lite.files.hidden_rows import absent_rows
+from pyinla_lite.files.hidden_rows import absent_rows, may_lack_rows
 from pyinla_lite.files.layout import named_columns
 from pyinla_lite.files.numbers import typed_columns
 from pyinla_lite.files.text import PathLike, read_bytes
@@ -18,6 +19,27 @@ _COUNTS = ("deaths", "births", "count", "cases", "case_count")
 _FLAGS = ("suppressed", "unreliable", "missing", "not applicable", "not available")
 # Groupings that divide the deaths but not the population at risk.
 _CAUSE = re.compile(r"cause|icd|injury|drug|cancer_sites|place_of_death|autopsy|weekday")
+PROVISIONAL = re.compile(r"provisional|preliminary", re.IGNORECASE)
+PARTIAL = re.compile(r"partial|year to date|\bytd\b", re.IGNORECASE)
+
+
+class ExportWarning(InputWarning):
+    """A fault of the export that a study of rates mends, or reports in its own way."""
+
+
+@dataclass(frozen=True)
+class Export:
+    """`hidden` is the range of the counts in the rows that an export leaves out; `warning` says so if any may be."""
+
+    hidden: tuple[int, int] | None = None
+    warning: str | None = None
+
+
+def export_of(table: pd.DataFrame) -> Export | None:
+    """What is known of a table that came from `read_wonder`; None for any other."""
+    if "unreliable" not in table or not any(f"{name}_low" in table for name in _COUNTS):
+        return None
+    return Export(**table.attrs.get("wonder", {}))
 
 
 def _snake(name: object) -> str:
@@ -97,7 +119,10 @@ def tidy_wonder(
         raise InputError(f"restore= takes True or a table of populations, as from read_table, not {restore!r}.")
     body, notes = _split_footer(_from_header(cells))
     if not notes:
-        warn(f"{path} lacks WONDER's closing notes, so it may be cut short, and whether it hides rows is unknown.")
+        warn(
+            f"{path} lacks WONDER's closing notes, so it may be cut short, and whether it hides rows is unknown.",
+            BiasWarning,
+        )
     raw = {_snake(name): values for name, values in named_columns(body, path, int(body.lines[0])).items()}
     names = list(raw)[1:]
     count = next(name for name in names if name in _COUNTS)
@@ -130,6 +155,7 @@ def tidy_wonder(
 
     hides_zeros = bool(re.search("Show Zero Values: False|Rows with zero", notes))
     hides_small = bool(re.search("Show Suppressed(?: Values)?: False|Rows with suppressed", notes))
+    unmended: dict[str, object] = {}
     if hides_zeros or hides_small:
         least, most = 0 if hides_zeros else low, high if hides_small else 0
         hidden = (
@@ -137,7 +163,10 @@ def tidy_wonder(
             "upwards. Export it again with 'Show Zero Values' and 'Show Suppressed Values'"
         )
         if restore is False:
-            warn(f"{hidden}, or restore them from a table of populations, given as restore=.")
+            unmended["hidden"] = least, most
+            if may_lack_rows(table, count, groups):
+                unmended["warning"] = f"{hidden}, or restore them from a table of populations, given as restore=."
+                warn(str(unmended["warning"]), ExportWarning)
         else:
             of_cause = [name for name in groups if _CAUSE.search(name)]
             strata = [name for name in groups if name not in of_cause]
@@ -148,13 +177,35 @@ def tidy_wonder(
             if restore is True:
                 warn(
                     f"{hidden}, or give a table of populations as restore=. Only the rows whose population appears "
-                    "under another cause were restored."
+                    "under another cause were restored.",
+                    BiasWarning,
                 )
 
     causes = [name for name in groups if _CAUSE.search(name) and not name.endswith("_code")]
     if cause is not None:
         table = table[rows_of_cause(table, causes, cause)].reset_index(drop=True)
-    return _mark_nested(table, causes, path, allow_nested)
+    table = _mark_nested(table, causes, path, allow_nested)
+    _mention_odd_rows(table, count, groups, path)
+    table.attrs["wonder"] = unmended
+    return table
+
+
+def _mention_odd_rows(table: pd.DataFrame, count: str, groups: list[str], path: PathLike) -> None:
+    for name in groups:
+        labels = [label for label in table[name].unique() if isinstance(label, str)]
+        if partial := list(filter(PARTIAL.search, labels)):
+            warn(
+                f"In {path}, {examples(partial)} covers only a part of its time, but has the population of the whole. "
+                "Leave it out of any rates.",
+                ExportWarning,
+            )
+        if pooled := [label for label in labels if label.startswith("Unidentified Counties")]:
+            share = table.loc[table[name].isin(pooled), count].sum() / table[count].sum()
+            warn(
+                f"In {path}, {share:.1%} of the {count} are in 'Unidentified Counties': WONDER pools the small "
+                "counties of each state under a code that ends in 999, which is on no map.",
+                ExportWarning,
+            )
 
 
 def _groups(raw: dict[str, np.ndarray], groups: list[str], path: PathLike) -> pd.DataFrame:

@@ -13,6 +13,8 @@ _NOISE = re.compile(
     r"(?<![a-z])(?:age[sd]?|group|years?|yrs?|y|old|of|ans?|anos?|ann[io]|jahre?n?|jahrige|jaar|a?ar|vuotta|lata?"
     r"|d[aei]|von|van|edad|idade|eta|alter)(?![a-z])"
 )
+# The A of A05-A14, the hyphen of 5-jährige, and the serial numbers of 03_10 a 14 and 01.Menor de 1.
+_AFFIXES = re.compile(r"^a(?=\d)|(?<=-)a(?=\d)|(?<=\d)-(?=jahrig)|^\d\d[_.](?=\d+ (?:a \d|y mas)|(?!plus)[a-z]{3})")
 _TO = r"(?:-+|to|through|\.+|_|:| |a|al|bis|till?|t/m|tot en met|do)"
 _AND = r"(?:and|or|&|et|ou|e|o|ed|und|oder|u\.|en|och|og|eller|i)"
 _OVER = (
@@ -67,7 +69,8 @@ def unaccented(label: object) -> str:
 
 def bare(label: object) -> str:
     """The label without the words that only say that it is an age."""
-    text = re.sub(r"^a(?=\d)|(?<=-)a(?=\d)|(?<=\d)-(?=jahrig)", "", unaccented(label).translate(_SIGNS))
+    text = _AFFIXES.sub("", unaccented(label).translate(_SIGNS))
+    text = re.sub(r"\b(?:one|un|um|een)(?= (?:year|an|jaar))", "1", re.sub(r"-ended age class$", "", text))
     text = " ".join(_NOISE.sub(" ", text).split()).strip("_ ")
     return re.sub(r"(?<=\d)\.0(?=$|[,)\]])", "", text)
 

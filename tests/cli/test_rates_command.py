@@ -1,7 +1,6 @@
 """`pyinla-lite rates` and `demo`, from files to files."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import pytest
 import pyinla_lite as il
 from pyinla_lite.checks.priors import Dominance
 from pyinla_lite.checks.verdict import Finding, Verdict
-from pyinla_lite.cli.rate_models import without_false_alarm
+from pyinla_lite.study.models import without_false_alarm
 
 SUMMARY = ["mean", "sd", "q0.025", "q0.5", "q0.975"]
 ROLES = {"area": "fips", "time": "year", "age": "age", "count": "deaths", "population": "population"}
@@ -147,7 +146,7 @@ def test_a_separate_part_of_the_map_keeps_its_own_level(command, deaths, quick):
 
 
 def test_an_age_group_without_cases_raises_no_alarm(command, deaths, monkeypatch):
-    monkeypatch.setattr("pyinla_lite.cli.fitting.render", lambda *_: "")
+    monkeypatch.setattr("pyinla_lite.study.results.render", lambda *_, **__: "")
     done = command(*words(deaths.assign(deaths=deaths["deaths"].mask(deaths["age"] == "0-44", 0)), "--method", "eb"))
     assert "say little about 'C(age)[0-44]'" in done.out and "PROBLEM  Priors" not in done.out
 
@@ -199,7 +198,7 @@ def test_only_the_earlier_runs_own_files_are_removed(command, deaths, quick):
     assert "exceedance.csv" not in contents() and contents()["effects.csv"] == b"mine" and Path("edges.csv").exists()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.posix
 def test_ctrl_c_during_the_fit_leaves_earlier_results_whole(command, deaths, quick):
     command(*words(deaths, *FAST))
     before = contents()
@@ -224,7 +223,7 @@ def test_ctrl_c_while_writing_leaves_earlier_results_whole(command, deaths, quic
         il.write_table(table, path)
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("pyinla_lite.cli.results.write_table", write_and_interrupt)
+    monkeypatch.setattr("pyinla_lite.study.results.write_table", write_and_interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert command(*words(deaths, *FAST, "--per", "10")).status == 130

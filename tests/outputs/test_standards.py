@@ -85,6 +85,7 @@ OFFICES = {
     "ONS": "Aged under 1|Aged 1 to 4|Aged 5-84|Aged 85 and over",
     "Spanish": "Menores de 1 año|De 1 a 4 años|De 5 a 84 años|85 y más años",
     "Portuguese": "Menor 1 ano|1 a 4 anos|5 a 84 anos|85 anos e mais",
+    "Argentina": "01_Menor de un año|02_1 a 4|03_5 a 84|17_85 y más",
     "French": "Moins de 1 an|De 1 à 4 ans|5 à 84 ans|85 ans ou plus",
     "Italian": "0 anni|da 1 a 4 anni|5-84 anni|85 anni e più",
     "German": "unter 1 Jahr|1 bis unter 5 Jahre|5 bis 84 Jahre|85 Jahre und älter",

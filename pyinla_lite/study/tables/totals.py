@@ -1,17 +1,13 @@
 """Rows that add up other rows, and would count the same people twice."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import examples, warn
+from pyinla_lite.study.labels.words import is_total
 
-_TOTAL = re.compile(
-    r"(grand |sub-? ?|state )?totals?:?|sum|overall|combined|statewide|persons|both( sexes| genders)?"
-    r"|all([ _](ages?|age groups|years|periods|areas|counties|districts|regions|races|sexes|persons|groups))?",
-    re.IGNORECASE,
-)
+# A column with more values than this numbers or measures the rows; it does not divide a population.
+MOST_STRATA = 200
 # Published totals are rounded apart from their parts.
 ROUNDING = 1e-4
 
@@ -26,6 +22,12 @@ def _sums_of_the_rest(labels: pd.Series, count: pd.Series, population: pd.Series
     return list(sums.index[cases & people & (sums["count"] > 0)]) if len(sums) > 2 else []
 
 
+def named_totals(labels: pd.Series) -> list[object]:
+    """The labels that call themselves totals. The only label of its column is the total of no other."""
+    named = [label for label in labels.dropna().unique() if is_total(label)]
+    return named if len(named) < labels.nunique() else []
+
+
 def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) -> pd.Series:
     """Which rows are totals over one of the columns of `labels`, by their name or by their numbers."""
     total = pd.Series(False, index=labels.index)
@@ -38,9 +40,7 @@ def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) ->
             total[rows] = True
 
     for name, values in labels.items():
-        named = [label for label in values.dropna().unique() if _TOTAL.fullmatch(str(label))]
-        if len(named) < values.nunique():
-            mark(name, named)
+        mark(name, named_totals(values))
     for name, values in labels.items():
         mark(name, _sums_of_the_rest(values[~total], count[~total], population[~total]))
     return total

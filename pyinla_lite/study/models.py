@@ -1,4 +1,4 @@
-"""The two models of Jay, Oleson, Charlton and Arab (2021), with their priors, for a table from `cells.prepare`."""
+"""The two models of Jay, Oleson, Charlton and Arab (2021), with their priors, for the cells of a study."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,0 +1,41 @@
+"""The areas that cases, populations and the map have in common."""
+
+import pandas as pd
+
+from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.graph.ids import canonical
+from pyinla_lite.study.joining.coverage import TOO_MANY_FOR_NONE
+from pyinla_lite.study.joining.pair import Pair
+from pyinla_lite.study.labels.regions import regions
+from pyinla_lite.study.maps import Map
+from pyinla_lite.study.tables.account import TOTALS, Account
+
+# Real maps have few islands. With more areas than this share off the map, the populations reach beyond it.
+MOST_ISLANDS = 0.2
+
+
+def on_the_map(pair: Pair, map: Map, account: Account) -> Pair:
+    """Without regions that add up the map's areas, and without the areas beyond it. A few may be islands."""
+    cases, people = pair.cases, pair.people
+    sizes = people["population"].groupby(people["area"], observed=True).sum()
+    wholes = set(canonical(regions(sizes, map.graph.ids)))
+    own, theirs = (pd.Series(canonical(rows["area"]), rows.index) for rows in (cases, people))
+    cases, people = account.without(cases, own.isin(wholes), TOTALS), people[~theirs.isin(wholes)]
+    own, theirs = own[cases.index], theirs[people.index]
+    off = set(theirs) - set(canonical(map.graph.ids))
+    if off and len(off) <= MOST_ISLANDS * theirs.nunique() and map.may_omit_islands(people["area"]):
+        # An island without cases that should have many is a total, or lies outside the study.
+        rate = cases["known"].sum() / people["population"].sum()
+        mean = rate * people["population"].groupby(theirs).sum()
+        off = {key for key in off - set(own) if mean[key] > TOO_MANY_FOR_NONE}
+    if len(off) == theirs.nunique():
+        raise InputError(
+            f"None of the populations' areas ({examples(people['area'].unique(), 3)}) is on the map, whose ids are "
+            f"{examples(map.graph.ids, 3)}. Name the columns of ids with population_area= and id=."
+        )
+    advice = "If they belong to the study, use a map that has them, under the same ids."
+    lost = own.isin(off)
+    if quiet := people.loc[theirs.isin(off - set(own)), "area"].unique().tolist():
+        warn(f"The populations of {examples(quiet)} have neither a place on the map nor cases, and were left out.")
+    cases = account.losing(cases, lost, "area not on the map", cases.loc[lost, "area"].unique(), advice)
+    return Pair(cases, people[~theirs.isin(off)])

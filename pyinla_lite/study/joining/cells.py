@@ -1,0 +1,154 @@
+"""The cells of a study whose cases and populations are in separate tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.graph.ids import canonical
+from pyinla_lite.model.columns import refuse
+from pyinla_lite.study.joining import coverage, dates, strata
+from pyinla_lite.study.joining.ages import same_ages
+from pyinla_lite.study.joining.areas import on_the_map
+from pyinla_lite.study.joining.pair import Pair, matched
+from pyinla_lite.study.joining.populations import holds_times
+from pyinla_lite.study.joining.selection import Choice, require_same_people
+from pyinla_lite.study.joining.times import over_all_times, same_times, years_of
+from pyinla_lite.study.labels import signs, words
+from pyinla_lite.study.labels.periods import read_periods
+from pyinla_lite.study.log import Log
+from pyinla_lite.study.maps import Map
+from pyinla_lite.study.request import Request
+from pyinla_lite.study.tables import counts, times, unplaced
+from pyinla_lite.study.tables.account import TOTALS, Account
+from pyinla_lite.study.tables.cells import each_named, one_spelling
+from pyinla_lite.study.tables.source import Source, keys_of, renaming
+from pyinla_lite.study.tables.totals import named_totals
+
+
+def _named_totals(rows: pd.DataFrame) -> pd.Series:
+    return pd.concat([rows[key].isin(named_totals(rows[key])) for key in keys_of(rows)], axis=1).any(axis=1)
+
+
+def _people(source: Source, wanted: np.ndarray, decimal: str | None) -> pd.DataFrame:
+    index, name = source.table.index[wanted], source.columns["population"]
+    rows = source.keys(index).dropna()
+    rows = rows[~_named_totals(rows)]
+    with renaming({"decimal": "population_decimal"}):
+        rows = rows.assign(population=signs.people(source.table.loc[rows.index, name], decimal))
+    refuse(rows, (rows["population"] < 0).to_numpy(), f"Column {name!r} (population=) is negative", "Correct it.")
+    if rows["population"].isna().all():
+        raise InputError(f"No row has a population in {name!r}.")
+    return rows
+
+
+def _own_dates(others: pd.DataFrame) -> pd.Series | None:
+    """A column of the cases' times that the user has not named."""
+    named = (name for name in others if words.names(words.TIME, name) and not words.names(words.BIRTH, name))
+    return next((others[name] for name in named if holds_times(others[name])), None)
+
+
+def _check_unnamed_dates(rows: pd.DataFrame, times: pd.Series) -> None:
+    labels = times.dropna().unique().tolist()
+    spans = {label: span for label, span in zip(labels, read_periods(labels), strict=True) if span}
+    if any(beyond - first < 1 for first, beyond in spans.values()):
+        dated = rows.assign(time=times)
+        dates.refuse_running_totals(counts.summed(dated, keys_of(dated)), spans, times.name)
+
+
+def _hidden(rows: pd.DataFrame, source: Source, request: Request) -> tuple[float, float] | None:
+    """The range of a count that has no row, where that is not simply zero."""
+    if source.export and source.export.hidden:
+        return source.export.hidden
+    if request.censored is None or (rows["low"] < rows["high"]).any():
+        return None
+    if not all(str(end).isdecimal() for end in request.censored):
+        raise InputError(
+            "No count is suppressed, so censored= is the range of the absent ones. Give it as two numbers."
+        )
+    return 0.0, float(request.censored[1])
+
+
+def _one_row_each(pair: Pair, sources: tuple[Source, Source], chosen: set[Any], account: Account, log: Log) -> Pair:
+    """Both tables added up over their strata."""
+    rows, people = pair.cases, pair.people
+    own, theirs = sources[0].others(rows.index), sources[1].others(people.index)
+    require_same_people(own, theirs, chosen)
+    people = people[~strata.beside_totals(people, theirs, "population", "population_keep", chosen)]
+    strata.check_populations(people, theirs, chosen, log)
+    if "count" in sources[0].columns:
+        rows = account.without(rows, strata.beside_totals(rows, own, "count", "keep", chosen), TOTALS)
+        if "time" not in rows and (unnamed := _own_dates(own)) is not None:
+            _check_unnamed_dates(rows, unnamed)
+        strata.check_counts(rows, own, chosen, log)
+    else:
+        strata.check_records(sources[0].table.loc[rows.index])
+    return Pair(counts.summed(rows, keys_of(rows)), counts.summed(people, keys_of(people)))
+
+
+def _with_cases(pair: Pair, hidden: tuple[float, float] | None, account: Account) -> pd.DataFrame:
+    """The populations' cells with their cases. `hidden` is the range of an absent row's count, if that is not zero."""
+    keys, cases = keys_of(pair.people), pair.cases
+    plain = dict.fromkeys(keys, object)
+    people = counts.summed(pair.people, keys).dropna(subset="population").astype(plain)
+    size = cases[keys].astype(plain).merge(people, how="left")["population"].to_numpy()
+    lost = np.isnan(size) | ((size == 0) & (cases["low"] > 0).to_numpy())
+    named = each_named(cases.loc[lost & (cases["high"] > 0), keys].drop_duplicates())
+    cases = account.losing(cases, lost, "no population in the cell", named, "Add or correct those populations.")
+    cells = people.merge(counts.summed(cases, keys).astype(plain), how="left").infer_objects()
+    cells.loc[cells["rows"].isna(), counts.MEASURES] = 0.0
+    cells[counts.MARKS] = cells[counts.MARKS].eq(True)
+    if hidden is None:
+        return cells
+    # A cell has as many rows, shown or hidden, as the fullest of its time and age.
+    full = cells.groupby(keys[1:] or np.zeros(len(cells)))["rows"].transform("max").clip(lower=1)
+    absent = (full - cells["rows"]).where(cells["population"] > 0, 0)
+    low, high = cells["low"] + absent * hidden[0], cells["high"] + absent * hidden[1]
+    return cells.assign(low=low, high=high, count=low.where(low == high))
+
+
+def joined_cells(
+    rows: pd.DataFrame,
+    sources: tuple[Source, Source],
+    choice: Choice,
+    request: Request,
+    map: Map,
+    account: Account,
+    log: Log,
+) -> pd.DataFrame:
+    """`rows` are the keys and counts of the cases that were chosen; `sources` are the cases and the populations."""
+    (cases, populations), counted = sources, "count" in sources[0].columns
+    people = _people(populations, choice.people, request.population_decimal)
+    rows = unplaced.placed(account.without(rows, _named_totals(rows), TOTALS), cases, account, blanks=True)
+    if rows.empty:
+        raise InputError(f"No case has a known {' and '.join(keys_of(rows))}.")
+    strays = not set(canonical(rows["area"].unique())) <= set(canonical(people["area"].unique()))
+    pair = on_the_map(Pair(rows, people), map, account)
+    rows, people = (
+        own.assign(**{key: one_spelling(own[key]) for key in keys_of(own)}) for own in (pair.cases, pair.people)
+    )
+    hidden, least = _hidden(rows, cases, request), rows.loc[rows["count"] > 0, "count"].min()
+
+    pair = _one_row_each(Pair(rows, people), sources, choice.columns, account, log)
+    pair = matched(pair, "area", account, "Add their populations, correct their ids, or leave them out with drop=.")
+    if "age" in rows:
+        pair = same_ages(pair, account, counted)
+    if "time" in rows:
+        pair = same_times(pair, cases.columns["time"], account, log, counted)
+        whole = times.whole_years(pair.cases, request.partial, account)
+        pair = Pair(whole, pair.people[~pair.people["time"].isin(set(pair.cases["time"]) - set(whole["time"]))])
+    else:
+        unnamed = _own_dates(cases.others(rows.index))
+        years = [] if unnamed is None else years_of(unnamed.dropna().unique())
+        pair = over_all_times(pair, years, populations.columns.get("time") in choice.columns, log)
+
+    cells = _with_cases(pair, hidden, account)
+    if request.empty != "zero":
+        cells = coverage.within_the_cases(cells)
+        if hidden is None:
+            coverage.doubt_areas(cells, strays)
+            coverage.doubt_absent(cells, least)
+    if request.empty is None and counted:
+        counts.doubt_unknown(cells, cases.columns["count"], pair.cases)
+    return cells

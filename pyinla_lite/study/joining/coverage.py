@@ -1,0 +1,84 @@
+"""Populations that reach beyond the cases. A cell without cases is a zero, but a whole year or state hardly is."""
+
+from typing import Any
+
+import pandas as pd
+
+from pyinla_lite.errors import BiasWarning, InputError, examples, warn
+from pyinla_lite.plots.summaries import in_order
+from pyinla_lite.study.labels.regions import state_of
+from pyinla_lite.study.tables.counts import expected, lost_small_counts
+
+# No case where this many are expected is no chance, even in a place with a third of the usual rate.
+TOO_MANY_FOR_NONE = 20
+# A whole time is less likely to be without cases than to be left out of their table.
+TOO_MANY_FOR_A_TIME = 4.6
+# Tables that leave out their small counts do so up to 4 at least.
+LEAST_SHOWN = 4
+IF_ZERO = 'If there truly were no cases, give empty="zero".'
+
+
+def _unlisted(cells: pd.DataFrame, labels: Any) -> tuple[pd.Series, pd.Series]:
+    """Which cells are under a label without any row of cases, and how many cases each such label should have."""
+    unlisted = cells["rows"].groupby(labels).transform("sum") == 0
+    mean = expected(cells.assign(count=cells["low"].where(~unlisted)))
+    return unlisted, mean.groupby(labels).transform("sum").where(unlisted, 0.0)
+
+
+def within_the_cases(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without the times and the states that the table of cases evidently does not cover."""
+    if "time" in cells:
+        unlisted, mean = _unlisted(cells, cells["time"])
+        fault = f"No case is from {examples(cells.loc[unlisted, 'time'].unique())}"
+        if mean.groupby(cells["time"]).first().sum() > TOO_MANY_FOR_A_TIME:
+            warn(f"{fault}, so those populations are taken to lie outside the study. {IF_ZERO}")
+            cells = cells[~unlisted]
+        elif unlisted.any():
+            warn(f"{fault}, taken as having none. If the cases do not cover it, leave it out with drop=.", BiasWarning)
+    states = pd.Series(state_of(cells["area"]), cells.index)
+    unlisted, mean = _unlisted(cells, states)
+    areas = cells.loc[unlisted, "area"].nunique()
+    if mean.groupby(states).first().sum() > TOO_MANY_FOR_NONE and areas > 1:
+        warn(
+            f"No case is from an area whose id begins {examples(states[unlisted].unique())}, so those {areas:,} areas "
+            f"are taken to lie outside the study. {IF_ZERO}"
+        )
+        cells = cells[~unlisted]
+    return cells
+
+
+def doubt_areas(cells: pd.DataFrame, strays: bool) -> None:
+    """`strays` says that some cases were in areas without a population, and so may be those that are missing."""
+    _, mean = _unlisted(cells, cells["area"])
+    unlikely = cells.loc[mean > TOO_MANY_FOR_NONE, "area"].unique()
+    fault = f"No case is from {examples(unlikely)}, where the others' rate would give over {TOO_MANY_FOR_NONE} each."
+    remedy = "If the cases do not cover them, choose the areas with population_keep= or drop=."
+    if len(unlikely) and strays:
+        raise InputError(
+            f"{fault} Other cases are in areas that have no population, so the ids may have changed. Give both tables "
+            f"the same ids, or leave out these areas with drop=. {IF_ZERO}"
+        )
+    if len(unlikely) > max(2, cells["area"].nunique() / 4):
+        raise InputError(f"{fault} {remedy} {IF_ZERO}")
+    if len(unlikely):
+        warn(f"{fault} They were taken as having none. {remedy}", BiasWarning)
+
+
+def mention_empty_ages(cells: pd.DataFrame) -> None:
+    """A table of cases may stop at some age where the populations do not."""
+    listed = cells.groupby("age", sort=False, observed=True)["rows"].sum() > 0
+    listed = listed[in_order(listed.index)]
+    if len(beyond := listed.index[~(listed.cummax() & listed[::-1].cummax()[::-1])]):
+        warn(
+            f"No case is aged {examples(beyond, 8)}. Those ages count as having none; for rates among the other ages "
+            'alone, give their range, as in keep="COLUMN=35-74".'
+        )
+
+
+def doubt_absent(cells: pd.DataFrame, least: float) -> None:
+    """Absent cells are no zeros if the table leaves out its small counts too. `least` is its smallest above zero."""
+    if least >= LEAST_SHOWN and (cells["rows"] == 0).any() and lost_small_counts(cells, least, 1):
+        raise InputError(
+            f"Some cells have no row of cases, and no count is from 1 to {least - 1:.0f}, although some should be. If "
+            f"the table leaves out small counts, give their range, as in censored=(0, {least - 1:.0f}). {IF_ZERO}"
+        )

@@ -1,0 +1,60 @@
+"""What the dates of cases show before they are added up: part of a year, or running totals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pyinla_lite.errors import InputError
+from pyinla_lite.study.joining.pair import Spans, relabelled
+from pyinla_lite.study.labels.periods import A_DAY
+from pyinla_lite.study.tables.source import keys_of
+
+# A year is incomplete if its cases leave out this share of it, and chance would do that less often than this.
+MISSING_SHARE, CHANCE = 0.05, 1e-3
+# Running totals rise this often at least, and fall, by a correction, at most this share as often.
+FEWEST_RISES, CORRECTIONS = 20, 0.05
+
+
+def _is_a_gap(since: np.ndarray, cases: np.ndarray, own: np.ndarray) -> bool:
+    """Whether the `own` dates begin too late. `since` is how far each date lies into its period, from 0 to 1."""
+    gap, count, others = since[own].min(), cases[own].sum(), cases[~own].sum()
+    if not others:
+        return bool(gap > MISSING_SHARE and (1 - gap) ** count < CHANCE)
+    earlier = cases[~own & (since < gap - A_DAY)].sum()
+    if earlier <= MISSING_SHARE * others:
+        return False
+    # The chance that, of all the cases in a random order, none of this period's is among the earliest.
+    later = others - earlier + 1
+    return bool(special.betaln(later + count, earlier) - special.betaln(later, earlier) < np.log(CHANCE))
+
+
+def incomplete(rows: pd.DataFrame, spans: Spans, periods: Spans) -> pd.Series:
+    """The rows of a first period whose dates begin late, or of a last one whose dates end early.
+
+    `periods` has that of each date. The other periods show how cases spread over a year, so a season is no gap.
+    """
+    cases = rows.groupby("time", sort=False, observed=True)["known"].sum()
+    dates, found = [date for date in cases.index if date in periods], []
+    if len(dates) > len({periods[date] for date in dates}):
+        outer, inner = (np.array([own[date] for date in dates]) for own in (periods, spans))
+        place, starts = (inner - outer[:, :1]) / (outer[:, 1:] - outer[:, :1]), outer[:, 0]
+        # Seen from its end, the last period is a first one.
+        for own, since in ((starts == starts.min(), place[:, 0]), (starts == starts.max(), 1 - place[:, 1])):
+            if _is_a_gap(since, cases[dates].to_numpy(), own):
+                found += [dates[k] for k in np.flatnonzero(own)]
+    return rows["time"].isin(found)
+
+
+def refuse_running_totals(rows: pd.DataFrame, spans: Spans, column: Any) -> None:
+    """Counts by day that only ever rise are totals to date, and their sum is no number of cases."""
+    series = [key for key in keys_of(rows) if key != "time"]
+    starts = relabelled(rows, "time", {label: span[0] for label, span in spans.items()})
+    steps = rows.assign(start=starts).sort_values("start").groupby(series, sort=False, observed=True)["known"].diff()
+    if (rises := (steps > 0).sum()) >= FEWEST_RISES and (steps < 0).sum() <= CORRECTIONS * rises:
+        raise InputError(
+            f"Within each area the counts rise with {column!r} and hardly ever fall, so they seem to be running "
+            "totals, which cannot be added up. Give the new cases of each date, or choose one date with "
+            f'keep="{column}=DATE".'
+        )

@@ -1,0 +1,1 @@
+"""What the labels in users' tables mean: areas, ages, times, totals and signs."""

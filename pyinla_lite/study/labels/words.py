@@ -1,0 +1,63 @@
+"""The words by which statistical offices name totals, unknown places and the usual columns."""
+
+import re
+
+from pyinla_lite.outputs.age_labels import is_unknown, unaccented
+
+_TOTAL = re.compile(
+    r"(grand |sub-? ?|state )?totals?:?|sum|overall|combined|statewide|persons|both( sexes| genders)?"
+    r"|all([ _]?(ages?|age groups|years|periods|areas|counties|districts|regions|races|sexes|genders|persons|people"
+    r"|groups|causes|origins))?|total,? (all ages|nacional|population|persons)"
+    r"|totale|totaal|totalt|insgesamt|zusammen|ensemble|ambos (os )?sexos|todas las edades|todos|todas|i alt|ogolem"
+)
+_NOWHERE = re.compile(r"\b(unidentified|unknown|unassigned|not stated|ignorad[oa]|desconocid[oa]|unbekannt|inconnu)")
+
+# These are searched for in a column's name, once it is `unaccented`.
+POPULATION = re.compile(r"pop|pob|bevolk|einwohner|befolk|inwoner|people|person|habitant|resident|denominator")
+COUNT = re.compile(
+    r"^(n|num|number|freq|frequency|total|value|obs|obs_value|observed|y|cuenta|cantidad|nombre|aantal|antal)$"
+    r"|(?<![a-z])counts?(?![a-z])|cases|deaths|events|anzahl|casos|obitos|defunciones|deces|decessi"
+)
+VALUE = re.compile(r"^(obs_?)?value$|^(n|count|total|number|estimate|valor|valeur|valore|wert|anzahl)$")
+TIME = re.compile(
+    r"(?<![a-z])(year|yr|ano|anio|anno|annee|jahr|jaar|ar|time|date|datum|fecha|data|dt)(?![a-z])|year|date|period"
+)
+AGE = re.compile(r"(?<![a-z])(age|eta|vek)|edad|idade|etaria|alter|alder|leeftijd")
+NAME = re.compile(r"name|nome|nombre|naam|navn|namn|(?<![a-z])(nom|nm|gen)(?![a-z])|desc|label")
+# Rows that differ in such a column hold different quantities, or different editions of one.
+QUANTITY = re.compile(r"^(measures?|units?|indic.*|statistic|metric|variable|vintage|scenario|variant|projection)\b")
+CAUSE = re.compile(r"caus|diagnos|icd|disease|condition|cancer|(?<![a-z])site|outcome|injury")
+BIRTH = re.compile(r"birth|dob|nasc|nacim|naiss|geburt")
+# The traits by which both cases and populations may be divided.
+TRAITS = {
+    "sex": re.compile(r"(?<![a-z])sex|gender|geschlecht|geslacht|sesso|genero|pohlavi|^k[j]?on$"),
+    "race": re.compile(r"(?<![a-z])race|raca"),
+    "ethnicity": re.compile(r"ethnic|hispanic|origin"),
+}
+
+
+def is_total(label: object) -> bool:
+    return _TOTAL.fullmatch(unaccented(label)) is not None
+
+
+def is_total_stratum(label: object) -> bool:
+    """Eurostat's T is a total of sexes; it could be a name in another column."""
+    return is_total(label) or label == "T"
+
+
+def is_nowhere(label: object) -> bool:
+    """Whether the label of an area says that the area is not known."""
+    return (
+        isinstance(label, str)
+        and not label.isdecimal()
+        and bool(_NOWHERE.search(unaccented(label)) or is_unknown(label))
+    )
+
+
+def names(pattern: re.Pattern[str], column: object) -> bool:
+    """Whether a column's name has one of the pattern's words. "AgeGroup" is two words."""
+    return pattern.search(unaccented(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column)))) is not None
+
+
+def trait_of(column: object) -> str | None:
+    return next((trait for trait, pattern in TRAITS.items() if names(pattern, column)), None)

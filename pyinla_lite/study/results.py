@@ -1,0 +1,125 @@
+"""The results folder: tested before the fit, then filled all at once."""
+
+import json
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from pyinla_lite.checks.verdict import Verdict
+from pyinla_lite.errors import InputError
+from pyinla_lite.files.text import PathLike
+from pyinla_lite.files.writing import atomic_folder, why_unwritable, write_excel_csv, write_table
+from pyinla_lite.fitting.result import Fit
+from pyinla_lite.report.atlas import Atlas
+from pyinla_lite.report.page import render
+
+RECORD = "run.json"
+# What any command may write. Nothing else is ever removed, whatever the record says.
+COMMON = ("fixed.csv", "hyper.csv", "criteria.csv", "summary.txt", "report.html", RECORD)
+OF_RATES = ("rates.csv", "crude_rates.csv", "exceedance.csv", "comparisons.csv", "trends.csv")
+# These hold names, whose accents Excel shows only after a byte-order mark. The others never have one.
+FOR_EXCEL = ("comparisons.csv", "trends.csv")
+OF_FIT = ("effects.csv", "fitted.csv")
+
+
+def refuse_to_replace(target: Path, inputs: Sequence[Path], keyword: str = "out=") -> None:
+    if target.exists() and any(file.exists() and file.samefile(target) for file in inputs):
+        raise InputError(f"{target} is an input, and the results would take its place. Choose another {keyword}.")
+
+
+@contextmanager
+def _past_stopping() -> Iterator[None]:
+    """Ignore Ctrl-C: once files begin to move, finishing is what leaves the folder whole."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What is written of a fit, beside its own tables. `findings` is text for the summary."""
+
+    fit: Fit
+    check: Verdict
+    tables: Mapping[str, pd.DataFrame]
+    atlases: Sequence[Atlas]
+    title: str
+    subtitle: str
+    facts: Mapping[str, str] = field(default_factory=dict)
+    findings: str = ""
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    account: pd.DataFrame | None = None
+
+    def summary(self) -> str:
+        return "\n\n".join(filter(None, [str(self.fit), str(self.check), self.findings]))
+
+
+@dataclass(frozen=True)
+class ResultsFolder:
+    path: Path
+
+    @classmethod
+    def tested(
+        cls, out: PathLike, names: Sequence[str], inputs: Sequence[Path], keyword: str = "out="
+    ) -> "ResultsFolder":
+        """A folder that can take the files `names` without harm to an input. It is not made yet."""
+        folder = cls(Path(out).expanduser())
+        nearest = next(place for place in (folder.path, *folder.path.absolute().parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{keyword} must be a folder, but {nearest} is a file.")
+        if reason := why_unwritable(nearest):
+            raise InputError(f"Cannot write in {nearest} ({reason}). Choose another {keyword}.")
+        for target in (folder.path / name for name in (*COMMON, *names, *folder._earlier_files())):
+            refuse_to_replace(target, inputs, keyword)
+            if target.is_dir():
+                raise InputError(f"{target} is a folder, so no file can take its place. Choose another {keyword}.")
+        return folder
+
+    def _earlier_files(self) -> list[str]:
+        try:
+            listed = json.loads((self.path / RECORD).read_text(encoding="utf-8"))["files"]
+            return [name for name in (*COMMON, *OF_RATES, *OF_FIT) if name in listed]
+        except (OSError, ValueError, KeyError, TypeError):
+            return []
+
+    def publish(self, contents: Contents, command: str | None) -> list[str]:
+        """Write the contents, the fit's own tables and the report, and return the files' names."""
+        fit, remarks = contents.fit, [*contents.warnings, *contents.notes]
+        own = {
+            "fixed.csv": fit.fixed.rename_axis("name"),
+            "hyper.csv": fit.hyper.rename_axis("name"),
+            "criteria.csv": fit.criteria.rename_axis("name").to_frame("value"),
+        }
+        facts = {**({"Command": command} if command else {}), **contents.facts}
+        page = contents.atlases, contents.title, contents.subtitle, contents.notes, facts
+        report = render(fit, contents.check, *page, warnings=contents.warnings, account=contents.account)
+        texts = {"summary.txt": "\n\n".join([contents.summary(), *remarks]) + "\n", "report.html": report}
+        return self._write({**contents.tables, **own}, texts, command)
+
+    def _write(self, tables: Mapping[str, pd.DataFrame], texts: Mapping[str, str], command: str | None) -> list[str]:
+        """Replace the earlier run's files with these, and return their names."""
+        names = [*tables, *texts]
+        stale = [name for name in self._earlier_files() if name not in (*names, RECORD)]
+        record = json.dumps({"version": version("pyinla-lite"), "command": command, "files": names}, indent=2)
+        with ExitStack() as last_steps:
+            with atomic_folder(self.path) as staged:
+                for name, table in tables.items():
+                    (write_excel_csv if name in FOR_EXCEL else write_table)(table, staged / name)
+                for name, text in {**texts, RECORD: record + "\n"}.items():
+                    (staged / name).write_text(text, encoding="utf-8")
+                last_steps.enter_context(_past_stopping())
+            for name in stale:
+                (self.path / name).unlink(missing_ok=True)
+        return names

@@ -1,0 +1,1 @@
+"""The user's tables: their columns, the rows chosen, the counts, and the cells that come of them."""

@@ -1,0 +1,27 @@
+"""Cases whose area, time or age is not known."""
+
+import pandas as pd
+
+from pyinla_lite.outputs.age_labels import is_unknown
+from pyinla_lite.study.labels.words import is_nowhere
+from pyinla_lite.study.tables.account import Account
+from pyinla_lite.study.tables.source import Source, keys_of
+
+_ADVICE = {
+    "area": "They are on no map, and count towards no rate.",
+    "time": "The rates are lower by their share.",
+    "age": "The rates are lower by their share.",
+}
+
+
+def placed(rows: pd.DataFrame, source: Source, account: Account, blanks: bool) -> pd.DataFrame:
+    """Without the rows that say so. With `blanks`, an empty cell says so too."""
+    for key in keys_of(rows):
+        labels = source.labels(key)[rows.index]
+        own = labels.dropna().unique()
+        said = [label for label in own if (is_unknown if key == "age" else is_nowhere)(label)]
+        lost = labels.isin(said) | (blanks & rows[key].isna())
+        rows = account.losing(
+            rows, lost, f"{key} unknown", labels[lost].astype(object).fillna("(empty)").unique(), _ADVICE[key]
+        )
+    return rows
