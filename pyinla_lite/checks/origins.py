@@ -4,16 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyinla_lite.arrays import Array
 from pyinla_lite.checks.verdict import Finding
 from pyinla_lite.errors import examples
 from pyinla_lite.linalg.dependence import whitening
 from pyinla_lite.model.effects.origin import FAR, far_columns
+from pyinla_lite.model.model import LinearPredictor
 from pyinla_lite.model.priors import Flat
 from pyinla_lite.posterior.solution import Solution
 
 # A prior that was meant to be vague matters once it moves its coefficient by so many sds, or gives this share of its
 # precision.
 PULL, SHARE = 0.25, 0.15
+# An intercept's prior that bounds the slope this many times more than the slope's own prior was not meant to.
+TIGHTER = 30.0
 
 
 def origin_findings(solution: Solution) -> Iterator[Finding]:
@@ -23,15 +27,24 @@ def origin_findings(solution: Solution) -> Iterator[Finding]:
         yield from _priors_at_zero(solution)
 
 
+def _holding(predictor: LinearPredictor, far: Array) -> Array:
+    """The coefficients that trade against a far column's, and whose priors bound it much more than its own does."""
+    root, precision = whitening(predictor.design)[0], predictor.prior.precision
+    inverse, firmness = root @ root.T, np.sqrt(precision.diagonal())
+    # The weak default follows the design, so it is not diagonal where columns are this close.
+    firmness = firmness * ((precision != 0).sum(1) == 1)
+    variances, rows = inverse.diagonal(), np.arange(len(far))
+    partner = np.flatnonzero(far)[(np.abs(inverse[:, far]) / np.sqrt(variances[far])).argmax(1)]
+    tighter = firmness * variances > TIGHTER * firmness[partner] * np.abs(inverse[rows, partner])
+    return ~far & tighter & (variances * (predictor.design * predictor.design).sum(0) > FAR**2)
+
+
 def _priors_at_zero(solution: Solution) -> Iterator[Finding]:
     """A normal prior on the intercept speaks of the year 0, and so holds the slope on the year."""
     for k, predictor in enumerate(solution.model.predictors):
         if not (far := far_columns(predictor.design)).any():
             continue
-        precision = predictor.prior.precision
-        inflation = np.square(whitening(predictor.design)[0]).sum(1) * (predictor.design * predictor.design).sum(0)
-        # The weak default follows the design, so it is not diagonal where columns are this close.
-        held = ~far & (inflation > FAR**2) & ((precision != 0).sum(1) == 1)
+        precision, held = predictor.prior.precision, _holding(predictor, far)
         levels = solution.coefficient_levels[solution.order.index(solution.model.locate(k)[0])]
         moments = levels.marginals(slice(0, len(levels.labels))).moments()
         gap, sd = np.array(moments)[:, levels.labels.get_indexer(predictor.names)] * np.sqrt(precision.diagonal())

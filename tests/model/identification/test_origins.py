@@ -45,6 +45,13 @@ def test_ordinary_columns_raise_no_alarm(data, column):
 
 
 @pytest.mark.filterwarnings("error")
+def test_priors_that_were_chosen_for_the_origin_raise_no_alarm(data):
+    priors = {"Intercept": il.priors.Normal(-4, 0.5), "size": il.priors.Normal(1, 0.1)}
+    fit = il.fit("y ~ size + iid(area)", data.assign(size=7.7 + 0.02 * data.x), "poisson", fixed_prior=priors)
+    assert "Origin" not in [own.topic for own in fit.check().findings]
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("terms", ["@", "x * @", "C(g) + C(g):@"])
 def test_fixed_effects_give_the_centred_answer(data, terms):
     near, far = (il.fit(f"y ~ {terms.replace('@', name)} + iid(area)", data, "poisson") for name in ("t", "year"))
