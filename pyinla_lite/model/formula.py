@@ -5,6 +5,7 @@ import keyword
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -167,12 +168,16 @@ def _scope_names(tree: ast.AST) -> set[int]:
     }
 
 
-def names_in(factor: Any) -> tuple[set[str], set[str]]:
+def names_in(factor: Any) -> tuple[frozenset[str], frozenset[str]]:
     """The names that a factor (or an expression) takes as values, and all the names in it."""
-    expression = factor if isinstance(factor, str) else _expression(factor)
+    return _names_in(factor if isinstance(factor, str) else _expression(factor))
+
+
+@lru_cache(maxsize=4096)
+def _names_in(expression: str) -> tuple[frozenset[str], frozenset[str]]:
     tree = syntax_tree(expression)
     names, scope = [node for node in ast.walk(tree) if isinstance(node, ast.Name)], _scope_names(tree)
-    return {node.id for node in names if id(node) not in scope}, {node.id for node in names}
+    return frozenset(node.id for node in names if id(node) not in scope), frozenset(node.id for node in names)
 
 
 class _ColumnsAsText(ast.NodeTransformer):

@@ -22,13 +22,13 @@ ROLE = "used in the formula"
 
 def typed_columns(data: pd.DataFrame, factors: Sequence[Any], first_edition: bool, missing: bool) -> pd.DataFrame:
     """The columns that the factors use, checked."""
-    table = {}
+    table, reads = {}, [(factor, names_in(factor)[0]) for factor in factors]
     for marked in _names(data, factors):
         name = marked.removesuffix(KEYWORD_MARK)
         (column if missing else complete)(data, name, ROLE)
         values = data[name]
         if not first_edition:
-            values = _widened(values, [factor for factor in factors if marked in names_in(factor)[0]])
+            values = _widened(values, [factor for factor, names in reads if marked in names])
         table[marked] = _typed(values)
     return pd.DataFrame(table, index=data.index).reset_index(drop=True)
 
