@@ -51,10 +51,12 @@ def covers(table, truth):
     return (table["q0.025"] < truth) & (truth < table["q0.975"])
 
 
-def readme(fit, rates, counties, **_):
-    assert fit.check().ok
-    expected = rates["mean"] * counties.set_index("FIPS")["BIR74"] / 1000
-    assert expected.sum() == pytest.approx(counties["SID74"].sum(), rel=0.02)
+def readme(study, cells, expected, deaths, **_):
+    assert study.check().ok and study.account.loc["Used", "cases"] == len(deaths)
+    huge = cells.assign(population=1e12, deaths=(1e12 * expected / cells["population"]).round())
+    truth = il.direct_rates(huge, count="deaths", population="population", by=["fips", "year"], age="age")["rate"]
+    assert covers(study.rates, truth).mean() > 0.9
+    assert error(study.rates["mean"], truth) < error(study.crude_rates["rate"], truth) / 3
 
 
 def quick_start(fit, **_):
@@ -127,7 +129,7 @@ CLAIMS = {
 @pytest.mark.parametrize("name", CLAIMS)
 def test_a_page_runs_and_bears_out_its_claims(name, tmp_path):
     CLAIMS[name](**run(ROOT / name, tmp_path))
-    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in pictures(ROOT / name)}
+    assert {path.name for path in tmp_path.glob("*.png")} == {path.name for path in pictures(ROOT / name)}
 
 
 def test_every_example_is_run():

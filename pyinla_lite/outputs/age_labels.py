@@ -76,8 +76,8 @@ def bare(label: object) -> str:
 
 
 def is_unknown(label: object) -> bool:
-    text = bare(label)
-    return bool(_UNKNOWN.fullmatch(text) or (re.fullmatch(r"-?\d+", text) and not 0 <= int(text) <= _OLDEST_PERSON))
+    number = re.fullmatch(r"(-?\d+)(?:\.0)?", str(label).strip())
+    return not 0 <= int(number[1]) <= _OLDEST_PERSON if number else _UNKNOWN.fullmatch(bare(label)) is not None
 
 
 def age_range(label: object) -> Range | None:

@@ -1,5 +1,7 @@
 """Cases and populations in separate tables give the cells of the joined one, or a message that names the cause."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -181,7 +183,7 @@ def test_every_case_is_accounted_for(deaths, records, people):
         "Left out: not among the rows chosen": 5,
         "Left out: area unknown": 1,
         "Left out: age unknown": 3,
-        "Left out: no population for the area": 2,
+        "Left out: area not on the map": 2,
         "Left out: no population for the time": 4,
         "Used": len(records),
     }
@@ -315,6 +317,18 @@ REFUSED = {
         {},
         "If they are totals",
     ),
+    "two editions of the cases": (
+        lambda c: pd.concat([c.assign(src="old"), c.assign(src="new")]),
+        lambda p: p,
+        {},
+        'keep="src=',
+    ),
+    "namesakes": (
+        lambda c: c,
+        lambda p: pd.concat([p.assign(uf="A"), p.tail(9).assign(uf="B", population=70)]),
+        {},
+        'population_keep="uf=',
+    ),
     "running totals": (running_totals, lambda p: p, {}, "running totals"),
     "codes for ages": (
         lambda c: c.replace({"age": dict(zip(region.AGES, "123", strict=True))}),
@@ -346,11 +360,11 @@ REFUSED = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:Left out")
 @pytest.mark.parametrize("fault", REFUSED)
 def test_what_is_ambiguous_is_refused(cases, people, fault):
     of_cases, of_people, keywords, message = REFUSED[fault]
-    with pytest.raises(InputError, match=message):
+    with warnings.catch_warnings(), pytest.raises(InputError, match=message):
+        warnings.filterwarnings("ignore", "Left out")
         cells(of_cases(cases), populations=of_people(people), **keywords)
 
 
@@ -360,3 +374,28 @@ def test_an_island_that_an_edge_list_omits_keeps_its_cell(deaths, cases, people,
     with pytest.warns(InputWarning, match="islands: '01099'"):
         found = cells(cases, populations=pd.concat([people, island]), graph=tmp_path / "edges.csv")
     assert_same(found, pd.concat([deaths, island.assign(deaths=0)]))
+
+
+@pytest.mark.parametrize("name", ["NA", "NS", "DE131"])
+def test_an_area_on_the_map_is_never_unknown(cases, people, name):
+    graph = il.Graph.from_edges(region.edges().astype(str).replace("1016", name))
+    renamed = (own.replace("01016", name) for own in (cases, people))
+    assert prepared(next(renamed), populations=next(renamed), graph=graph).cells["count"].sum() == cases["deaths"].sum()
+
+
+def test_years_stay_whole_numbers(records, people):
+    with pytest.warns(BiasWarning):
+        times = prepared(records, populations=people[people["year"] > 2001], **LISTED).cells["time"]
+    assert times.dtype.kind == "i"
+
+
+def test_a_record_that_is_there_twice_is_doubted(records, people):
+    with pytest.warns(BiasWarning, match="repeat earlier ones in every column, 'record' too"):
+        cells(pd.concat([records, records.head(2)]), populations=people, **LISTED)
+
+
+def test_causes_are_added_up_aloud(deaths, cases, people):
+    table = divided(cases, "diagnosis", lambda _: ["Stroke", "Heart"], "deaths")
+    with pytest.warns(BiasWarning, match="If one of these includes another"):
+        assert_same(cells(table, populations=people), deaths)
+    assert_same(cells(table, populations=people, keep="diagnosis=Stroke,Heart"), deaths)

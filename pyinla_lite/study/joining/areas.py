@@ -7,17 +7,23 @@ from pyinla_lite.graph.ids import canonical
 from pyinla_lite.study.joining.coverage import TOO_MANY_FOR_NONE
 from pyinla_lite.study.joining.pair import Pair
 from pyinla_lite.study.labels.regions import regions
+from pyinla_lite.study.labels.signs import read_signs
 from pyinla_lite.study.maps import Map
 from pyinla_lite.study.tables.account import TOTALS, Account
+from pyinla_lite.study.tables.source import Source
 
 # Real maps have few islands. With more areas than this share off the map, the populations reach beyond it.
 MOST_ISLANDS = 0.2
 
 
-def on_the_map(pair: Pair, map: Map, account: Account) -> Pair:
+def on_the_map(pair: Pair, populations: Source, map: Map, account: Account) -> Pair:
     """Without regions that add up the map's areas, and without the areas beyond it. A few may be islands."""
     cases, people = pair.cases, pair.people
-    sizes = people["population"].groupby(people["area"], observed=True).sum()
+    # Of all the rows, since a region is no longer the sum of its areas once some are left out.
+    everyone = read_signs(populations.table[populations.columns["population"]], True, map.request.population_decimal)[
+        "value"
+    ]
+    sizes = everyone.groupby(populations.ids, observed=True).sum()
     wholes = set(canonical(regions(sizes, map.graph.ids)))
     own, theirs = (pd.Series(canonical(rows["area"]), rows.index) for rows in (cases, people))
     cases, people = account.without(cases, own.isin(wholes), TOTALS), people[~theirs.isin(wholes)]
@@ -33,8 +39,8 @@ def on_the_map(pair: Pair, map: Map, account: Account) -> Pair:
             f"None of the populations' areas ({examples(people['area'].unique(), 3)}) is on the map, whose ids are "
             f"{examples(map.graph.ids, 3)}. Name the columns of ids with population_area= and id=."
         )
-    advice = "If they belong to the study, use a map that has them, under the same ids."
-    lost = own.isin(off)
+    advice = "If they belong to the study, they need a population and a place on the map, under the same ids."
+    lost = own.isin(off) | ~own.isin({*theirs, *canonical(map.graph.ids)})
     if quiet := people.loc[theirs.isin(off - set(own)), "area"].unique().tolist():
         warn(f"The populations of {examples(quiet)} have neither a place on the map nor cases, and were left out.")
     cases = account.losing(cases, lost, "area not on the map", cases.loc[lost, "area"].unique(), advice)

@@ -120,11 +120,13 @@ def joined_cells(
     """`rows` are the keys and counts of the cases that were chosen; `sources` are the cases and the populations."""
     (cases, populations), counted = sources, "count" in sources[0].columns
     people = _people(populations, choice.people, request.population_decimal)
-    rows = unplaced.placed(account.without(rows, _named_totals(rows), TOTALS), cases, account, blanks=True)
+    rows = unplaced.placed(
+        account.without(rows, _named_totals(rows), TOTALS), cases, map.graph.ids, account, blanks=True
+    )
     if rows.empty:
         raise InputError(f"No case has a known {' and '.join(keys_of(rows))}.")
     strays = not set(canonical(rows["area"].unique())) <= set(canonical(people["area"].unique()))
-    pair = on_the_map(Pair(rows, people), map, account)
+    pair = on_the_map(Pair(rows, people), populations, map, account)
     rows, people = (
         own.assign(**{key: one_spelling(own[key]) for key in keys_of(own)}) for own in (pair.cases, pair.people)
     )

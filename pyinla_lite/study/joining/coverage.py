@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.errors import BiasWarning, InputError, examples, warn
+from pyinla_lite.errors import BiasWarning, InputError, InputWarning, examples, warn
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.study.labels.regions import state_of
 from pyinla_lite.study.tables.counts import expected, lost_small_counts
@@ -25,13 +25,24 @@ def _unlisted(cells: pd.DataFrame, labels: Any) -> tuple[pd.Series, pd.Series]:
     return unlisted, mean.groupby(labels).transform("sum").where(unlisted, 0.0)
 
 
+def _at_the_ends(cells: pd.DataFrame, key: str) -> pd.Index:
+    """The times or ages before the first that has a row of cases, and after the last."""
+    listed = cells.groupby(key, sort=False, observed=True)["rows"].sum() > 0
+    listed = listed.loc[in_order(listed.index)]
+    return listed.index[~(listed.cummax() & listed.iloc[::-1].cummax().iloc[::-1]).to_numpy()]
+
+
 def within_the_cases(cells: pd.DataFrame) -> pd.DataFrame:
     """Without the times and the states that the table of cases evidently does not cover."""
     if "time" in cells:
         unlisted, mean = _unlisted(cells, cells["time"])
         fault = f"No case is from {examples(cells.loc[unlisted, 'time'].unique())}"
         if mean.groupby(cells["time"]).first().sum() > TOO_MANY_FOR_A_TIME:
-            warn(f"{fault}, so those populations are taken to lie outside the study. {IF_ZERO}")
+            gap = len(_at_the_ends(cells, "time")) < cells.loc[unlisted, "time"].nunique()
+            warn(
+                f"{fault}, so those populations are taken to lie outside the study. {IF_ZERO}",
+                BiasWarning if gap else InputWarning,
+            )
             cells = cells[~unlisted]
         elif unlisted.any():
             warn(f"{fault}, taken as having none. If the cases do not cover it, leave it out with drop=.", BiasWarning)
@@ -66,12 +77,10 @@ def doubt_areas(cells: pd.DataFrame, strays: bool) -> None:
 
 def mention_empty_ages(cells: pd.DataFrame) -> None:
     """A table of cases may stop at some age where the populations do not."""
-    listed = cells.groupby("age", sort=False, observed=True)["rows"].sum() > 0
-    listed = listed[in_order(listed.index)]
-    if len(beyond := listed.index[~(listed.cummax() & listed[::-1].cummax()[::-1])]):
+    if len(beyond := _at_the_ends(cells, "age")):
         warn(
-            f"No case is aged {examples(beyond, 8)}. Those ages count as having none; for rates among the other ages "
-            'alone, give their range, as in keep="COLUMN=35-74".'
+            f"No case is aged {examples(beyond, 8)}. Those ages still count in the rates; for rates among the other "
+            'ages alone, give their range, as in keep="COLUMN=35-74".'
         )
 
 

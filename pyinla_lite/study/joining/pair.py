@@ -27,7 +27,8 @@ def labels_of(rows: pd.DataFrame, key: str) -> list[Any]:
 
 
 def relabelled(rows: pd.DataFrame, key: str, labels: Mapping[Any, Any]) -> pd.Series:
-    return rows[key].astype(object).map(labels)
+    # As objects, so that a label without a new one does not turn 2019 into 2019.0.
+    return rows[key].astype(object).map(pd.Series(labels, dtype=object))
 
 
 def present(spans: Spans, rows: pd.DataFrame, key: str) -> Spans:

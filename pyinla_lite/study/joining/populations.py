@@ -33,11 +33,10 @@ def _labels(values: pd.Series, most: int) -> list[Any]:
 
 def holds_times(values: pd.Series) -> bool:
     """Numbers such as 2019 could be anything, so they need a fitting name, or to be few and often repeated."""
-    labels = _labels(values, len(values))[:SAMPLE]
+    named = words.names(words.TIME, values.name)
+    labels = _labels(values, len(values) if named else min(MOST_YEARS, len(values) // 4))[:SAMPLE]
     read = [span is not None for span in read_periods(labels)]
-    if words.names(words.TIME, values.name):
-        return sum(read) > len(read) / 2
-    return all(read) and 0 < len(labels) < min(MOST_YEARS, len(values) / 4)
+    return sum(read) > len(read) / 2 if named else bool(read) and all(read)
 
 
 def _holds_ages(values: pd.Series) -> bool:
@@ -80,14 +79,15 @@ def _long(table: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, dict[str
     name, families, ages = request.population, stacking.times_across(table), stacking.ages_across(table)
     # A column of totals will not do where its parts are wanted.
     parts = name is not None and words.is_total(name) and ((ages and request.age) or (families and request.time))
+    unused = [own for family in families.values() for own in family]
     if name is not None and has_column(table, name) and not parts:
-        return table, {"population": find_column(table, name)}
+        name = find_column(table, name)
+        return table.drop(columns=[own for own in unused if own != name]), {"population": name}
     if ages:
         key = _free(table, request.age or "age")
         return stacking.stacked(table, key, {"population": ages}, []), {"population": "population", "age": key}
     if families and not has_column(table, "population"):
         key, measure = _free(table, "year"), stacking.family_for(families, name, "population")
-        unused = [own for family in families.values() for own in family]
         return stacking.stacked(table, key, {"population": measure}, unused), {"population": "population", "time": key}
     if name is not None:
         column_for(table, name, "population")

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
@@ -93,6 +92,12 @@ def _dividing(
     return [name for name in marks if others[name].nunique() <= MOST_STRATA], repeats
 
 
+def _described(others: pd.DataFrame, cell: pd.Series, names: list[Any]) -> str:
+    """The first few columns, with the values that they have in cells of several rows."""
+    rows = others.loc[cell.index[cell.duplicated(keep=False)]]
+    return " and ".join(f"{name!r} ({examples(rows[name].dropna().unique(), 3)})" for name in names[:3])
+
+
 def _repeated(rows: pd.DataFrame, cell: pd.Series, repeats: pd.Series, what: str, column: Any = None) -> str:
     first = cell == cell[repeats].iloc[0]
     return (
@@ -102,42 +107,46 @@ def _repeated(rows: pd.DataFrame, cell: pd.Series, repeats: pd.Series, what: str
     )
 
 
+def _is_trait(labels: pd.Series) -> bool:
+    """Whether a column divides people as sex or race do: by its name, or by the initials of two sexes."""
+    initials = {str(label)[:1].lower() for label in labels.unique()}
+    return words.trait_of(labels.name) is not None or initials in ({"m", "f"}, {"m", "w"}, {"h", "m"})
+
+
+def _are_alike(values: pd.Series, cell: pd.Series) -> bool:
+    """Whether the rows of each cell hold nearly the same number, as editions of one estimate would."""
+    shared = cell.duplicated(keep=False)
+    ends = values[shared].groupby(cell[shared]).agg(["min", "max"]).query("max > 1")
+    return bool((ends["max"] - ends["min"] <= ALIKE * ends["max"]).mean() > NEARLY_ALL)
+
+
+def _editions(name: Any, what: str, keyword: str) -> InputError:
+    return InputError(
+        f"Rows of the {what} differ in {name!r} but hold nearly the same numbers, so adding them may count the same "
+        f'people twice. Choose with {keyword}="{name}=VALUE", or list there all that are to be added.'
+    )
+
+
 def check_populations(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[Any], log: Log) -> None:
     """Rows of one cell may be added up only if they are different people."""
-    cell, people = _cell(rows), rows["population"]
+    cell = _cell(rows)
     strata, repeats = _dividing(cell, others, "population_keep", chosen)
-    shared = cell.duplicated(keep=False)
-    if not shared.any():
+    if not cell.duplicated().any():
         return
-    ends = people[shared].groupby(cell[shared]).agg(["min", "max"])
-    alike = (ends["max"] - ends["min"] <= ALIKE * ends["max"])[ends["max"] > 0].mean() > NEARLY_ALL
-    # Smaller areas, each under an id of its own, divide most cells, and unevenly.
-    if repeats.any() and (alike or shared.mean() < 0.5 or not _varying(cell, others)):
+    over, alike = strata or _varying(cell, others), _are_alike(rows["population"], cell)
+    # Strata divide most cells, and so do smaller areas that each have an id of their own.
+    few = cell.duplicated(keep=False).mean() < 0.5
+    if repeats.any() and (alike or few or not over):
         raise InputError(f"{_repeated(rows, cell, repeats, 'populations')} Remove the repeats.")
-    if (
-        shared.mean() < 0.5
-        and (odd := [name for name in strata or _varying(cell, others) if name not in chosen])
-        and not any(map(words.trait_of, odd))
-    ):
-        raise InputError(
-            f"{_repeated(rows, cell, cell.duplicated(), 'populations', odd[0])} Most cells have one row, so these may "
-            f'be different places or editions. Choose with population_keep="{odd[0]}=VALUE".'
-        )
-    if alike and not any(words.trait_of(name) or name in chosen or _are_sexes(others[name]) for name in strata):
-        name = (strata or _varying(cell, others))[0]
-        raise InputError(
-            f"Rows of the populations differ in {name!r} but hold nearly the same numbers, so adding them may count "
-            f'the same people twice. Choose with population_keep="{name}=VALUE", or list there all that are to be '
-            "added."
-        )
-    over = [
-        f"{name!r} ({examples(others.loc[rows.index, name].unique())})" for name in strata or _varying(cell, others)
-    ]
-    log.note(f"Populations were added up over {' and '.join(over[:4])}.")
-
-
-def _are_sexes(labels: pd.Series) -> bool:
-    return {str(label)[:1].lower() for label in labels.unique()} in ({"m", "f"}, {"m", "w"}, {"h", "m"})
+    if not any(name in chosen or _is_trait(others[name]) for name in over):
+        if alike:
+            raise _editions(over[0], "populations", "population_keep")
+        if few:
+            raise InputError(
+                f"{_repeated(rows, cell, cell.duplicated(), 'populations', over[0])} Most cells have one row, so these "
+                f'may be different places or editions. Choose with population_keep="{over[0]}=VALUE".'
+            )
+    log.note(f"Populations were added up over {_described(others, cell, over)}.")
 
 
 def check_counts(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[Any], log: Log) -> None:
@@ -145,32 +154,31 @@ def check_counts(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[An
     cell = _cell(rows)
     strata, repeats = _dividing(cell, others, "keep", chosen)
     if repeats.any():
+        fault = _repeated(rows, cell, repeats, "cases")
         copies = pd.concat([cell, rows["known"], others.loc[rows.index]], axis=1, ignore_index=True).duplicated()
         if rows["known"].max() > 1 and copies.sum() == repeats.sum():
-            raise InputError(f"{_repeated(rows, cell, repeats, 'cases')} They are copies of one another: remove them.")
+            raise InputError(f"{fault} They are copies of one another: remove them.")
+        warn(f"{fault} Such rows were added up; see that none is a copy.", BiasWarning)
+    unvouched = [name for name in strata if name not in chosen and not _is_trait(others[name])]
+    if unvouched and unvouched == strata and _are_alike(rows["known"], cell):
+        raise _editions(strata[0], "cases", "keep")
+    if causes := [name for name in unvouched if words.names(words.CAUSE, name)]:
         warn(
-            f"{_repeated(rows, cell, repeats, 'cases')} Such rows were added up; see that none is a copy.", BiasWarning
-        )
-    over = {name: f"{name!r} ({examples(others.loc[rows.index, name].dropna().unique(), 3)})" for name in strata}
-    if doubtful := [name for name in strata if words.names(words.CAUSE, name) and name not in chosen]:
-        warn(
-            f"Cases were added up over {over[doubtful[0]]}. If one of these includes another, the rates are too high: "
-            f'choose with keep="{doubtful[0]}=VALUE".',
+            f"Cases were added up over {_described(others, cell, causes)}. If one of these includes another, the "
+            f'rates are too high: choose with keep="{causes[0]}=VALUE".',
             BiasWarning,
         )
     elif strata:
-        log.note(f"Cases were added up over {' and '.join(list(over.values())[:4])}.")
+        (warn if unvouched else log.note)(f"Cases were added up over {_described(others, cell, strata)}.")
 
 
 def check_records(table: pd.DataFrame) -> None:
     """Two cases may look alike; but two rows with one record's number, and all else the same, are one case."""
     copies = table.duplicated()
-    numbered = [name for name in table if table[name].nunique() == len(table) - copies.sum() > FEWEST_FOR_A_SUM]
-    if (
-        copies.any()
-        and numbered
-        and not any(np.issubdtype(table[name].to_numpy().dtype, np.floating) for name in numbered)
-    ):
+    distinct = len(table) - copies.sum()
+    if not copies.any() or distinct < FEWEST_FOR_A_SUM:
+        return
+    if numbered := [name for name, values in table.items() if values.nunique() == distinct]:
         warn(
             f"Rows {examples(table.index[copies])} of the cases repeat earlier ones in every column, {numbered[0]!r} "
             "too. Each was counted as a case; remove those that are copies.",

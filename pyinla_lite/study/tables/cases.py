@@ -1,5 +1,6 @@
 """The table of cases, with one count in a row and its columns found."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,11 @@ def _require_single_cases(table: pd.DataFrame, columns: dict[str, Any]) -> None:
             )
 
 
+def _label_for(table: pd.DataFrame, code: Any) -> str | None:
+    label = re.sub(r"(?i)[ _]code$", "", code) if isinstance(code, str) and not has_column(table, code) else None
+    return label if label and has_column(table, label) else None
+
+
 def read_cases(request: Request) -> tuple[Source, list[Any]]:
     """Also returns the one or two columns that hold the areas."""
     restore = loaded(request.restore, "restore=") if is_path(request.restore) else request.restore
@@ -65,6 +71,9 @@ def read_cases(request: Request) -> tuple[Source, list[Any]]:
     export = export_of(table)
     roles = ("area", "time", "age", "count", *(("population",) if request.populations is None else ()))
     given = {role: name for role in roles if (name := getattr(request, role)) is not None}
+    if export:
+        # A code that only repeats its label, as a year's does, is not kept apart from it.
+        given |= {role: plain for role, name in given.items() if (plain := _label_for(table, name)) is not None}
     one_each = str(given.get("count")) == "1" and not has_column(table, given["count"])
     if one_each:
         del given["count"]

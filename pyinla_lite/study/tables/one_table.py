@@ -127,7 +127,7 @@ def own_cells(rows: pd.DataFrame, source: Source, request: Request, ids: pd.Inde
     if wholes:
         warn(f"Left out {examples(wholes)}, which are not on the map and add up areas that are.")
     rows = account.without(rows, rows["area"].isin(wholes), TOTALS)
-    rows = times.whole_years(unplaced.placed(rows, source, account, blanks=False), request.partial, account)
+    rows = times.whole_years(unplaced.placed(rows, source, ids, account, blanks=False), request.partial, account)
     rows = account.without(rows, rows["population"].isna() & ~(rows["low"] > 0), "no population and no cases")
     if rows.empty:
         raise InputError(f"No row has a population in {columns['population']!r}.")

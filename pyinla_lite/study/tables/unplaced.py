@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pyinla_lite.graph.ids import canonical
 from pyinla_lite.outputs.age_labels import is_unknown
 from pyinla_lite.study.labels.words import is_nowhere
 from pyinla_lite.study.tables.account import Account
@@ -14,13 +15,16 @@ _ADVICE = {
 }
 
 
-def placed(rows: pd.DataFrame, source: Source, account: Account, blanks: bool) -> pd.DataFrame:
-    """Without the rows that say so. With `blanks`, an empty cell says so too."""
+def placed(rows: pd.DataFrame, source: Source, ids: pd.Index, account: Account, blanks: bool) -> pd.DataFrame:
+    """Without the rows that say so. With `blanks`, an empty cell says so too. `ids` are the map's."""
     for key in keys_of(rows):
         labels = source.labels(key)[rows.index]
         own = labels.dropna().unique()
         said = [label for label in own if (is_unknown if key == "age" else is_nowhere)(label)]
         lost = labels.isin(said) | (blanks & rows[key].isna())
+        if key == "area" and lost.any():
+            # NA is Naples.
+            lost &= ~pd.Index(canonical(rows["area"]), dtype=object).isin(canonical(ids))
         rows = account.losing(
             rows, lost, f"{key} unknown", labels[lost].astype(object).fillna("(empty)").unique(), _ADVICE[key]
         )
