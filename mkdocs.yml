@@ -10,6 +10,7 @@ theme:
 
 nav:
   - Quick start: index.md
+  - Rates from your own files: main-job.md
   - Coming from R-INLA: from-r-inla.md
   - Examples:
       - Age-adjusted rates: examples/age-adjusted-rates.md

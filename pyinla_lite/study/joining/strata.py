@@ -107,10 +107,11 @@ def _repeated(rows: pd.DataFrame, cell: pd.Series, repeats: pd.Series, what: str
     )
 
 
-def _is_trait(labels: pd.Series) -> bool:
-    """Whether a column divides people as sex or race do: by its name, or by the initials of two sexes."""
+def _divides_people(labels: pd.Series) -> bool:
+    """Whether a column divides people as sex, race, age or time do: by its name, or by the initials of two sexes."""
     initials = {str(label)[:1].lower() for label in labels.unique()}
-    return words.trait_of(labels.name) is not None or initials in ({"m", "f"}, {"m", "w"}, {"h", "m"})
+    named = any(words.names(pattern, labels.name) for pattern in (*words.TRAITS.values(), words.AGE, words.TIME))
+    return named or initials in ({"m", "f"}, {"m", "w"}, {"h", "m"})
 
 
 def _are_alike(values: pd.Series, cell: pd.Series) -> bool:
@@ -138,7 +139,10 @@ def check_populations(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collecti
     few = cell.duplicated(keep=False).mean() < 0.5
     if repeats.any() and (alike or few or not over):
         raise InputError(f"{_repeated(rows, cell, repeats, 'populations')} Remove the repeats.")
-    if not any(name in chosen or _is_trait(others[name]) for name in over):
+    # A second column of times could be that of the edition.
+    if not any(
+        name in chosen or (_divides_people(others[name]) and not words.names(words.TIME, name)) for name in over
+    ):
         if alike:
             raise _editions(over[0], "populations", "population_keep")
         if few:
@@ -159,7 +163,7 @@ def check_counts(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[An
         if rows["known"].max() > 1 and copies.sum() == repeats.sum():
             raise InputError(f"{fault} They are copies of one another: remove them.")
         warn(f"{fault} Such rows were added up; see that none is a copy.", BiasWarning)
-    unvouched = [name for name in strata if name not in chosen and not _is_trait(others[name])]
+    unvouched = [name for name in strata if name not in chosen and not _divides_people(others[name])]
     if unvouched and unvouched == strata and _are_alike(rows["known"], cell):
         raise _editions(strata[0], "cases", "keep")
     if causes := [name for name in unvouched if words.names(words.CAUSE, name)]:

@@ -68,7 +68,7 @@ def read_cases(request: Request) -> tuple[Source, list[Any]]:
     """Also returns the one or two columns that hold the areas."""
     restore = loaded(request.restore, "restore=") if is_path(request.restore) else request.restore
     table = loaded(request.table, "The table of cases", **request.reading(), cause=request.cause, restore=restore)
-    export = export_of(table)
+    export = export_of(table if is_path(request.table) else request.table)
     roles = ("area", "time", "age", "count", *(("population",) if request.populations is None else ()))
     given = {role: name for role in roles if (name := getattr(request, role)) is not None}
     if export:
