@@ -1,13 +1,15 @@
 """`pyinla-lite fit` and `graph`, help, and flags that must not be run."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.cli import families, values
+from pyinla_lite.cli import families, rates, values
+from pyinla_lite.cli.console import Console
 from pyinla_lite.cli.main import COMMANDS
 from pyinla_lite.errors import warn
 from pyinla_lite.model.families.registry import FAMILIES
@@ -116,3 +118,36 @@ def test_help_and_version(command):
         done = command(name, "--help")
         assert done.status == 0 and f"examples:\n  pyinla-lite {name}" in done.out
     assert command("--version").out.startswith("pyinla-lite 0.") and command().status == 2
+
+
+def test_ctrl_c_while_the_libraries_load_is_no_traceback(command, monkeypatch):
+    def interrupted(name):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pyinla_lite.cli.main.import_module", interrupted)
+    assert command("demo").status == 130
+
+
+def test_the_command_is_recorded_as_its_shell_quotes_it(monkeypatch):
+    words = ["rates", "my deaths.csv"]
+    for system, line in {"posix": "'my deaths.csv'", "nt": '"my deaths.csv"'}.items():
+        monkeypatch.setattr("pyinla_lite.cli.console.os", SimpleNamespace(name=system))
+        assert Console(words).command == f"pyinla-lite rates {line}"
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ('give empty="zero", or censored=(1, 9).', "give --empty zero, or --censored 1 9."),
+        ('Choose with population_keep="Age Group=VALUE".', 'Choose with --population-keep "Age Group=VALUE".'),
+        (
+            "Column 'y' (count=) has 'age=5', unlike iid(a, name='b')",
+            "Column 'y' (--count) has 'age=5', unlike iid(a, name='b')",
+        ),
+    ],
+)
+def test_keywords_become_flags(message, shown):
+    console = Console([])
+    with pytest.raises(il.InputError) as raised, console.naming(rates.FLAGS):
+        raise il.InputError(message)
+    assert str(raised.value) == shown

@@ -224,3 +224,12 @@ def test_rows_are_chosen_by_range(deaths):
     )
     with pytest.raises(InputError, match=r"'50\+' cuts through '45-64'"):
         prepared(deaths, keep="age=50+")
+
+
+def test_value_labels_do_not_hide_the_ids(deaths, tmp_path):
+    numbered = deaths.assign(fips=deaths["fips"].astype(int) - 1000, age=pd.Categorical(deaths["age"]))
+    names = {number: f"District {chr(64 + number)}" for number in range(1, 17)}
+    numbered.to_stata(tmp_path / "deaths.dta", write_index=False, value_labels={"fips": names})
+    graph = il.Graph.from_edges(region.edges() - 1000)
+    assert_same(region.cells(tmp_path / "deaths.dta", graph=graph), numbered)
+    assert prepared(tmp_path / "deaths.dta", graph=graph).names == names

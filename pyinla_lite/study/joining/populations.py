@@ -17,7 +17,7 @@ from pyinla_lite.study.log import Log
 from pyinla_lite.study.request import READING, Request
 from pyinla_lite.study.tables import stacking
 from pyinla_lite.study.tables.columns import column_for, has_column
-from pyinla_lite.study.tables.source import Source, area_columns, loaded, renaming
+from pyinla_lite.study.tables.source import Source, area_columns, loaded, renaming, without_categories
 
 # A column with more values than these holds something else.
 MOST_YEARS, MOST_AGES, MOST_AREAS = 100, 200, 200_000
@@ -135,7 +135,7 @@ def _areas(table: pd.DataFrame, given: Any, cases: Source, used: Collection[Any]
 def read_populations(request: Request, cases: Source, map: Gazetteer, log: Log) -> Source:
     with renaming({name: f"population_{name}" for name in READING}):
         table = loaded(request.populations, "populations=", **request.reading("population_"))
-    table, columns = _long(table, request)
+    table, columns = _long(without_categories(table), request)
     if "time" not in columns and request.population_time != "none":
         columns["time"] = _key(table, "time", request.population_time, cases, columns.values())
     if "age" in cases.columns and "age" not in columns:

@@ -15,7 +15,7 @@ from pyinla_lite.study.log import Log
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.tables import stacking
 from pyinla_lite.study.tables.columns import column_for, has_column
-from pyinla_lite.study.tables.source import Source, area_columns, is_path, loaded
+from pyinla_lite.study.tables.source import Source, area_columns, is_path, loaded, without_categories
 
 # Cases that fell into this share of all cells would share some; a table in which none do has one row for each cell.
 DENSE, FEWEST_ROWS = 0.3, 12
@@ -68,7 +68,7 @@ def read_cases(request: Request) -> tuple[Source, list[Any]]:
     """Also returns the one or two columns that hold the areas."""
     restore = loaded(request.restore, "restore=") if is_path(request.restore) else request.restore
     table = loaded(request.table, "The table of cases", **request.reading(), cause=request.cause, restore=restore)
-    export = export_of(table if is_path(request.table) else request.table)
+    export, table = export_of(table), without_categories(table)
     roles = ("area", "time", "age", "count", *(("population",) if request.populations is None else ()))
     given = {role: name for role in roles if (name := getattr(request, role)) is not None}
     if export:
@@ -97,13 +97,18 @@ def read_cases(request: Request) -> tuple[Source, list[Any]]:
 
 
 def identified(cases: Source, parts: list[Any], map: Gazetteer, log: Log) -> Source:
-    """The cases with the map's ids, from the columns `parts`. A county's code may need the state's before it."""
+    """The cases with the map's ids, from the columns `parts`.
+
+    Value labels may have taken the place of the codes, and a county's code may need the state's before it.
+    """
     table = cases.table
     if len(parts) == 1 and map.match(table[parts[0]]).share < LEAST_SHARE:
         used = [name for role, name in cases.columns.items() if role != "area"]
-        parts = map.split_over(table.drop(columns=used), parts) or parts
+        codes = [name for name in table.columns if name == f"{parts[0]}_code"]
+        coded = codes and map.match(table[codes[0]]).share >= LEAST_SHARE
+        parts = codes if coded else map.split_over(table.drop(columns=used), [*parts, *codes]) or parts
     ids, match = map.ids_of(table, parts)
-    if len(parts) > 1 or not match.as_written:
+    if parts != [cases.columns["area"]] or not match.as_written:
         first = ids.isin(map.ids).idxmax()
         example = examples(str(label) for label in table.loc[first, parts])
         log.note(f"The areas' ids were read from {examples(parts)}: {example} is {str(ids[first])!r}.")

@@ -82,8 +82,12 @@ def loaded(source: Any, keyword: str, **options: Any) -> pd.DataFrame:
     table = source.reset_index(labelled) if labelled else source
     if labelled or not table.index.is_unique:
         table = table.reset_index(drop=True)
-    # Unused categories would come back as cells.
-    typed = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.CategoricalDtype) and not kind.ordered]
+    return table
+
+
+def without_categories(table: pd.DataFrame) -> pd.DataFrame:
+    """Unused categories would come back as cells."""
+    typed = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.CategoricalDtype)]
     return pd.DataFrame(table).astype(dict.fromkeys(typed, object)).infer_objects()
 
 
