@@ -57,3 +57,14 @@ def test_events_at_zero_are_told_the_interval_form():
     data = study()
     with pytest.raises(il.InputError, match=r"from t to t \+ 1"):
         bind(il.Cox, data.assign(t=np.floor(data["years"])))
+
+
+@pytest.mark.filterwarnings("error::pyinla_lite.errors.FitWarning")
+def test_cox_takes_intervals_of_which_the_first_holds_most_events():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=1000)
+    years = np.ceil(np.minimum(0.8 * (rng.exponential(size=1000) * np.exp(-0.5 * x)) ** 2, 13))
+    data = pd.DataFrame({"x": x, "lower": years - 1, "upper": np.where(years < 13, years, np.nan)})
+    fit = il.fit("lower ~ x", data, il.Cox(upper="upper"))
+    assert fit.survival(times=1, draws=100)["mean"].iloc[0] == pytest.approx((years > 1).mean(), abs=0.01)
+    assert fit._solution.posteriors[0].approximation.report.correction.second_order < 1

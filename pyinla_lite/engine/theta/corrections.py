@@ -20,6 +20,8 @@ WORTH_CORRECTING = 0.04
 # Below this first-order shift, a trial of more than so many likelihood evaluations is not worth its time.
 SMALL_SHIFT, COSTLY_TRIAL = 0.3, 5_000_000
 MANY_ROWS = 50_000
+# A variance below this share of the largest in its table is that of a quantity which a constraint fixes.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,14 @@ def _gaps(system: System, move: Array, before: Point, after: Point) -> list[Arra
     """How far the quantiles of each effect, and of each predictor, are moved by `move` and the change of variance."""
     levels = system.problem.readout @ move, before.level_variance, after.level_variance
     rows = system.spread(move), *(np.einsum("aan->an", p.row_variance[..., system.live]) for p in (before, after))
-    level_gaps, row_gaps = (
-        np.hypot(shift / np.sqrt(new + 1e-30), 1.6 * (np.sqrt((old + 1e-30) / (new + 1e-30)) - 1))
-        for shift, old, new in (levels, rows)
-    )
-    return [level_gaps[block] for block in system.problem.blocks] + list(row_gaps)
+    *effects, coefficients = ([part[block] for part in levels] for block in system.problem.blocks)
+
+    def gap(shift: Array, old: Array, new: Array, rounding: float = ROUNDING) -> Array:
+        floor = rounding * float(new.max(initial=0)) + 1e-30
+        return np.hypot(shift / np.sqrt(new + floor), 1.6 * (np.sqrt((old + floor) / (new + floor)) - 1))
+
+    # Coefficients have units of their own, so one's variance says nothing of another's.
+    return [gap(*table) for table in (*effects, *zip(*rows, strict=True))] + [gap(*coefficients, rounding=0.0)]
 
 
 def choose_correction(evaluator: Evaluator, summit: Summit[Point], wish: str) -> tuple[Correction, Point]:

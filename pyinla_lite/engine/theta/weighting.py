@@ -141,7 +141,8 @@ def _sensitive_levels(problem: Problem, points: Sequence[Point], shares: Array) 
     variance = np.array([point.level_variance[levels] for point in points], dtype=float) + 1e-100
     log_sd = 0.5 * np.log(variance)
     change = shares @ ((mean - shares @ mean) ** 2 / (shares @ variance) + 4 * (log_sd - shares @ log_sd) ** 2)
-    change[shares @ variance < 1e-24] = 0
+    # The variance of a level that a constraint fixes is zero at some points, and rounding error at others.
+    change[variance.min(0) < 1e-24] = 0
     chosen, start = [], 0
     for spread in spreads:
         order = start + np.argsort(change[start : start + len(spread)], kind="stable")
