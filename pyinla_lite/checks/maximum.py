@@ -32,6 +32,7 @@ def maximum_findings(posterior: EstimatedPosterior) -> Iterator[Finding]:
             "likelihood-ratio bound, and its sd only a quarter of that interval."
         )
         yield Finding("Range", False, evidence, 'Fix the value, simplify the model, or use method="auto".')
-    if not system.likelihood.quadratic and posterior.row_variance[:, system.live].max() > BOUNDLESS_VARIANCE:
+    # At fixed hyperparameters: far from time zero, a survival model's level swings with its shape to no harm.
+    if not system.likelihood.quadratic and system.variances(posterior.factor.covariance()).max() > BOUNDLESS_VARIANCE:
         evidence = "The data put no bound on some of them: look for huge values of sd in fit.fixed."
         yield Finding("Coefficients", False, evidence, 'Drop those terms, or use method="auto" with its priors.')

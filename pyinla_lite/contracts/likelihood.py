@@ -58,6 +58,19 @@ class Likelihood(ABC):
     def mean(self, eta: Array, theta: Array) -> Array:
         """The expected response."""
 
+    def level_at(self, theta: Array) -> Array:
+        """What the first predictor must gain to keep fitting as theta moves, up to a constant, if that is large.
+
+        The engine starts, differences and draws along this ridge, since across it small errors are magnified.
+        """
+        return np.zeros(theta.shape[1:])
+
+    def nudged(self, eta: Array, theta: Array, step: Array) -> tuple[Array, Array]:
+        """The predictors and theta, one step along that ridge."""
+        if gain := self.level_at(theta + step) - self.level_at(theta):
+            eta = np.concatenate([eta[:1] + gain, eta[1:]])
+        return eta, theta + step
+
     def rate(self, eta: Array, theta: Array) -> Array:
         """The expected response for each unit of exposure, or for each trial."""
         return self.mean(eta, theta)

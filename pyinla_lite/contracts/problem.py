@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.likelihood import Likelihood
@@ -52,3 +54,25 @@ class Problem:
     @cached_property
     def latent_spans(self) -> list[slice]:
         return spans([field.size for field in self.fields])
+
+    def level_at(self, theta: Array) -> Array:
+        """The likelihood's, for all the hyperparameters; further axes of theta broadcast."""
+        return self.likelihood.level_at(theta[self.theta_spans[-1]])
+
+    def raised(self, x: Array, gain: Array) -> Array:
+        """Latent vectors, one to a column, with `gain` added to their first predictor."""
+        return x + np.multiply.outer(self._constant, gain).astype(x.dtype) if np.any(gain) else x
+
+    def carried(self, x: Array, source: Array, theta: Array) -> Array:
+        """Latent vectors that suit `source`, with their level moved to suit theta."""
+        return self.raised(x, self.level_at(theta) - self.level_at(source))
+
+    @cached_property
+    def _constant(self) -> Array:
+        """The coefficients that come nearest to adding one to the first predictor, as a latent vector."""
+        result, span = np.zeros(self.size), self.latent_spans[-1]
+        design = self.designs[0][:, span]
+        gram = (design.T @ design).toarray()
+        norms = np.sqrt(gram.diagonal()) + (gram.diagonal() == 0)
+        result[span] = np.linalg.lstsq(gram / norms / norms[:, None], design.sum(0) / norms, rcond=None)[0] / norms
+        return result

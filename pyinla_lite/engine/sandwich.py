@@ -95,11 +95,19 @@ class DesignPosterior:
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         draws, centre = self.inner.draw(count, rng), self.centre[:, None]
-        x = centre + self.sandwich.wide @ (self.sandwich.whiten @ (draws.x - centre))
+        # The level's movement with the family's hyperparameters is no deviation to be widened.
+        anchors, theta = draws.anchors[:, draws.groups], mean_theta(self.inner)[:, None]
+        deviation = self.problem.carried(draws.x, anchors, theta) - centre
+        x = self.problem.carried(centre + self.sandwich.wide @ (self.sandwich.whiten @ deviation), theta, anchors)
         return replace(draws, x=x.astype(draws.x.dtype))
 
     def row_scores(self, threads: int) -> RowScores:
         return self.inner.row_scores(threads)
+
+
+def mean_theta(posterior: Posterior) -> Array:
+    thetas, weights = posterior.thetas()
+    return thetas.mean(1) if weights is None else thetas @ weights
 
 
 def model_based(posterior: Posterior) -> Posterior:

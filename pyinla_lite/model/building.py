@@ -78,6 +78,8 @@ def build_model(
         raise InputError(
             f"The formula {specification.formula!r} has no term to estimate. Add an intercept or an effect."
         )
+    if response.settle is not None:
+        response = response.settle(weights, len(names[0]) + len(terms[0]))
     levels, predictors = response.likelihood.take(observed).start(), []
     for k, (covariates, design, offset) in enumerate(fixed):
         level = levels[k] - offset[observed].mean()

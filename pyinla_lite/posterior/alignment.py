@@ -27,8 +27,10 @@ def aligned(draws: Draws, problem: Problem) -> Draws:
     if len(draws.groups) >= DRAWS_FOR_EACH_TERM * len(before):
         gram = before @ before.T
         if np.linalg.cond(gram) < 1e4:
-            slopes = draws.x @ np.linalg.solve(gram, before).T
-            return replace(draws, x=draws.x + (slopes @ (after - before)).astype(draws.x.dtype))
+            # What the family knows of the ridge is followed exactly, and only the rest by regression.
+            slopes = problem.carried(draws.x, anchors, centre) @ np.linalg.solve(gram, before).T
+            x = problem.carried(draws.x, anchors, draws.theta)
+            return replace(draws, x=x + (slopes @ (after - before)).astype(x.dtype))
     theta = draws.theta.copy()
     theta[family] = anchors[family]
     return replace(draws, theta=theta)

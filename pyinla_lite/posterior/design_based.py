@@ -61,7 +61,7 @@ def _widened(posterior: Posterior, part: Part, model: Model, units: SamplingUnit
     problem, (thetas, weights) = posterior.problem, posterior.thetas()
     weights = np.full(thetas.shape[1], 1 / thetas.shape[1]) if weights is None else weights
     system, theta = System(problem), thetas @ weights
-    centre = _latent_mean(posterior)
+    centre = _latent_mean(posterior, theta)
     eta, precision = system.predictor(centre), system.prior.at(theta)
     _, slope, bend = system.derivatives(eta, theta, 2)
     covariance = safe_factor(system, precision, -bend)[0].solve(np.eye(system.size))
@@ -78,9 +78,12 @@ def _widened(posterior: Posterior, part: Part, model: Model, units: SamplingUnit
     return DesignPosterior(posterior, centre, sandwich)
 
 
-def _latent_mean(posterior: Posterior) -> Array:
-    """The mean of some draws, moved so that all that is reported has its exact mean."""
-    readout, rough = posterior.problem.readout, posterior.draw(200, np.random.default_rng(0)).x.mean(1, dtype=float)
+def _latent_mean(posterior: Posterior, theta: Array) -> Array:
+    """The mean of some draws, moved so that all that is reported has its exact mean; on a ridge, moved to theta."""
+    problem, draws = posterior.problem, posterior.draw(200, np.random.default_rng(0))
+    if problem.level_at(theta):
+        return problem.carried(draws.x, draws.anchors[:, draws.groups], theta[:, None]).mean(1, dtype=float)
+    readout, rough = problem.readout, draws.x.mean(1, dtype=float)
     gap = posterior.levels(slice(None)).moments()[0] - readout @ rough
     return rough + lsqr(readout, gap, atol=1e-12, btol=1e-12)[0]
 

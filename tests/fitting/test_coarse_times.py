@@ -21,7 +21,7 @@ def study(size=1500):
 
 
 def bind(family, data):
-    return family(event="died").bind(data["t"], data, "weak")
+    return family(event="died").bind(data["t"], data, "weak").settle(np.ones(len(data)), 1)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

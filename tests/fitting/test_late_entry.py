@@ -33,6 +33,7 @@ def assert_same_curves(fit, expected, shift=0.0, unit=1.0):
     """`expected` has a row for each of the ages, and a column for each of the people."""
     times = (AGES + shift) * unit
     ours = fit.survival(PEOPLE, times=times[1:], after=times[0])
+    assert (ours["sd"] < 0.08).all()
     assert (np.abs(ours["q0.5"] - (expected[1:] / expected[0]).T.ravel()) < ours["sd"]).all()
 
 
@@ -61,7 +62,7 @@ def test_cox_agrees_with_the_partial_likelihood_whatever_the_origin(shift, unit)
     assert fit.check().ok and fit._solution.posteriors[0].approximation.report.evaluations < 20
 
 
-@pytest.mark.parametrize(("family", "unit"), [*((family, 1) for family in FITTERS), (il.LogNormal, 365.25)])
+@pytest.mark.parametrize(("family", "unit"), [*((family, 1) for family in FITTERS), (il.LogLogistic, 365.25)])
 def test_parametric_families_agree_with_maximum_likelihood(family, unit):
     data = cohort(400)
     expected, curves = maximum_likelihood(family, data)
@@ -70,6 +71,39 @@ def test_parametric_families_agree_with_maximum_likelihood(family, unit):
     assert abs(logs["q0.5"] - expected["coef"]) < 0.3 * expected["se(coef)"]
     assert (logs["q0.975"] - logs["q0.025"]) / 3.92 == pytest.approx(expected["se(coef)"], rel=0.25)
     assert_same_curves(fit, curves, unit=unit)
+
+
+@pytest.mark.parametrize("method", ["auto", "ml"])
+@pytest.mark.parametrize("family", FITTERS)
+def test_the_calendar_gives_the_curves_of_age(family, method):
+    data = cohort(400)
+    fit = il.fit("age ~ x + z", moved(data, 1930), family(event="died", entry="entry"), method=method)
+    assert_same_curves(fit, maximum_likelihood(family, data)[1], 1930)
+    assert method == "ml" or fit.criteria["p_dic"] == pytest.approx(4, abs=1)
+
+
+def test_many_coefficients_do_not_drive_a_log_normal_into_its_tail():
+    data = cohort(400)
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 8))).add_prefix("w")
+    formula, family = " + ".join(["age ~ x + z", *noise]), il.LogNormal(event="died", entry="entry")
+    fit, best = (il.fit(formula, data.join(noise), family, method=method).fixed for method in ("auto", "ml"))
+    assert ((fit["mean"] - best["mean"]).abs() < 0.3 * best["sd"]).all() and (fit["sd"] < 1.25 * best["sd"]).all()
+
+
+def test_counted_rows_give_the_fit_of_single_ones():
+    data = cohort(400).assign(count=lambda table: np.where(table["died"], 1, 10))
+    family = il.LogLogistic(event="died", entry="entry")
+    counted = il.fit("age ~ x", data, family, weights=il.Frequency("count"))
+    single = il.fit("age ~ x", data.loc[data.index.repeat(data["count"])].reset_index(drop=True), family)
+    assert_agrees(counted.hyper["mean"], counted.hyper["sd"], single.hyper["mean"], single.hyper["sd"])
+
+
+def test_a_survey_design_leaves_the_level_on_its_ridge():
+    data = cohort(400)
+    table, family = moved(data, 1930).assign(weight=1.0), il.Weibull(event="died", entry="entry")
+    with pytest.warns(il.FitWarning, match="only partly design-based"):
+        fit = il.fit("age ~ x + z", table, family, weights=il.Survey("weight"))
+    assert_same_curves(fit, maximum_likelihood(il.Weibull, data)[1], 1930)
 
 
 def flat_hazard():
@@ -86,14 +120,14 @@ def test_a_flat_hazard_bounds_hazard_ratios_but_not_time_ratios():
     with pytest.warns(il.InputWarning, match="give after="):
         fit.survival(times=2010)
     with pytest.warns(il.InputWarning, match="hardly bound its time ratios"):
-        il.LogNormal(event="died", entry="entry").bind(data["age"], data, "weak")
+        il.LogNormal(event="died", entry="entry").bind(data["age"], data, "weak").settle(np.ones(400), 3)
 
 
 def test_a_weibull_says_that_it_cannot_follow_a_steep_fall():
     wait = np.random.default_rng(5).weibull(0.5, 300)
     data = pd.DataFrame({"year": 2010 + np.minimum(wait, 5), "died": wait < 5})
     with pytest.warns(il.InputWarning, match="falls faster"):
-        il.Weibull(event="died", entry=2010).bind(data["year"], data, "weak")
+        il.Weibull(event="died", entry=2010).bind(data["year"], data, "weak").settle(np.ones(300), 1)
 
 
 def test_cox_takes_intervals_and_says_where_nobody_was_at_risk():

@@ -111,6 +111,8 @@ class EstimatedPosterior:
         # The field has followed the family's hyperparameters, and holds only with them.
         anchors = np.repeat(anchor, count, axis=1)
         anchors[system.family] = theta[system.family]
+        tangent = system.level_slopes(maximum.theta) @ (theta - anchor)[system.family]
+        x = self.problem.raised(x, self.problem.level_at(theta) - self.problem.level_at(anchor) - tangent)
         return Draws(theta, x, np.arange(count), anchors)
 
     def row_scores(self, threads: int) -> RowScores:

@@ -50,17 +50,17 @@ class Maximum:
 
 def _surface(system: System, reml: bool, tick: Callable[[], None], reasons: list[str]) -> Surface:
     """The likelihood, each time started from the last. Where it fails it gives None, and adds to `reasons`."""
-    origin, starts = system.problem.parameters.start, [system.problem.start]
+    origin, starts = system.problem.parameters.start, [(system.problem.start, system.problem.parameters.start)]
 
     def surface(theta: Array) -> Height | None:
         tick()
-        for start in starts[::-1] if np.abs(theta - origin).max(initial=0) < REACH else []:
+        for start, source in starts[::-1] if np.abs(theta - origin).max(initial=0) < REACH else []:
             try:
-                height = (restricted if reml else profiled)(system, theta, start)
+                height = (restricted if reml else profiled)(system, theta, system.problem.carried(start, source, theta))
             except (DivergenceError, np.linalg.LinAlgError) as error:
                 reasons.append(str(error))
                 continue
-            starts[1:] = [height.centre]
+            starts[1:] = [(height.centre, theta.copy())]
             return height
         return None
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import STEP
 from pyinla_lite.engine.latent.newton import DivergenceError, find_mode
 from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, variances_to_keep
 from pyinla_lite.engine.latent.system import System
@@ -34,7 +33,9 @@ def laplace(
 
     gradient = system.prior.gradient(theta, covariance, centre, centre + 2 * shift)
     if system.likelihood.parameters.size:
-        gradient[system.family] += family_gradient(system, theta, at.eta, system.spread(shift + last), variance)
+        move = system.spread(shift + last)
+        total = sites.slope[0].sum() - np.vdot(mode.curvature[0], move) + 0.5 * np.vdot(sites.third[0], variance)
+        gradient[system.family] += family_gradient(system, theta, at.eta, move, variance, total)
     if not np.isfinite(log_density + gradient.sum() + shift.sum()):
         raise DivergenceError("the density or its gradient is not finite")
     kept = variances_to_keep(system, covariance, variance)
@@ -47,15 +48,21 @@ def laplace(
     )
 
 
-def family_gradient(system: System, theta: Array, eta: Array, move: Array, variance: Array) -> Array:
+def family_gradient(
+    system: System, theta: Array, eta: Array, move: Array, variance: Array, total: float | None = None
+) -> Array:
     """Of the expected log likelihood in the family's hyperparameters, to second order about `eta`.
 
-    The predictor has mean eta + move. Only the rows' closed forms are differenced.
+    The predictor has mean eta + move. Only the rows' closed forms are differenced. `total` is the sum of the
+    rows' expected slopes in the first predictor, if the caller has one that agrees exactly with `move`.
     """
     gradient = []
-    for j in range(len(theta))[system.family]:
-        step = STEP * (np.arange(len(theta)) == j)
-        up, down = system.derivatives(eta, theta + step, 2), system.derivatives(eta, theta - step, 2)
-        value, slope, bend = (high - low for high, low in zip(up, down, strict=True))
+    for j in range(system.likelihood.parameters.size):
+        value, slope, bend = system.along_ridge(eta, theta, j, 2)
         gradient.append(value.sum() + np.vdot(slope, move) + 0.5 * np.vdot(bend, variance))
-    return np.array(gradient) / (2 * STEP)
+    if not (drift := system.level_slopes(theta)).any():
+        return np.array(gradient)
+    if total is None:
+        _, slope, bend, third = system.derivatives(eta, theta, 3)
+        total = slope[0].sum() + np.vdot(bend[0], move) + 0.5 * np.vdot(third[0], variance)
+    return np.array(gradient) - drift * total

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import STEP
 from pyinla_lite.engine.latent.newton import DivergenceError, safe_factor
 from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, compact, variances_to_keep
 from pyinla_lite.engine.latent.system import System
@@ -82,12 +81,11 @@ def propagate(
     gradient = system.prior.gradient(theta, covariance, mean, mean)
     gradient[system.family] += tilted.family_gradient
     # The step not taken moves the family's gradient to first order: for a Weibull, by shape * log(time) times as much.
-    for j in range(len(theta))[system.family]:
-        nudge = STEP * (np.arange(len(theta)) == j)
-        up, down = (system.derivatives(eta, theta + sign * nudge, 1)[1] for sign in (1, -1))
-        gradient[j] += np.vdot(up - down, steps[..., 0] * sd) / (2 * STEP)
-    new = tilted.sites
-    slope = new.slope - np.einsum("abn,bn->an", new.curvature, steps[..., 0] * sd)
+    new, untaken = tilted.sites, steps[..., 0] * sd
+    for j in range(system.likelihood.parameters.size):
+        gradient[system.family.start + j] += np.vdot(system.along_ridge(eta, theta, j, 1)[1], untaken)
+    gradient[system.family] -= system.level_slopes(theta) * (new.slope[0].sum() - np.vdot(curvature[0], untaken))
+    slope = new.slope - np.einsum("abn,bn->an", new.curvature, untaken)
     sites = Sites(compact(slope), compact(new.curvature), compact(new.third))
     kept = variances_to_keep(system, covariance, variance)
     point = Point(theta, float(log_density), gradient, mean, mean, *kept, sites=sites)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
+from pyinla_lite.contracts.parameters import STEP
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.layout import Design, Layout, Product
 from pyinla_lite.engine.latent.prior import LatentPrior, Precision, constraints_and_pins, prior_pattern
@@ -79,6 +80,16 @@ class System:
         """Of each row's weighted log density."""
         parts = self.likelihood.derivatives(eta, theta[self.family], order)
         return [part * self.weights for part in parts] if self.weighted else parts
+
+    def along_ridge(self, eta: Array, theta: Array, j: int, order: int) -> list[Array]:
+        """The slope of `derivatives` in the family's hyperparameter j, as the level keeps up with it."""
+        own, step = theta[self.family], STEP * np.eye(self.likelihood.parameters.size)[j]
+        up, down = (self.likelihood.derivatives(*self.likelihood.nudged(eta, own, s), order) for s in (step, -step))
+        return [(high - low) * (self.weights / (2 * STEP)) for high, low in zip(up, down, strict=True)]
+
+    def level_slopes(self, theta: Array) -> Array:
+        own, level = theta[self.family], self.likelihood.level_at
+        return np.array([level(own + step) - level(own - step) for step in STEP * np.eye(len(own))]) / (2 * STEP)
 
     def assemble(self, curvature: Array) -> Array:
         """B'WB, in the solver's storage."""

@@ -30,11 +30,12 @@ class Tilted:
 
 
 def family_scores(likelihood: Likelihood, eta: Array, theta: Array) -> list[Array]:
-    """The derivative of the log density in each of the family's hyperparameters."""
-    return [
-        (likelihood.log_density(eta, theta + step) - likelihood.log_density(eta, theta - step)) / (2 * STEP)
-        for step in STEP * np.eye(len(theta))
-    ]
+    """The derivative of the log density in each of the family's hyperparameters, as the level keeps up with it."""
+
+    def at(step: Array) -> Array:
+        return likelihood.log_density(*likelihood.nudged(eta, theta, step))
+
+    return [(at(step) - at(-step)) / (2 * STEP) for step in STEP * np.eye(len(theta))]
 
 
 def nodes_for_each_row(predictors: int) -> tuple[int, ...]:

@@ -124,6 +124,7 @@ class Guide:
     def across(cls, system: System, centre: Point, points: tuple[Point, ...], weights: Array) -> "Guide":
         own, root = cls.at(system, centre), np.sqrt(weights)[:, None]
         thetas, means = np.array([p.theta for p in points]), np.array([p.mean for p in points])
+        means = system.problem.carried(means.T, thetas.T, own.centre[:, None]).T
         drift = np.linalg.lstsq(root * (thetas - own.centre), root * (means - own.x), rcond=1e-6)[0].T
         low, high = np.minimum(thetas.min(0), own.centre), np.maximum(thetas.max(0), own.centre)
         return cls(own.centre, own.x, own.slope_correction, own.curvature_correction, drift, low, high)
@@ -131,6 +132,7 @@ class Guide:
     def frame(self, system: System, theta: Array) -> Frame | None:
         """None where theta is so extreme that no frame can be computed."""
         x = self.x if self.drift is None else self.x + self.drift @ (theta.clip(self.low, self.high) - self.centre)
+        x = system.problem.carried(x, self.centre, theta)
         # A family's own hyperparameters can move the predictor far; without a drift, a Newton step follows them.
         follow = self.drift is None and system.likelihood.parameters.size > 0 and not system.likelihood.quadratic
         eta = system.predictor(x)

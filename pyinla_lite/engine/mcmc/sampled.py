@@ -83,7 +83,9 @@ class SampledPosterior:
             rows = live[block]
             eta = np.array([self._eta(k, rows, x) for k in range(len(problem.designs))])
             parts = [(eta, theta[..., None], weights)]
-            result[:, rows] = density_moments(problem.likelihood.take(rows), parts, eta.mean(1), theta.mean(1))
+            centre = eta.mean(1)
+            centre[0] += problem.likelihood.level_at(theta.mean(1)) - problem.likelihood.level_at(theta).mean()
+            result[:, rows] = density_moments(problem.likelihood.take(rows), parts, centre, theta.mean(1))
 
         in_threads(score, blocks(len(live), len(weights), 200_000), threads)
         return RowScores(*result)

@@ -1,5 +1,6 @@
 """Deciding, at the mode of theta, whether Laplace's method is good enough."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,12 +50,13 @@ def _gaps(system: System, move: Array, before: Point, after: Point) -> list[Arra
     rows = system.spread(move), *(np.einsum("aan->an", p.row_variance[..., system.live]) for p in (before, after))
     *effects, coefficients = ([part[block] for part in levels] for block in system.problem.blocks)
 
-    def gap(shift: Array, old: Array, new: Array, rounding: float = ROUNDING) -> Array:
+    def gap(table: Sequence[Array], rounding: float) -> Array:
+        shift, old, new = table
         floor = rounding * float(new.max(initial=0)) + 1e-30
         return np.hypot(shift / np.sqrt(new + floor), 1.6 * (np.sqrt((old + floor) / (new + floor)) - 1))
 
     # Coefficients have units of their own, so one's variance says nothing of another's.
-    return [gap(*table) for table in (*effects, *zip(*rows, strict=True))] + [gap(*coefficients, rounding=0.0)]
+    return [gap(table, ROUNDING) for table in (*effects, *zip(*rows, strict=True))] + [gap(coefficients, 0.0)]
 
 
 def choose_correction(evaluator: Evaluator, summit: Summit[Point], wish: str) -> tuple[Correction, Point]:

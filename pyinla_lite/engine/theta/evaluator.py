@@ -101,10 +101,13 @@ class Evaluator:
         if not self.points:
             return laplace(system, theta, system.problem.start, None, self.tolerance)
         neighbours, weights = self._neighbours(position)
-        nearest, x = neighbours[0], _blend([point.centre for point in neighbours], weights)
+        centres = [
+            system.problem.carried(point.centre, self.chart.to_theta(point.theta), theta) for point in neighbours
+        ]
+        nearest, x = neighbours[0], _blend(centres, weights)
         if not self.propagating:
             variance = nearest.row_variance[..., system.live]
-            for start in (x, nearest.centre):
+            for start in (x, centres[0]):
                 try:
                     return laplace(system, theta, start, variance, self.tolerance)
                 except DivergenceError:
@@ -118,7 +121,7 @@ class Evaluator:
         try:
             return propagate(system, theta, x, slope, curvature, self.clusters, self.tolerance)
         except DivergenceError:
-            return refine(system, laplace(system, theta, nearest.centre), self.clusters, self.tolerance)
+            return refine(system, laplace(system, theta, centres[0]), self.clusters, self.tolerance)
 
     def _neighbours(self, theta: Array) -> tuple[list[Point], Array]:
         """The nearest points, and the weights of a local linear regression through them, read at theta."""

@@ -87,7 +87,10 @@ class NestedPosterior:
         each = small or system.likelihood.parameters.size > 0 or system.predictors > 1
         counts = {1: (15, 7), 2: (9, 5)}.get(system.predictors, (5, 3))
         rule = normal_rule(counts[0] if len(live) < FEW_NUMBERS / 4 else counts[1], system.predictors)
-        theta = (self.weights @ np.array([point.theta for point in self.points]))[system.family]
+        thetas = np.array([point.theta for point in self.points])
+        theta = (self.weights @ thetas)[system.family]
+        # The mean of a curved ridge lies off it.
+        gain = system.likelihood.level_at(theta) - self.weights @ self.problem.level_at(thetas.T)
         floor = np.where(walled(system, self.points[int(self.weights.argmax())]), LOWEST_GAP, -np.inf)
         result = np.zeros((4, len(self.problem.weights)))
 
@@ -96,6 +99,7 @@ class NestedPosterior:
             mixtures = [self.predictor(k, rows) for k in range(system.predictors)]
             parts = self._by_point(mixtures, rows, *rule) if each else _as_one(mixtures[0], *rule)
             centre = np.array([self.weights @ mixture.mean for mixture in mixtures])
+            centre[0] += gain
             result[:, rows] = density_moments(system.likelihood.take(block), parts, centre, theta, floor[block])
 
         in_threads(score, blocks(len(live), max(len(rule[1]), self.width // 2)), threads)

@@ -58,6 +58,7 @@ class Response:
 
     replay: the same likelihood on new rows, with their own exposure or trials, and the response missing.
     exposure: the column that holds each row's population or expected count, if one was named.
+    settle: the final response, from the rows' weights and the first predictor's number of terms, if they matter.
     """
 
     likelihood: Likelihood
@@ -65,6 +66,7 @@ class Response:
     predictors: tuple[Predictor, ...] = field(default_factory=lambda: (Predictor(),))
     baseline: Baseline | None = None
     exposure: str | None = None
+    settle: Callable[[Array, int], "Response"] | None = None
 
 
 class Family(ABC):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyinla_lite.arrays import Array
 from pyinla_lite.keywords import whole_number
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.families.base import Baseline, Family, Predictor, Response
@@ -42,13 +43,21 @@ class Cox(Family):
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
         columns = read_times(y, data, self.event, self.upper, self.entry)
-        warn_if_coarse(columns, y.notna().to_numpy(float), y.name, self.event, self.entry)
+        response = self._response(columns, y.name)
+
+        def settle(weights: Array, _: int) -> Response:
+            warn_if_coarse(columns, weights * response.likelihood.observed(), y.name, self.event, self.entry)
+            return response
+
+        return replace(response, settle=settle)
+
+    def _response(self, columns: dict[str, Array], name: Any) -> Response:
         sd = Scale(sd=self.sd).parameters(Scale(sd=PC(2, 0.05)), 0.4)
         if many_enter_late(columns) and not is_first_edition():
-            return late_response(columns, self.knots, sd, y.name)
+            return late_response(columns, self.knots, sd, name)
         kind, x, lag = columns["kind"], columns["log_time"], columns["lag"]
         events = np.sort((x + columns["width"] / 2)[kind != RIGHT])
-        spline, anchor = Spline(choose_knots(events, self.knots, y.name)), float(events[len(events) // 2])
+        spline, anchor = Spline(choose_knots(events, self.knots, name)), float(events[len(events) // 2])
         pilot = started(WeibullTimes(columns, scalar("shape", LogNormal(0, 1), POSITIVE, 1)))
         shape = float(pilot.parameters.values(pilot.parameters.start)["shape"])
 
@@ -63,7 +72,7 @@ class Cox(Family):
         baseline = Baseline(
             "baseline",
             spline.field(sd, shape, anchor),
-            pd.Index(np.exp(spline.sites), name=y.name),
+            pd.Index(np.exp(spline.sites), name=name),
             dict(enumerate(designs.values(), 1)),
             shape * (spline.sites - anchor),
         )

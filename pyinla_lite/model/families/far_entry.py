@@ -8,15 +8,17 @@ the coefficients. That limit fits badly, but so many coefficients lead to it tha
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.errors import warn
 from pyinla_lite.model.families.time_columns import RIGHT, middle_times
+from pyinla_lite.model.hyper import POSITIVE, scalar
 from pyinla_lite.model.priors import HalfCauchy, LogNormal, Prior
 
 # Entry is far if all but the first share of the subjects enter after the second share of the median event time.
@@ -31,12 +33,13 @@ _CLEAR, _PLAIN = 1.96, 3.0
 class Window:
     """The stretch of log time in which subjects are seen.
 
-    width: its length.
+    centre, width: the mean log time of the events, and the stretch's length.
     rate: events for each unit of log time at risk, which is the hazard times the time.
     rise: by how many standard errors the events come later than under the hazard rate / t.
     rows: the number of subjects.
     """
 
+    centre: float
     width: float
     rate: float
     rise: float
@@ -56,7 +59,8 @@ class Window:
         centre = weights @ (end**2 - start**2) / 2 / exposure
         variance = weights @ ((end - centre) ** 3 - (start - centre) ** 3) / 3 / exposure
         rise = weights[ended] @ (end[ended] - centre) / math.sqrt(events * variance)
-        return cls(math.sqrt(12 * variance), float(events / exposure), float(rise), float(weights.sum()))
+        typical = float(np.average(np.log(exits[ended]), weights=weights[ended]))
+        return cls(typical, math.sqrt(12 * variance), float(events / exposure), float(rise), float(weights.sum()))
 
     def warn_unless_rising(self, ratio: str) -> None:
         """For a family whose far tail has the hazard rate / t."""
@@ -114,6 +118,10 @@ class _Jeffreys(Prior):
 
     def log_density(self, x: Array) -> Array:
         return self._height(x) - self._log_mass
+
+    def parameters(self, name: str) -> Parameters:
+        """Without a density to check for conflict: the factor pulls by design, against the coefficients' priors."""
+        return replace(scalar(name, self, POSITIVE, self.typical), densities={})
 
 
 class LogisticShape(_Jeffreys):

@@ -24,6 +24,8 @@ from pyinla_lite.model.families.time_columns import EVENT, RIGHT, middle_times, 
 
 # The prior sd of what the spline adds to the clock's trend, from the first knot to the last.
 _TREND_SD = 2.0
+# See `CoxTimes`. Slopes here are near one; under a lower floor, one that nears zero would rule the WAIC.
+_FLOOR = 0.03
 # This baseline is used if the first share of the subjects enter after the second share of the median event time.
 _MANY, _LATE = 0.25, 0.1
 
@@ -106,7 +108,7 @@ def late_response(columns: dict[str, Array], count: int, sd: Parameters, name: A
         2: scaled(seen & (stay > 0), spline.mean_slopes(clock.reading(columns["entry"]), stay)),
     }
     level = math.log(len(events) / (stay + width / 2)[seen].sum())
-    blank = replace(blank, columns={}, origin=(level, 1.0, 1.0), spline=spline, clock=clock)
+    blank = replace(blank, columns={}, origin=(level, 1.0, 1.0), spline=spline, floor=_FLOOR, clock=clock)
     labels = pd.Index(clock.time(spline.sites), name=name)
     return Response(
         replace(blank, columns=columns),

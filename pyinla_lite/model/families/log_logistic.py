@@ -37,8 +37,7 @@ class LogLogistic(ParametricFamily):
         return self._bind(y, data, defaults, LogLogisticTimes, spread)
 
     def _far_spread(self, window: Window, count: int) -> Parameters:
-        prior = LogisticShape(window.width, window.rate, count)
-        return scalar("shape", prior, POSITIVE, prior.typical)
+        return LogisticShape(window.width, window.rate, count).parameters("shape")
 
 
 class Logistic(Lifetime):

@@ -18,7 +18,7 @@ from pyinla_lite.model.families.lifetimes import Lifetime
 from pyinla_lite.model.families.logarithms import log_complement
 from pyinla_lite.model.families.parametric import Parametric, ParametricFamily
 from pyinla_lite.model.families.survival import Predictors
-from pyinla_lite.model.hyper import POSITIVE, Scale, Setting, scalar
+from pyinla_lite.model.hyper import Scale, Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +36,7 @@ class LogNormal(ParametricFamily):
         return self._bind(y, data, defaults, LogNormalTimes, spread)
 
     def _far_spread(self, window: Window, count: int) -> Parameters:
-        prior = NormalSd(window.width, window.rate, count)
-        return scalar("sd", prior, POSITIVE, prior.typical)
+        return NormalSd(window.width, window.rate, count).parameters("sd")
 
 
 class Normal(Lifetime):
@@ -92,5 +91,5 @@ class LogNormalTimes(Parametric):
         log_slope = -self.log_spread(eta, theta)
         return -eta[0] * np.exp(log_slope), log_slope
 
-    def level(self, z: float, log_time: float, spread: float) -> float:
+    def level(self, z: float, log_time: float, spread: Any) -> Any:
         return log_time - spread * z

@@ -24,8 +24,6 @@ from pyinla_lite.model.hyper import Setting, scalar
 
 # Rows of each kind of censoring that the starting values are fitted to.
 _PILOT_ROWS = 500
-# A family does not see the formula.
-_USUAL_COEFFICIENTS = 3
 
 
 @dataclass(frozen=True)
@@ -50,9 +48,14 @@ class Parametric(Survival):
         """z at time one, and the logarithm of its slope."""
         return eta[0], self.log_spread(eta, theta)
 
-    def level(self, z: float, log_time: float, spread: float) -> float:
+    def level(self, z: float, log_time: float, spread: Any) -> Any:
         """The first predictor at which `z` is reached at `log_time`."""
         return z - spread * log_time
+
+    def level_at(self, theta: Array) -> Array:
+        if self.window is None or self.spread in self.extra:
+            return super().level_at(theta)
+        return self.level(0.0, self.window.centre, np.exp(self.log_spread([], theta))) + super().level_at(theta)
 
     def position(self, eta: Predictors, theta: Array) -> tuple[Any, Any]:
         offset, log_slope = self.line(eta, theta)
@@ -147,16 +150,34 @@ class ParametricFamily(Family):
         self, y: pd.Series, data: pd.DataFrame, defaults: str, kind: type[Parametric], spread: str | Parameters
     ) -> Response:
         """`spread` is the formula or the hyperparameter of the shape."""
-        columns, weights = read_times(y, data, self.event, self.upper, self.entry), y.notna().to_numpy(float)
-        warn_if_coarse(columns, weights, y.name, self.event, self.entry)
-        window = None if is_first_edition() else Window.of(columns, weights)
-        if window is not None and getattr(self, kind.spread) is None:
-            if kind.ratio == "hazard":
+        columns = read_times(y, data, self.event, self.upper, self.entry)
+        plain = self._response(columns, kind, spread, None)
+        typical = typical_log_time(kind(columns))
+        varies = isinstance(spread, str) and right_hand_side(spread, kind.spread) != "~ 1"
+        if kind.direction > 0 and varies and abs(typical) > 3:
+            warn(
+                f"Hazards with different shapes are compared at time 1, but events come near {np.exp(typical):.3g}, "
+                f"so shape= will also change the level of the hazard. Divide {y.name!r} by a typical time."
+            )
+
+        def settle(weights: Array, count: int) -> Response:
+            weights = weights * plain.likelihood.observed()
+            warn_if_coarse(columns, weights, y.name, self.event, self.entry)
+            if is_first_edition() or (window := Window.of(columns, weights)) is None:
+                return plain
+            unset = getattr(self, kind.spread) is None
+            if unset and kind.ratio == "hazard":
                 window.warn_if_falling()
-            elif self.cure is None:
+            elif unset and self.cure is None:
                 window.warn_unless_rising(kind.ratio)
-            if defaults == "weak":
-                spread = self._far_spread(window, _USUAL_COEFFICIENTS)
+            own = self._far_spread(window, count) if unset and defaults == "weak" else spread
+            return self._response(columns, kind, own, window)
+
+        return replace(plain, settle=settle)
+
+    def _response(
+        self, columns: dict[str, Array], kind: type[Parametric], spread: str | Parameters, window: Window | None
+    ) -> Response:
         cure = self.cure if isinstance(self.cure, str | None) else scalar("cure", self.cure, (0.0, 1.0), 0.5)
         settings = {kind.spread: spread, "cure": cure}
         formulas = {name: right_hand_side(text, name) for name, text in settings.items() if isinstance(text, str)}
@@ -167,12 +188,6 @@ class ParametricFamily(Family):
             tuple(formulas),
             window=window,
         )
-        typical = typical_log_time(likelihood)
-        if kind.direction > 0 and formulas.get(kind.spread, "~ 1") != "~ 1" and abs(typical) > 3:
-            warn(
-                f"Hazards with different shapes are compared at time 1, but events come near {np.exp(typical):.3g}, "
-                f"so shape= will also change the level of the hazard. Divide {y.name!r} by a typical time."
-            )
         likelihood = started(likelihood)
         blank = replace(likelihood, columns={})
         others = ((mixing if name == "cure" else Predictor)(name, formula) for name, formula in formulas.items())

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.jets import Jet, value_of
+from pyinla_lite.contracts.jets import Jet
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model import priors
 from pyinla_lite.model.families.base import Response
@@ -21,9 +21,6 @@ from pyinla_lite.model.families.parametric import Parametric, ParametricFamily
 from pyinla_lite.model.families.survival import Predictors
 from pyinla_lite.model.families.time_columns import EVENT
 from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
-
-# The log of a ratio between one subject's hazard and the mean.
-_ABSURD = 15.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,24 +105,8 @@ class WeibullTimes(Parametric):
     def _late(self) -> Array:
         return np.flatnonzero(self.columns["lag"] >= 0)
 
-    def _excess(self, z: Any, log_slope: Any) -> Any:
-        """How far the log hazard lies above any that the data could support."""
-        return -math.inf if self.window is None else z + log_slope - math.log(self.window.rate) - _ABSURD
-
-    def _log_density_at(self, z: Any, log_slope: Any, eta: Predictors, theta: Array) -> Any:
-        excess = self._excess(z, log_slope)
-        if not np.any(absurd := value_of(excess) > 0):
-            return super()._log_density_at(z, log_slope, eta, theta)
-        # Far from time zero, the mode for one shape can be hundreds too high for the next. Newton's method comes down
-        # an exponential by one a step, and down this parabola at full speed.
-        excess = np.where(absurd, excess, 0.0)
-        return super()._log_density_at(z - excess, log_slope, eta, theta) - math.exp(_ABSURD) * excess * (excess + 16)
-
-    def _closed_form(self, eta: Predictors, theta: Array) -> bool:
-        return self._plain and (self.window is None or not np.any(self._excess(*self.position(eta, theta)) > 0))
-
     def log_density(self, eta: Predictors, theta: Array) -> Any:
-        if isinstance(eta[0], Jet) or not self._closed_form(eta, theta):
+        if isinstance(eta[0], Jet) or not self._plain:
             return super().log_density(eta, theta)
         return self._parts(eta, theta, 0)[0]
 
@@ -133,9 +114,7 @@ class WeibullTimes(Parametric):
         return not self._plain
 
     def block_derivatives(self, eta: Array, theta: Array, order: int) -> list[Array]:
-        if self._closed_form(eta, theta):
-            return tensors(self._parts(eta, theta, order))
-        return super().block_derivatives(eta, theta, order)
+        return tensors(self._parts(eta, theta, order)) if self._plain else super().block_derivatives(eta, theta, order)
 
     def _parts(self, eta: Predictors, theta: Array, order: int) -> list[Array]:
         event, (value, log_shape) = self.columns["kind"], self.position(eta, theta)
