@@ -399,3 +399,9 @@ def test_causes_are_added_up_aloud(deaths, cases, people):
     with pytest.warns(BiasWarning, match="If one of these includes another"):
         assert_same(cells(table, populations=people), deaths)
     assert_same(cells(table, populations=people, keep="diagnosis=Stroke,Heart"), deaths)
+
+
+def test_dates_that_a_spreadsheet_shows_as_numbers(deaths, records, people):
+    # Excel shows 1 January 2001 as 36892.
+    serial = records.assign(date=36892 + (records["date"] - pd.Timestamp("2001-01-01")).dt.days)
+    assert_same(cells(serial, populations=people, **LISTED), deaths)

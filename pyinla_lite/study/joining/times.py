@@ -22,7 +22,7 @@ from pyinla_lite.study.joining.pair import (
     repeating,
     with_spans,
 )
-from pyinla_lite.study.labels.periods import A_DAY, read_periods, reference_periods
+from pyinla_lite.study.labels.periods import A_DAY, read_periods, reference_periods, spreadsheet_days
 from pyinla_lite.study.labels.spans import ROUNDING, common_groups, group_of, merged, overlap
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.tables.account import TOTALS, Account
@@ -95,6 +95,8 @@ def same_times(pair: Pair, column: Any, account: Account, log: Log, counted: boo
     own, theirs = _known(listed, read_periods(listed)), _known(labels, reference_periods(labels))
     if _match_as_they_stand(listed, own, labels, theirs):
         return matched(Pair(cases, people), "time", account, _ADVICE)
+    serial = not own
+    own = own or _known(listed, spreadsheet_days(listed))
     if not own or len(merged(theirs.values())) < len(labels):
         raise InputError(
             f"The times of the cases ({examples(listed, 3)}) cannot be matched to those of the populations "
@@ -107,7 +109,8 @@ def same_times(pair: Pair, column: Any, account: Account, log: Log, counted: boo
     own = present(own, cases, "time")
     names = _named_periods(own, theirs)
     periods = into_groups(own, {group: group for group in names})
-    _refuse_unclear_dates(own, sorted(names))
+    if not serial:
+        _refuse_unclear_dates(own, sorted(names))
     if counted and any(beyond - first < 1 for first, beyond in own.values()):
         dates.refuse_running_totals(cases, own, column)
     cases = cases.assign(partial=cases["partial"] | dates.incomplete(cases, own, periods))

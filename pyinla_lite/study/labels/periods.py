@@ -117,6 +117,13 @@ def read_periods(labels: Sequence[object], month_first: bool = False) -> list[Ra
     return [spans[text] for text in texts]
 
 
+def spreadsheet_days(labels: Sequence[object]) -> list[Range | None]:
+    """Dates that a spreadsheet shows as numbers. Those of Stata, SAS and R are smaller, for any day before 2042."""
+    days = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
+    dates = pd.to_datetime(days.where(days.between(30_000, 60_000)), unit="D", origin="1899-12-30")
+    return [None if pd.isna(date) else _day(date.year, date.month, date.day) for date in dates]
+
+
 def reference_periods(labels: Sequence[object]) -> list[Range | None]:
     """As `read_periods`, for populations: a date, such as 1 July, stands for its year, or else for its month."""
     spans = read_periods(labels)
