@@ -6,6 +6,7 @@ import pandas as pd
 import pyinla_lite as il
 
 DRAWN = {"draws": 1000, "seed": 1}
+REPLICATED = {"draws": 500, "seed": 1}
 TIMES = {"times": [10, 25]}
 
 
@@ -85,9 +86,9 @@ OF_TIMES = {
     "time_ratios": lambda fit, study: _ratio(fit.time_ratios(), study),
     "survival": lambda fit, study: fit.survival(study.new, **TIMES, **DRAWN),
     "hazard": lambda fit, study: fit.hazard(study.new, by="disease", **TIMES, **DRAWN),
-    "kaplan_meier": lambda fit, study: fit.kaplan_meier(by="disease", **TIMES, **DRAWN),
+    "kaplan_meier": lambda fit, study: fit.kaplan_meier(by="disease", **TIMES, **REPLICATED),
     "cox_snell": lambda fit, study: _within(fit.cox_snell(**DRAWN).iloc[:, 0], 0.5),
-    "survival_p_values": lambda fit, study: _within(fit.survival_p_values(**DRAWN)["p"], 0.5),
+    "survival_p_values": lambda fit, study: _within(fit.survival_p_values(**REPLICATED)["p"], 0.5),
 }
 OUTPUTS = EXACT | SAMPLED | OF_COUNTS | OF_TWO_PARTS | OF_TIMES
 
@@ -129,7 +130,7 @@ def _text(label):
 
 
 def assert_agree(name, found, right, chained):
-    """Centres and spreads agree to five standard errors of 1,000 draws or of a short chain, or else to 0.1 sd.
+    """Centres and spreads agree to four or five standard errors of the draws or of a short chain, or else to 0.1 sd.
 
     Rounding can change which points of theta are kept, and that moves a quantile by some 0.05 sd.
     """

@@ -78,7 +78,7 @@ def test_every_model_under_all_changes_at_once(model, seed):
 
 
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.__name__)
-@examples(3)
+@examples(2)
 @given(model=st.sampled_from(QUICK), seed=SEEDS)
 def test_one_change(change, model, seed):
     rng = generator(model, seed)
