@@ -35,6 +35,7 @@ STUDIES = {
     "calibration": Study("Simulation-based calibration of both engines", long=True),
     "hurdle_simulation": Study("Hurdle against Poisson, by DIC", long=True),
     "suppression": Study("Rates from suppressed counts", long=True),
+    "area_trends": Study("Coverage of the areas' trends", long=True),
     "infants": Study("Spatial frailties for 267,646 births", ("simulated", "us_counties"), long=True),
     "sar_exponential": Study("SAR against exponential covariance", long=True),
     "survey_coverage": Study("Coverage of design-based intervals", long=True),

@@ -1,4 +1,4 @@
-"""What is published beside each area's rate: its ratio to all areas, its rank, its reliability and its trend."""
+"""What is published beside each area's rate: its ratio to all areas, its rank and its reliability."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,12 +11,11 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.engine.threads import computing, in_threads
-from pyinla_lite.errors import FitWarning, warn
 from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.adjustment import Cells
 from pyinla_lite.outputs.groups import Groups, group_rows
-from pyinla_lite.outputs.rates import RateRows, drawn, rate_rows
-from pyinla_lite.outputs.trends import chance_of_drifts, positions, slope_weights, trend_table
+from pyinla_lite.outputs.rates import drawn, rate_rows
+from pyinla_lite.outputs.trends import positions, slope_weights, trend_table
 from pyinla_lite.outputs.weighted_sums import WeightedSums, summary_rows, summary_table
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import NUMBERS_AT_ONCE, in_blocks
@@ -24,9 +23,6 @@ from pyinla_lite.posterior.tables import NUMBERS_AT_ONCE, in_blocks
 RATIO = ["ratio", "ratio_lower", "ratio_upper", "probability_higher"]
 RANK = ["rank", "rank_lower", "rank_upper"]
 TAILS = (0.025, 0.975)
-FALSE_ALARMS = 0.001
-# Beyond about this many cases at one time, an area's own fluctuations hide its trend more than chance does.
-AMPLE_CASES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +36,12 @@ class Indicators:
             `probability_higher` is the probability of a ratio above one. `rank`, `rank_lower` and `rank_upper` place
             it among the areas at that time, 1 being the highest. It is `reliable` if its median exceeds the width of
             its interval (Quick and Song 2024, "Reliable event rates for disease mapping").
-        trends: by area. `annual_percent_change` with its `_lower` and `_upper`; `trend`, which is "rising" or
-            "falling" if that interval excludes zero, and otherwise "stable"; and the `first_time` and `last_time`
-            that it spans. An area with only one time has missing values. None without two times of known years.
-        overall_trend: the same for `overall`.
+        overall_trend: the row of `trend_table` for `overall`. None without two times of known years.
     """
 
     rates: pd.DataFrame
     overall: pd.DataFrame
     comparisons: pd.DataFrame
-    trends: pd.DataFrame | None
     overall_trend: pd.Series | None
 
 
@@ -66,16 +58,13 @@ def indicators(
     seed: Any = None,
     years: Mapping[Any, float] | None = None,
 ) -> Indicators:
-    """`years` places each time, in years; the trends leave out the times that it omits."""
+    """`years` places each time, in years; the trend leaves out the times that it omits."""
     above, by = None if above is None else finite(above, "above"), [area] if time is None else [area, time]
     rows = rate_rows(solution.model, by, age, standard, per, None)
     labels = rows.cells.groups.labels
-    areas, times = (group_rows(labels.to_frame(index=False), key) for key in (area, time))
+    times = group_rows(labels.to_frame(index=False), time)
     pooled, sums = rows.weights(_of_all_areas(rows.cells, times)), drawn(solution, rows, draws, seed)
 
-    when = np.full((len(areas.labels), len(times.labels)), np.nan)
-    when[areas.codes, times.codes] = (moments := positions(times.labels, years))[times.codes]
-    pull, slopes = slope_weights(when).astype(np.float32), np.zeros((len(when), sums.draws), np.float32)
     overall, found = np.empty((len(times.labels), sums.draws)), []
     # One time after another, since the draws of all times at once can outgrow the fit itself.
     for t in range(len(times.labels)):
@@ -83,28 +72,16 @@ def indicators(
         summary, rates, overall[t] = _at_one_time(sums, wanted, pooled, above, solution.threads)
         ratios, ranks = _ratios(rates, overall[t], solution.threads), _ranks(rates, summary[:, 0], solution.threads)
         found.append((summary, ratios, ranks))
-        if (own := pull[areas.codes[wanted], t, None]).any():
-            slopes[areas.codes[wanted]] += own * _log(rates)
 
     back = np.argsort(np.argsort(times.codes, kind="stable"))
     summary, ratios, ranks = (np.concatenate(part)[back] for part in zip(*found, strict=True))
     table = summary_table(summary, labels, above)
     comparisons = pd.DataFrame(ratios, labels, RATIO).assign(**dict(zip(RANK, ranks.T, strict=True)))
     comparisons["reliable"] = table["q0.5"] > table["q0.975"] - table["q0.025"]
-    result = Indicators(table, summary_table(summary_rows(overall, None), times.labels, None), comparisons, None, None)
-    if not (common := slope_weights(moments[None])).any():
-        return result
-    residuals, information = np.full((2, *when.shape), np.nan)
-    residuals[areas.codes, times.codes], information[areas.codes, times.codes] = _misfit(solution, rows, table, per)
-    if chance_of_drifts(residuals, information, when) < FALSE_ALARMS:
-        warn(
-            "The areas' trends differ more than the model allows. Each area's annual change is drawn towards that of "
-            "all areas, and its interval is too narrow: look at an area's unsmoothed rates before you quote its "
-            "trend, or how its rank has moved.",
-            FitWarning,
-        )
-    together = trend_table(common @ _log(overall), moments[None], pd.Index(["all"]), times.labels).iloc[0]
-    return replace(result, trends=trend_table(slopes, when, areas.labels, times.labels), overall_trend=together)
+    moments, trend = positions(times.labels, years)[None], None
+    if (pull := slope_weights(moments)).any():
+        trend = trend_table(pull @ _log(overall), moments, pd.Index(["all"]), times.labels).iloc[0]
+    return Indicators(table, summary_table(summary_rows(overall, None), times.labels, None), comparisons, trend)
 
 
 def _of_all_areas(cells: Cells, times: Groups) -> Cells:
@@ -149,16 +126,6 @@ def _ranks(rates: Array, means: Array, threads: int) -> Array:
     low, high = in_blocks(lambda block: Sample(ranks[block].T).quantiles(TAILS).T, count, draws, threads).T
     own = 1 + np.sort(-means).searchsorted(-means)
     return np.column_stack([own, np.minimum(np.floor(low), own), np.maximum(np.ceil(high), own)]).astype(int)
-
-
-def _misfit(solution: Solution, rows: RateRows, rates: pd.DataFrame, per: float) -> tuple[Array, Array]:
-    """Each group's Pearson residual, with the ages weighted as in its rate; and how much it can say of a trend."""
-    counts, groups = solution.model.response.likelihood.columns["y"], rows.cells.groups
-    counts, people = np.pad(counts, (0, len(rows.people) - len(counts))), np.where(rows.people > 0, rows.people, np.inf)
-    observed = groups.total(rows.cells.row_weights(rows.people) * np.where(rows.people > 0, counts, 0.0) / people)
-    rate = rates["mean"].to_numpy() / per
-    expected = rate * groups.total(rows.people)
-    return (observed / rate - 1) * np.sqrt(expected), expected / (expected + AMPLE_CASES)
 
 
 def _log(rates: Array) -> Array:

@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample
+from pyinla_lite.engine.threads import computing
 from pyinla_lite.graph.ids import canonical
+from pyinla_lite.outputs.arguments import generator
+from pyinla_lite.outputs.groups import group_rows
+from pyinla_lite.posterior.joint import JointDraws
+from pyinla_lite.posterior.solution import Solution
 
 CHANGE = ["annual_percent_change", "annual_percent_change_lower", "annual_percent_change_upper"]
 
@@ -34,7 +39,10 @@ def slope_weights(years: Array) -> Array:
 
 
 def trend_table(slopes: Array, years: Array, labels: pd.Index, times: pd.Index) -> pd.DataFrame:
-    """From (series, draws) of slopes. The three words follow the rule of the State Cancer Profiles."""
+    """From (series, draws) of slopes: the change with its 95% interval, the `trend`, and the times that it spans.
+
+    The three words follow the rule of the State Cancer Profiles. A series with only one time has missing values.
+    """
     known = slope_weights(years).any(1)
     change = 100 * np.expm1(Sample(slopes.T).quantiles((0.5, 0.025, 0.975)).astype(float))
     words = np.select([change[1] > 0, change[2] < 0], ["rising", "falling"], "stable")
@@ -44,20 +52,17 @@ def trend_table(slopes: Array, years: Array, labels: pd.Index, times: pd.Index) 
     return pd.DataFrame({name: pd.Series(own, labels).where(known) for name, own in columns.items()})
 
 
-def chance_of_drifts(residuals: Array, information: Array, years: Array) -> float:
-    """The p-value of the test that no area's residuals drift with time. All three are (areas, times), or NaN.
-
-    Without drift, the squared correlation of n residuals with time is Beta(1/2, (n - 2)/2). Its sum over the areas,
-    weighted by their `information`, is referred to the gamma distribution with the same mean and variance.
-    """
-    # Counts are hidden for being small, so those that remain of such an area could drift for that reason alone.
-    years = np.where((np.isfinite(residuals) | np.isnan(years)).all(1, keepdims=True), years, np.nan)
-    there, pull = ~np.isnan(years), slope_weights(years)
-    n, residuals = there.sum(1), np.where(there, residuals, 0.0)
-    scatter = ((residuals**2).sum(1) - residuals.sum(1) ** 2 / n.clip(1)) * (pull**2).sum(1)
-    if not (used := (n > 2) & (scatter > 0)).any():
-        return 1.0
-    n, weights = n[used], np.where(there, information, 0.0).sum(1)[used]
-    total = weights @ ((pull * residuals).sum(1)[used] ** 2 / scatter[used])
-    mean, variance = weights @ (1 / (n - 1)), weights**2 @ (2 * (n - 2) / ((n - 1) ** 2 * (n + 1)))
-    return float(special.gammaincc(mean**2 / variance, total * mean / variance))
+@computing()
+def trends_of_areas(
+    solution: Solution, area: str, time: str, years: Mapping[Any, float], draws: int = 1000, seed: Any = None
+) -> pd.DataFrame:
+    """For a model whose predictor is the log rate, and is the same in all rows of an area and time."""
+    areas, times = (group_rows(solution.model.data, key) for key in (area, time))
+    rows = np.unique(areas.codes * len(times.labels) + times.codes, return_index=True)[1]
+    own, at = areas.codes[rows], times.codes[rows]
+    when = np.full((len(areas.labels), len(times.labels)), np.nan)
+    when[own, at] = positions(times.labels, years)[at]
+    pull = sparse.csr_array((slope_weights(when)[own, at], (own, rows)), (len(when), len(areas.codes)))
+    drawn = JointDraws.of(solution, draws, generator(solution, seed, "rates")).on_table()
+    slopes = (pull @ drawn.offsets[0])[:, None] + sum((pull @ design) @ x for design, x in drawn.pieces[0])
+    return trend_table(slopes, when, areas.labels, times.labels)

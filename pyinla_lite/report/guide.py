@@ -48,7 +48,7 @@ def introduction(data: Packed) -> list[str]:
 
 
 def _withheld(data: Packed) -> str:
-    return "counts of 1" if data["suppress"] == 2 else f"counts from 1 to {data['suppress'] - 1:,}"
+    return "counts of 0 and 1" if data["suppress"] == 2 else f"counts from 1 to {data['suppress'] - 1:,}"
 
 
 def terms(atlas: Atlas, data: Packed) -> dict[str, str]:
@@ -74,19 +74,20 @@ def terms(atlas: Atlas, data: Packed) -> dict[str, str]:
         and "A rate is reliable if it is larger than the width of its interval (Quick and Song 2024, Reliable event "
         "rates for disease mapping). Without smoothing that takes about 16 cases. A small area can pass with fewer, "
         "on the strength of the others.",
-        "Annual change": data["trends"]
-        and "The average change in the smoothed rate, in per cent a year. The trend is rising or falling if its whole "
-        "interval lies above or below zero. Stable means only that neither is clear.",
+        "Annual change": (data["trends"] or data["overallTrend"])
+        and "The average change in the underlying rate, in per cent a year. The trend is rising or falling if its "
+        "whole interval lies above or below zero. Stable means only that neither is clear.",
         "An area's own trend": data["trends"]
-        and "The model expects all areas to follow one trend, and draws each area's towards it. If an area is really "
-        "taking a course of its own, its annual change understates that, and the interval is too narrow. Look at its "
-        "unsmoothed rates too.",
+        and "It comes from a second model, which gives each area a trend of its own. The fewer an area's cases, the "
+        "closer that stays to the common trend. The smoothed rates keep closer still to one common course, so judge "
+        "an area's trend by its annual change, and not by the line on its chart or by how its rank has moved.",
         f"Probability above {data['above']}": data["above"] is not None
         and "exceedance" in values
         and f"The probability that the true value is above {data['above']}.",
         "Provisional": any(data["provisional"]) and "The counts for this time are not final, and may be incomplete.",
         "Suppressed": data["suppress"]
         and f"{_capital(_withheld(data))} are withheld, with the unsmoothed rates that would reveal them. Other "
-        "figures may be withheld so that these cannot be found by subtraction. Smoothed rates use all the cases.",
+        "figures may be withheld so that these cannot be found by subtraction."
+        + " Where an age group has such a count, the unsmoothed rate is rounded or withheld." * data["adjusted"],
     }
     return {term: text for term, text in explained.items() if text}

@@ -132,7 +132,7 @@ def page(title: str, scope: str, subtitle: str, parts: Iterable[str]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(title)}</title><style>{style}</style></head>
 <body><main><header><h1>{escape(title)}</h1>
-<p class="scope">{escape(scope)}</p><p>{escape(subtitle)}</p></header>
+<p class="scope">{escape(scope)}</p>{paragraphs(filter(None, [subtitle]))}</header>
 {"".join(parts)}
 <footer>Made with pyinla-lite {version("pyinla-lite")}. Intervals are 95% intervals.</footer></main>
 <script>{script}</script></body></html>

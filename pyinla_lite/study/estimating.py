@@ -1,19 +1,21 @@
 """From the study's cells to its fit, its rates, and the tables beside them."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pyinla_lite.errors import SeparationWarning
+from pyinla_lite.errors import FitWarning, SeparationWarning, warn
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
-from pyinla_lite.outputs.indicators import indicators
+from pyinla_lite.graph import Graph
+from pyinla_lite.outputs.indicators import Indicators, indicators
 from pyinla_lite.outputs.memory import release_free_memory
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.atlas import Atlas
 from pyinla_lite.study import crude, models, overview, suppression
+from pyinla_lite.study.area_trends import area_trends
 from pyinla_lite.study.labels.ages import covered
 from pyinla_lite.study.labels.periods import midpoints
 from pyinla_lite.study.log import Log
@@ -22,9 +24,16 @@ from pyinla_lite.study.preparing import Prepared, prepare, standard_label
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.study import Presentation, RateStudy
 
+_ENDS = ("first_time", "last_time")
 
-def _fitted(request: Request, prepared: Prepared, log: Log) -> Fit:
-    cells, graph = prepared.cells, prepared.graph
+
+class Smoothed(NamedTuple):
+    fit: Fit
+    found: Indicators
+    age_rates: pd.Series
+
+
+def _fitted(request: Request, cells: pd.DataFrame, graph: Graph, log: Log) -> Fit:
     with log.keeping_warnings():
         model, cells = request.model or models.default_model(cells), with_parts(cells, graph)
         family = models.MODELS[model](cells, request.link or "cloglog")
@@ -34,7 +43,36 @@ def _fitted(request: Request, prepared: Prepared, log: Log) -> Fit:
     with log.keeping_warnings():
         # `coefficient_priors` has named these age groups already, in the user's terms.
         warnings.simplefilter("ignore", SeparationWarning)
+        warnings.filterwarnings("ignore", f"{models.ORIGIN}: ", FitWarning)
         return fit(formula, cells, family, graph=graph, fixed_prior=prior, **options)
+
+
+def _smoothed(request: Request, prepared: Prepared, cells: pd.DataFrame, years: Any, log: Log) -> Smoothed:
+    release_free_memory()
+    fitted = _fitted(request, cells, prepared.graph, log)
+    log.tell("Drawing the rates")
+    keys = "area", "time" if "time" in cells else None, "age" if "age" in cells else None
+    with log.keeping_warnings():
+        found = indicators(fitted._solution, *keys, prepared.weights, request.per, request.above, years=years)
+    return Smoothed(fitted, found, models.age_rates(fitted))
+
+
+def _discreetly(request: Request, prepared: Prepared, counts: pd.Series, years: Any, log: Log) -> Smoothed:
+    """From all the counts, unless the rates would then give away those that are withheld."""
+    cells, weights, limit, by = prepared.cells, prepared.weights, request.suppress, list(counts.index.names)
+    first = _smoothed(request, prepared, cells, years, log)
+    if limit is None or not (hidden := suppression.is_small(counts.to_numpy(float), limit)).any():
+        return first
+    rates = first.found.rates.loc[counts.index[hidden]]
+    expected = models.expected(cells, first.age_rates).groupby([cells[key] for key in by], observed=True).sum()
+    usual = request.per * (first.age_rates * (1 if weights is None else weights)).sum()
+    if not suppression.follow_own_counts(rates, expected.loc[rates.index] * rates["mean"] / usual):
+        log.note(suppression.FROM_ALL_COUNTS)
+        return first
+    del first
+    with log.keeping_warnings():
+        warn(suppression.FROM_RANGES)
+    return _smoothed(request, prepared, suppression.as_ranges(cells, by, limit), years, log)
 
 
 def _as_the_user_wrote(table: Any, prepared: Prepared) -> Any:
@@ -44,7 +82,8 @@ def _as_the_user_wrote(table: Any, prepared: Prepared) -> Any:
     labels = prepared.labels
     if labels and "time" in table.index.names:
         table = table.rename(index=labels, level="time" if table.index.nlevels > 1 else None)
-    return table.rename_axis([prepared.columns.get(name, "areas") for name in table.index.names])
+    ends = {end: table[end].map(lambda time: labels.get(time, time)) for end in _ENDS if labels and end in table}
+    return table.assign(**ends).rename_axis([prepared.columns.get(name, "areas") for name in table.index.names])
 
 
 def _beside(smoothed: pd.DataFrame, direct: pd.DataFrame) -> pd.DataFrame:
@@ -55,32 +94,29 @@ def conduct(request: Request, log: Log) -> RateStudy:
     """All of `smooth_rates` but the writing."""
     with log.keeping_warnings():
         prepared = prepare(request, log)
-    release_free_memory()
-    fitted = _fitted(request, prepared, log)
-    log.tell("Drawing the rates")
-
     cells, weights, per, limit = prepared.cells, prepared.weights, request.per, request.suppress
     by, age = [key for key in ("area", "time") if key in cells], None if weights is None else "age"
     times = in_order(pd.Index(cells["time"].unique())) if "time" in cells else None
     years = None if times is None else midpoints([time for time in times if time not in prepared.partial])
+    direct, together = (crude.crude_rates(cells, own, age, weights, per) for own in (by, by[1:]))
+    fitted, found, age_rates = _discreetly(request, prepared, direct["count"], years, log)
     with log.keeping_warnings():
-        found = indicators(
-            fitted._solution, "area", "time" if "time" in cells else None, age, weights, per, request.above, years=years
-        )
-        direct, together = (crude.crude_rates(cells, own, age, weights, per) for own in (by, by[1:]))
-        release_free_memory()
         crude.check_level(_beside(found.overall, together), per, figures=limit is None)
         crude.check_last_time(together.drop(index=prepared.partial), times)
     account = prepared.account
     if limit is not None:
-        shown = suppression.without_small_counts(direct, crude.listed(cells), by, weights, per, limit)
-        account = suppression.account_without_small_counts(
-            account, direct.loc[shown["suppressed"], "count"].to_numpy(float), limit
-        )
-        direct, together = shown, suppression.totals_without_small_counts(together, shown, cells, limit)
+        tables = direct, together, account, crude.listed(cells)
+        direct, together, account = suppression.without_small_counts(*tables, weights, per, limit)
     direct, together = (own.astype({"count": "Int64"}) for own in (direct, together))
 
-    comparisons, trends = found.comparisons, found.trends
+    comparisons, trends, overall_trend = found.comparisons, None, found.overall_trend
+    if years is not None and overall_trend is not None:
+        log.tell("Fitting the areas' trends")
+        release_free_memory()
+        options = {"seed": request.seed, "threads": request.threads}
+        trends = area_trends(
+            fitted.data, models.expected(fitted.data, age_rates), prepared.graph, years, log, **options
+        )
     if times is not None:
         comparisons = comparisons.assign(
             provisional=comparisons.index.get_level_values("time").isin([*prepared.provisional, *prepared.partial])
@@ -101,12 +137,12 @@ def conduct(request: Request, log: Log) -> RateStudy:
         request.above,
         comparisons=comparisons,
         trends=trends,
-        overall_trend=found.overall_trend,
+        overall_trend=overall_trend,
         times=None if times is None else [prepared.labels.get(time, time) for time in times],
         provisional=[prepared.labels.get(time, time) for time in {*prepared.provisional, *prepared.partial}],
         per=per,
         ages=None if weights is None else covered(list(weights.index)),
-        standard=standard_label(request.standard) if adjusted else None,
+        standard=overview.standard_in_words(standard_label(request.standard)) if adjusted else None,
         suppress=limit,
     )
     return RateStudy(
@@ -120,7 +156,7 @@ def conduct(request: Request, log: Log) -> RateStudy:
         tuple(log.serious),
         tuple(log.notes),
         fitted,
-        _presentation(request, prepared, fitted, atlas),
+        _presentation(request, prepared, atlas),
     )
 
 
@@ -131,11 +167,10 @@ def _named(table: pd.DataFrame | None, prepared: Prepared) -> Any:
     return table.assign(area_name=names.to_numpy())[["area_name", *table.columns]]
 
 
-def _presentation(request: Request, prepared: Prepared, fitted: Fit, atlas: Atlas) -> Presentation:
+def _presentation(request: Request, prepared: Prepared, atlas: Atlas) -> Presentation:
     columns = prepared.columns
     facts = {"Columns": ", ".join(f"{role} is {name!r}" for role, name in columns.items())}
     if atlas.standard is not None and prepared.weights is not None:
         facts["Age weights"] = ", ".join(f"{age}: {weight:.4f}" for age, weight in prepared.weights.items())
-    title = request.title or f"Rates of {columns['count']} by {' and '.join(map(str, atlas.table.index.names))}"
-    subtitle = f"Smoothed by a Bayesian {type(fitted.family).__name__} model of {overview.scope(atlas)}."
-    return Presentation(atlas, title, subtitle, facts, request.files())
+    title = request.title or overview.title(columns["count"], atlas)
+    return Presentation(atlas, title, facts, request.files())

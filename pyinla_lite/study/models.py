@@ -1,5 +1,6 @@
 """The two models of Jay, Oleson, Charlton and Arab (2021), with their priors, for the cells of a study."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from pyinla_lite.checks.priors import Dominance
 from pyinla_lite.checks.verdict import Finding, Verdict
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import InputError, InputWarning, examples, warn
+from pyinla_lite.fitting.result import Fit
 from pyinla_lite.model.effects.ordering import reader_for
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.families.hurdle import Hurdle
@@ -20,6 +22,10 @@ DIFFUSE = Normal(0, 30)
 FEW = 5
 _SD = "sd=HalfCauchy(10)"
 _OF_AGES = ("C(age)", "nonzero.C(age)")
+# The topic of a finding that the first stage's priors apply at log(population) = 0, as they are meant to.
+ORIGIN = "Origin"
+# Rates by age only scale expected counts, and one that is a little off is so at all times.
+FEW_DRAWS = 50
 
 
 def _several(cells: pd.DataFrame, key: str) -> bool:
@@ -107,7 +113,7 @@ def without_false_alarm(verdict: Verdict) -> Verdict:
             return replace(finding, ok=True, advice="That is to be expected of age groups with few cases or few zeros.")
         return finding
 
-    return Verdict(tuple(map(judged, verdict.findings)))
+    return Verdict(tuple(judged(finding) for finding in verdict.findings if finding.topic != ORIGIN))
 
 
 def default_model(cells: pd.DataFrame) -> str:
@@ -116,3 +122,15 @@ def default_model(cells: pd.DataFrame) -> str:
         return "hurdle"
     warn("No count is known to be zero, so a hurdle has nothing to explain: the Poisson model is fitted instead.")
     return "poisson"
+
+
+def age_rates(fit: Fit) -> pd.Series:
+    """The fitted cases for each person, by age if there are ages, over all areas and times."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return fit.rates("age" if "age" in fit.data else None, None, per=1, draws=FEW_DRAWS)["q0.5"]
+
+
+def expected(cells: pd.DataFrame, rates: pd.Series) -> pd.Series:
+    """Each cell's cases at the `age_rates`."""
+    return cells["population"] * (rates.reindex(cells["age"]).to_numpy() if "age" in cells else rates.iloc[0])

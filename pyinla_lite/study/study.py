@@ -22,7 +22,6 @@ class Presentation:
 
     atlas: Atlas
     title: str
-    subtitle: str
     facts: Mapping[str, str]
     inputs: list[Path]
 
@@ -37,12 +36,14 @@ class RateStudy:
         overall: the five summary columns for all areas together, by time.
         comparisons: by area and time, the ratio to all areas and the rank, with intervals, and whether the rate is
             `reliable` and its time `provisional`.
-        trends: by area, the annual per cent change with its interval, and the `trend` in a word. None for one time.
+        trends: by area, the annual per cent change with its interval, and the `trend` in a word. It comes from a
+            second model, with a slope for each area. None without two times of known years.
         exceedance: the probability of a rate above `above`; None without that.
         account: the `rows` and `cases` that were read, left out for each reason, and used.
         warnings: those that put the rates in doubt.
         notes: the lesser warnings, and what was done to the tables.
-        fit: the model. Its table has the columns `area`, `time`, `age`, `count` and `population`, never suppressed.
+        fit: the model. Its table has the columns `area`, `time`, `age`, `count` and `population`. It may hold
+            the counts that `suppress` withholds, so it is not for publication.
     """
 
     rates: pd.DataFrame
@@ -80,7 +81,7 @@ class RateStudy:
         page, tables = self._presentation, {name: table for name, table in own.items() if table is not None}
         findings = overview.describe(page.atlas, self.account)
         return Contents(
-            self.fit, self.check(), tables, [page.atlas], page.title, page.subtitle, page.facts, findings,
+            self.fit, self.check(), tables, [page.atlas], page.title, "", page.facts, findings,
             self.warnings, self.notes, self.account,
         )  # fmt: skip
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import pyinla_lite as il
 from pyinla_lite.outputs.indicators import indicators
-from pyinla_lite.outputs.trends import chance_of_drifts
+from pyinla_lite.outputs.trends import trends_of_areas
 
 STANDARD = {"0-39": 5, "40-64": 3, "65+": 2}
 YEARS = {"early": 2000.5, "middle": 2002, "late": 2007}
@@ -85,29 +84,37 @@ def test_a_rate_is_reliable_from_about_sixteen_cases_when_nothing_is_borrowed():
     fit = il.fit("deaths ~ 0 + C(area)", table, il.Poisson(exposure="n"), fixed_prior=il.priors.Normal(0, 100))
     found = indicators(fit._solution, "area", None, None, draws=8000)
     assert found.comparisons["reliable"].tolist() == [False, False, True, True]
-    assert found.trends is None and found.overall_trend is None and list(found.overall.index) == ["all"]
+    assert found.overall_trend is None and list(found.overall.index) == ["all"]
 
 
-def test_the_trend_is_the_slope_of_the_log_rates_over_the_times_that_an_area_has(found, by_hand):
-    def change(draws):
-        draws = draws[draws.index.isin(list(YEARS))]
-        slopes = np.polyfit(draws.index.map(YEARS), np.log(draws), 1)[0]
-        return pytest.approx(100 * np.expm1(np.quantile(slopes, [0.5, 0.025, 0.975])), abs=1e-3)
+def annual_change(draws):
+    draws = draws[draws.index.isin(list(YEARS))]
+    slopes = np.polyfit(draws.index.map(YEARS), np.log(draws), 1)[0]
+    return pytest.approx(100 * np.expm1(np.quantile(slopes, [0.5, 0.025, 0.975])), abs=1e-3)
 
+
+def test_the_overall_trend_is_the_slope_of_the_log_rate(found, by_hand):
+    assert found.overall_trend.iloc[:3].tolist() == annual_change(by_hand[1])
+
+
+def test_an_areas_trend_is_the_slope_of_its_log_rates_over_the_times_that_it_has(data):
+    data = data.query("age == '65+'")
+    fit = il.fit("deaths ~ iid(area, time)", data, il.Poisson(exposure="n"))
+    trends = trends_of_areas(fit._solution, "area", "time", YEARS, DRAWS, 4)
+    draws = np.exp(fit.sample(DRAWS, seed=4).linear_predictor).T.groupby([data.area, data.time]).mean()
     for area in "abdef":
-        assert found.trends.loc[area].iloc[:3].tolist() == change(by_hand[0].loc[area])
-    assert found.overall_trend.iloc[:3].tolist() == change(by_hand[1])
-    assert found.trends.loc[list("aef"), "trend"].tolist() == ["rising", "stable", "falling"]
-    lower, upper = found.trends.loc["e"].iloc[1:3]
+        assert trends.loc[area].iloc[:3].tolist() == annual_change(draws.loc[area])
+    assert trends.loc[list("aef"), "trend"].tolist() == ["rising", "stable", "falling"]
+    lower, upper = trends.loc["e"].iloc[1:3]
     assert lower < 0 < upper
-    assert found.trends.loc["b", ["first_time", "last_time"]].tolist() == ["middle", "late"]
-    assert found.trends.loc["c"].isna().all()
+    assert trends.loc["b", ["first_time", "last_time"]].tolist() == ["middle", "late"]
+    assert trends.loc["c"].isna().all()
 
 
 @pytest.mark.parametrize("years", [None, {}, {"late": 2007}, {"early": 2000.1, "middle": 2000.1, "late": 2000.1}])
 def test_there_is_no_trend_without_two_years(fit, years):
     found = indicators(fit._solution, "area", "time", "age", STANDARD, draws=20, years=years)
-    assert found.trends is None and found.overall_trend is None
+    assert found.overall_trend is None
 
 
 def test_an_absent_age_is_predicted_for_its_area_and_adds_nobody_to_all_areas(data):
@@ -117,35 +124,3 @@ def test_an_absent_age_is_predicted_for_its_area_and_adds_nobody_to_all_areas(da
         found = indicators(fit._solution, "area", "time", "age", STANDARD)
         assert found.rates.equals(fit.rates(["area", "time"], "age", STANDARD))
     assert found.overall.to_numpy() == pytest.approx(fit.rates("time", "age", STANDARD).to_numpy())
-
-
-def simulated_trends(spread, slopes=""):
-    """The share of 60 areas whose interval holds their true annual change, when these differ by `spread`."""
-    rng, times = np.random.default_rng(0), np.arange(10) - 4.5
-    eta = rng.normal(0, 0.2, (60, 1)) + rng.normal(0.01, spread, (60, 1)) * times + rng.normal(0, 0.1, (60, 10))
-    data = pd.MultiIndex.from_product([range(60), times], names=["area", "time"]).to_frame(index=False)
-    data["n"] = np.repeat(rng.lognormal(10.5, 0.7, 60), 10)
-    data["y"] = rng.poisson(data.n * np.exp(eta.ravel() - 7))
-    fit = il.fit(f"y ~ time + iid(area) + iid(area, time){slopes}", data, il.Poisson(exposure="n"))
-    trends = indicators(fit._solution, "area", "time", None, years=dict(zip(times, times, strict=True))).trends
-    true = 100 * np.expm1(np.polyfit(times, eta.T, 1)[0])
-    return ((trends["annual_percent_change_lower"] < true) & (true < trends["annual_percent_change_upper"])).mean()
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("spread, slopes", [(0, ""), (0.04, " + iid(area, slope='time', name='slopes')")])
-def test_the_intervals_of_trends_hold_the_truth_where_the_model_is_right(spread, slopes):
-    assert 0.88 < simulated_trends(spread, slopes=slopes) <= 1
-
-
-def test_trends_that_differ_more_than_the_model_allows_get_a_warning():
-    with pytest.warns(il.FitWarning, match="trends differ more than the model allows"):
-        assert simulated_trends(0.04) < 0.8
-
-
-def test_the_test_of_drifts_raises_false_alarms_at_its_nominal_rate():
-    rng = np.random.default_rng(0)
-    years = np.where(rng.random((40, 8)) < 0.2, np.nan, np.arange(8.0) ** 1.5)
-    information = np.tile(rng.uniform(0, 1, (40, 1)), 8)
-    chances = [chance_of_drifts(rng.normal(3, information), information, years) for _ in range(2000)]
-    assert stats.kstest(chances, "uniform").pvalue > 0.01

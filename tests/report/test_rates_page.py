@@ -16,6 +16,7 @@ from matplotlib.image import imread
 import pyinla_lite as il
 from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.outputs.indicators import indicators
+from pyinla_lite.outputs.trends import trends_of_areas
 from pyinla_lite.report import technical
 from pyinla_lite.report.atlas import Atlas
 from pyinla_lite.report.packing import packed
@@ -41,7 +42,8 @@ def study():
     index = pd.MultiIndex.from_product([list(NAMES), TIMES], names=["area", "wave"])
     data = pd.DataFrame({"cases": np.ravel(CASES), "population": np.repeat([1e4, *[1e6] * 4], 3)}, index)
     fit = il.fit("cases ~ iid(area, wave, sd=2)", data.reset_index(), il.Poisson(exposure="population"))
-    found = indicators(fit._solution, "area", "wave", None, above=30, years={TIMES[0]: 2000, TIMES[1]: 2002})
+    years = {TIMES[0]: 2000, TIMES[1]: 2002}
+    found = indicators(fit._solution, "area", "wave", None, above=30, years=years)
     atlas = Atlas(
         "Rates by area",
         found.rates.join(data.assign(crude=1e5 * data["cases"] / data["population"])),
@@ -51,7 +53,7 @@ def study():
         NAMES,
         30,
         found.comparisons,
-        found.trends,
+        trends_of_areas(fit._solution, "area", "wave", years),
         found.overall_trend,
         times=TIMES,
         provisional=TIMES[2:],
@@ -248,9 +250,14 @@ def test_an_area_may_lack_times_and_the_page_a_map(show, study):
 def test_times_of_any_kind_reach_the_trend_and_the_marks(times):
     data = pd.MultiIndex.from_product([[1, 2], times], names=["area", "time"]).to_frame(index=False)
     fit = il.fit("y ~ iid(time, sd=1)", data.assign(y=[100, 200, 400] * 2, n=1e5), il.Poisson(exposure="n"))
-    found = indicators(fit._solution, "area", "time", None, years=dict(zip(times, range(3), strict=True)))
+    years = dict(zip(times, range(3), strict=True))
+    found = indicators(fit._solution, "area", "time", None, years=years)
     assert found.overall_trend["annual_percent_change"] == pytest.approx(100, abs=2)
-    more = {"trends": found.trends, "times": list(times), "provisional": [times[2]]}
+    more = {
+        "trends": trends_of_areas(fit._solution, "area", "time", years),
+        "times": list(times),
+        "provisional": [times[2]],
+    }
     page = packed(Atlas("", found.rates, **more))
     assert page["times"] == [str(times[0]), str(times[1]), f"{times[2]} (provisional)"] and page["opening"] == 1
     assert page["trends"]["span"] == [f"{times[0]} to {times[2]} (provisional)"] * 2

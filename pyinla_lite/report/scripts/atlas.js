@@ -5,8 +5,9 @@ function controlsOf({ data, state, measures, set, nameOf }) {
   const menu = (kind, options) => html("select", { class: kind, onchange: (event) => set({ [kind]: Number(event.target.value) }) },
     ...options.map((text, value) => html("option", { value }, text)));
   const field = (name, ...parts) => html("label", {}, html("span", {}, name), html("span", { class: "inputs" }, ...parts));
+  const timeName = !data.rates ? heading(data.timeName) : times.every((time) => /^\d{4}( \(|$)/.test(time)) ? "Year" : "Period";
   const timeMenu = menu("time", times), status = html("span", { class: "hint", role: "status" });
-  const slider = html("input", { type: "range", min: 0, max: times.length - 1, "aria-label": `${heading(data.timeName)}, as a slider`,
+  const slider = html("input", { type: "range", min: 0, max: times.length - 1, "aria-label": `${timeName}, as a slider`,
     oninput: (event) => set({ time: Number(event.target.value) }) });
   const searched = everyArea.map((area) => folded(nameOf(area)));
   const search = html("input", { type: "search", placeholder: data.names ? "Name or code" : "", oninput() {
@@ -19,7 +20,7 @@ function controlsOf({ data, state, measures, set, nameOf }) {
   } });
   const node = html("div", { class: "controls" },
     data.map && field("Map", menu("measure", measures.map(({ name }) => name))),
-    several && field(heading(data.timeName), timeMenu, slider), field("Find an area", search), status);
+    several && field(timeName, timeMenu, slider), field("Find an area", search), status);
   return { node, show() {
     timeMenu.value = slider.value = state.time;
     slider.setAttribute("aria-valuetext", times[state.time]);
@@ -34,7 +35,7 @@ function describe({ data, state: { area, time }, columns, set, nameOf, dated }, 
     area === null ? factsOf(columnsOf(data, data.overall, data.overallTrend), 0, time) : factsOf(columns, area, time),
     data.times.length > 1 && chart(data, area, time),
     area !== null && data.trends?.span[area] && html("p", { class: "hint" },
-      `The annual change is from ${data.trends.span[area]}. ${SHARED_TREND}`),
+      `The annual change is from ${data.trends.span[area]}. It has a model of its own, so it can differ from the line's slope.`),
     area === null ? invitation : button("Back to all areas", back, { class: "screen" }));
 }
 

@@ -2,7 +2,7 @@
 
 const VERSUS = ["Clearly lower", "Not clearly different", "Clearly higher"];
 const TRENDS = ["Falling", "Stable", "Rising"];
-const SHARED_TREND = "The model draws each area's trend towards that of all areas.";
+const SHARED_TREND = "With few cases, an area's trend leans on that of all areas.";
 const whole = fixed(0), twoPlaces = fixed(2), signed = fixed(1, "always");
 const percent = (value) => `${signed(value)}%`;
 // Draws cannot show that something is certain.

@@ -47,7 +47,7 @@ function tableOf(atlas) {
     more.hidden = shown.length === found.length;
     title.textContent = atlas.dated(state.search ? `Areas that match “${state.search}”` : "The areas");
     count.textContent = `${more.hidden ? "" : `The first ${FIRST_ROWS} of `}${counted(found.length)}.` +
-      (data.overallTrend ? ` The annual change is from ${data.overallTrend.span[0]}, or over the times that an area has. ${SHARED_TREND}` : "");
+      (data.trends && data.overallTrend ? ` The annual change is from ${data.overallTrend.span[0]}, or over the times that an area has. ${SHARED_TREND}` : "");
     mark();
   }
 
