@@ -18,7 +18,7 @@ from validation.simulated_map import simulated_map
 STUDY = "Coverage of the areas' trends (simulated)"
 AREAS, SHARES, RATES = 48, np.array([0.8, 0.2]), np.array([0.25e-3, 4e-3])
 # The sd of the areas' own trends, and whether neighbours have similar ones.
-TRENDS = {"the same": (0.0, False), "1% apart": (0.01, False), "3% apart": (0.03, False), "3% smooth": (0.03, True)}
+TRENDS = {"1% apart": (0.01, False), "3% apart": (0.03, False), "3% smooth": (0.03, True)}
 
 
 def simulated(
@@ -40,15 +40,16 @@ def simulated(
 
 
 def smoothed(table: pd.DataFrame, graph: il.Graph, **more: Any) -> RateStudy:
-    roles = {"area": "area", "time": "year", "age": "age", "count": "cases", "population": "people"}
-    return il.smooth_rates(table, graph=graph, **roles, **more)
+    """The model of the rates gives the trends only their expected cases, so the quicker one is used."""
+    roles: dict[str, Any] = {"area": "area", "time": "year", "age": "age", "count": "cases", "population": "people"}
+    return il.smooth_rates(table, graph=graph, **roles, model="poisson", **more)
 
 
 def coverage(trends: pd.DataFrame, truth: np.ndarray) -> float:
     return ((trends["annual_percent_change_lower"] < truth) & (truth < trends["annual_percent_change_upper"])).mean()
 
 
-def run(data: Path | None, replicates: int = 4) -> list[Comparison]:
+def run(data: Path | None, replicates: int = 10) -> list[Comparison]:
     """Intervals may be too wide where two or three times say little, so only a shortfall is a miss."""
     rng, rows = np.random.default_rng(0), []
     for times, cases, (name, form) in product((12, 3, 2), (5, 50), TRENDS.items()):

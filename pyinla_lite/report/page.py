@@ -92,10 +92,11 @@ def render(
         *(markup.explorer(atlas.title, as_json(data)) for atlas, data in zip(atlases, contents, strict=True)),
         markup.section("The model's estimates", "" if of_rates else estimates),
         markup.section("How to read the figures", markup.glossary(terms) if len(terms) > 1 else ""),
-        markup.section("The data", markup.account(account), markup.notes(n for n in notes if n not in warnings)),
+        markup.section("The data", markup.account(account)),
         markup.section(
             "Technical details",
             markup.verdict(check),
+            markup.notes(note for note in notes if note not in warnings),
             technical.model(fit, facts or {}),
             estimates if of_rates else "",
             technical.pictures(fit, atlases),

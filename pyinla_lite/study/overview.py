@@ -8,7 +8,7 @@ _SHARES = {"lowest": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "highest": 1}
 _STANDARDS = {
     "us2000": "United States, 2000",
     "us2010": "United States, 2010",
-    "who": "WHO world standard, 2000–2025",
+    "who": "WHO world standard",
     "segi": "Segi’s world standard, 1960",
     "european1976": "European standard, 1976",
     "european2013": "European standard, 2013",

@@ -23,7 +23,7 @@ def of_the_region(table, **more):
 @pytest.mark.parametrize("smooth", [False, True])
 def test_intervals_hold_trends_that_differ_and_agree_with_the_overall_trend(smooth):
     table, graph, truth = simulated(50, 12, 0.03, smooth, np.random.default_rng(1))
-    study = smoothed(table, graph, model="poisson")
+    study = smoothed(table, graph)
     assert coverage(study.trends, truth) > 0.85 and not study.warnings
     assert np.polyfit(truth, study.trends[CHANGE], 1)[0] == pytest.approx(0.85, abs=0.15)
     average = np.average(study.trends[CHANGE], weights=table.groupby("area")["cases"].sum())
@@ -36,13 +36,13 @@ def test_an_ageing_population_is_no_trend():
     growth = np.where((table["age"] == "65+") & (table["area"] < 24), 1.15 ** (table["year"] - 2000), 1)
     people = np.rint(table["people"] * growth)
     cases = np.random.default_rng(0).poisson(people * np.where(table["age"] == "65+", 4e-3, 2.5e-4))
-    assert coverage(smoothed(table.assign(people=people, cases=cases), graph, model="poisson").trends, 0) > 0.9
+    assert coverage(smoothed(table.assign(people=people, cases=cases), graph).trends, 0) > 0.9
 
 
 def test_counts_known_only_as_ranges_keep_the_trend():
     table, graph, truth = simulated(10, 12, 0.03, False, np.random.default_rng(3))
     hidden = table.assign(cases=table["cases"].mask(table["cases"].between(1, 9)))
-    assert coverage(smoothed(hidden, graph, model="poisson", censored=(1, 9)).trends, truth) > 0.85
+    assert coverage(smoothed(hidden, graph, censored=(1, 9)).trends, truth) > 0.85
 
 
 def test_an_unknown_count_takes_its_expected_cases_with_it():
