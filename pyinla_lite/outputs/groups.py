@@ -1,20 +1,15 @@
 """Groups of the table's rows, and weighted sums over them in each joint draw."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.marginals import Sample, summarise
-from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.model.columns import complete
-from pyinla_lite.posterior.tables import COLUMNS, in_blocks, table
 
 
 @dataclass(frozen=True)
@@ -65,29 +60,3 @@ def group_rows(data: pd.DataFrame, by: Any, role: str = "by") -> Groups:
 
 def each_row(data: pd.DataFrame) -> Groups:
     return Groups(np.arange(len(data)), data.index)
-
-
-def summarise_sums(
-    values: Callable[[Array], Array], weights: Array, groups: Groups, draws: int, threads: int, above: float | None
-) -> pd.DataFrame:
-    """The summary of sum_i weight_i value_i over each group. `values` gives (draws, rows) for some of the rows.
-
-    With `above`, the column `exceedance` holds the probability that the sum is greater than that.
-    """
-    used = np.flatnonzero(weights)
-    order = used[np.argsort(groups.codes[used], kind="stable")]
-    starts = groups.codes[order].searchsorted(np.arange(len(groups.labels) + 1))
-
-    def work(block: slice) -> Array:
-        members = order[starts[block.start] : starts[block.stop]]
-        totals = np.zeros((block.stop - block.start, draws))
-        for run in blocks(len(members), draws, max(250_000, 8 * draws)):
-            rows = members[run]
-            codes = groups.codes[rows] - block.start
-            adder = sparse.csc_array((weights[rows], codes - codes[0], np.arange(len(rows) + 1)))
-            totals[codes[0] : codes[-1] + 1] += adder @ values(rows).T
-        return np.column_stack([summarise(Sample(totals.T)), (totals > (above or 0)).mean(1)])
-
-    found = in_blocks(work, len(groups.labels), draws, threads)
-    summary = table(found[:, : len(COLUMNS)], groups.labels)
-    return summary if above is None else summary.assign(exceedance=found[:, -1])
