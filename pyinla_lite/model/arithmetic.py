@@ -7,12 +7,13 @@ import ast
 import operator
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.model.formula import syntax_tree
+from pyinla_lite.errors import InputError
+from pyinla_lite.model.formula import syntax_tree, unmarked
 
 _OPERATORS = {
     ast.Add: "add",
@@ -90,7 +91,32 @@ def _flag(value: Any) -> Any:
     return value == 1 if _kind(value) == "f" and np.isin(value, (0, 1)).all() else value
 
 
-SCOPE = {"__flag": _flag, "__exactly": _exactly, "__method": _method, "__not": _not, "__operator": operator}
+def _is_flag(value: Any) -> bool:
+    return bool(np.isin(_unboxed(value), (0, 1)).all())
+
+
+def _misbound(text: str) -> InputError:
+    return InputError(
+        f"In {unmarked(text)}, & and | act before the comparison, not after it as in R. Put each comparison in "
+        "brackets, as in I((age > 50) & (sex == 1))."
+    )
+
+
+def _alike(text: str, left: Any, right: Any) -> Any:
+    """The right side of an & or | that is then compared. A flag beside a number shows that brackets are missing."""
+    if _is_flag(left) != _is_flag(right):
+        raise _misbound(text)
+    return right
+
+
+SCOPE = {
+    "__alike": _alike,
+    "__flag": _flag,
+    "__exactly": _exactly,
+    "__method": _method,
+    "__not": _not,
+    "__operator": operator,
+}
 
 
 def _call(name: str, *arguments: ast.expr) -> ast.Call:
@@ -105,14 +131,34 @@ def _has_name(node: ast.AST) -> bool:
     return any(isinstance(own, ast.Name) for own in ast.walk(node))
 
 
+def _is_logic(node: ast.AST) -> TypeGuard[ast.BinOp]:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
+
+
+def _starts_with_constant(node: ast.expr) -> bool:
+    return _starts_with_constant(node.left) if _is_logic(node) else not _has_name(node)
+
+
 class _Rewriter(ast.NodeTransformer):
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        text, sides = ast.unparse(node), [node.left, *node.comparators]
+        if any(map(_is_logic, sides[1:-1])) or (_is_logic(sides[-1]) and _starts_with_constant(sides[-1])):
+            raise _misbound(text)
+        # With a constant, as in code & 4 == 4, bits are being picked out.
+        mixed = [own for own in sides if _is_logic(own) and _has_name(own.left) and _has_name(own.right)]
+        self.generic_visit(node)
+        for own in mixed:
+            own.right = _call("__alike", ast.Constant(text), own.left, own.right)
+        return node
+
     def visit_Name(self, node: ast.Name) -> ast.AST:
         return node if node.id.isidentifier() else ast.Name(f"`{node.id}`")
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
-        if isinstance(node.op, ast.BitAnd | ast.BitOr):
-            return ast.BinOp(_call("__flag", node.left), node.op, _call("__flag", node.right))
+        if _is_logic(node):
+            node.left, node.right = _call("__flag", node.left), _call("__flag", node.right)
+            return node
         if type(node.op) not in _OPERATORS or not _has_name(node):
             return node
         return _call("__exactly", _operator(_OPERATORS[type(node.op)]), node.left, node.right)

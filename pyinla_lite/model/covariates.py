@@ -13,16 +13,21 @@ from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import outcomes, refuse
 from pyinla_lite.model.design import Design
 from pyinla_lite.model.editions import is_first_edition
+from pyinla_lite.model.effects.ordering import warn_if_coded
 from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, names_in, unmarked
 from pyinla_lite.model.inputs import typed_columns
 from pyinla_lite.model.limits import MOST_COEFFICIENTS, too_many_coefficients
 
 # formulaic builds a dense matrix faster than a sparse one, up to about this many rows.
 FEW_ROWS = 3_000
+# A term that takes a column's distances at face value: the column itself, shifted, or as a polynomial or a spline.
+_AS_A_MEASURE = r"{0}|I\({0} ?(-|\*\*) ?[\d.]+\)|(bs|cc|cr|cs|poly|center|scale|standardize)\({0}[,)].*"
+# An expression with one of these says itself what a missing value stands for.
+_UNANSWERED = re.compile(r"\b(isna|isnull|isnan|isfinite|notna|notnull|fillna|nan\w*|fmax|fmin|combine_first)\b")
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,7 @@ def build_covariates(formula: ParsedFormula, data: pd.DataFrame) -> tuple[Covari
     factors = tuple(f for term in formula.fixed for f in term.factors if f.eval_method.value != "literal")
     table = typed_columns(data, factors, is_first_edition(), missing=False)
     _refuse_misread_columns(data, table, factors)
+    _query_codes(table, factors)
     terms = formulaic.SimpleFormula(list(formula.fixed))
     stored, matrix = Design.fit(terms, table, "numpy" if len(data) < FEW_ROWS else "sparse")
     names = tuple(unmarked(name) for name in stored.spec.column_names)
@@ -113,7 +119,22 @@ def expression_values(data: pd.DataFrame, expression: str, role: str, missing: b
     if expression.startswith("`") and expression.count("`") == 2 and expression.endswith("`"):
         name = unmarked(expression[1:-1])
         return pd.Series(outcomes(data, name, role, missing), index=data.index, name=name)
-    return pd.Series(_expression(data, expression, role, missing)[1], index=data.index, name=unmarked(expression))
+    stored, values = _expression(data, expression, role, missing)
+    if not _UNANSWERED.search(expression):
+        _query_made_up(stored.table, values, unmarked(expression), role)
+    return pd.Series(values, index=data.index, name=unmarked(expression))
+
+
+def _query_made_up(table: pd.DataFrame, values: Array, text: str, role: str) -> None:
+    """A comparison with a missing value is false, where R's is missing. Either may be meant."""
+    made_up = table.isna()[np.isfinite(values)]
+    if count := made_up.any(axis=1).sum():
+        name = unmarked(made_up.any().idxmax())
+        warn(
+            f"Column {name!r} is missing in {count:,} of the rows, yet {text} ({role}) has a value there, since a "
+            "missing value equals nothing and is neither large nor small. Those rows count as data. To leave them out, "
+            f"use data.dropna(subset=[{name!r}]); if this is meant, fill the column in."
+        )
 
 
 def _expression(data: pd.DataFrame, text: str, role: str, missing: bool) -> tuple[Design, Array]:
@@ -156,6 +177,14 @@ def _refuse_misread_columns(data: pd.DataFrame, table: pd.DataFrame, factors: It
                 f"Column {unmarked(factor.expr)!r} holds numbers as text or as categories, such as "
                 f"{examples([*levels[parsed.isna()], *levels], 3)}. Convert it to numbers, or write C({name})."
             )
+
+
+def _query_codes(table: pd.DataFrame, factors: tuple[Any, ...]) -> None:
+    for name, values in table.items():
+        form = _AS_A_MEASURE.format(f"`?{re.escape(name)}`?")
+        if values.dtype.kind in "iuf" and any(re.fullmatch(form, factor.expr) for factor in factors):
+            remedy = "Use a running number, such as 12 * year + month, or a walk, which reads such codes."
+            warn_if_coded(unmarked(name), values.to_numpy(float), remedy)
 
 
 def _checked(matrix: Any, names: tuple[str, ...], data: pd.DataFrame) -> Sparse:

@@ -47,7 +47,18 @@ def coded_periods(values: pd.Index, plain: Reader, dates: Callable[[pd.Index], R
         return _decimal(values) if numbers.min() > 1600 and numbers.max() < 2200 else None
     if numbers.min() < 16_000:
         return _short_years(numbers) or _year_last(values)
-    return _stamps(values, plain, dates) or _numbered(values, plain) or _year_last(values)
+    return _stamps(values, plain, dates) or _financial(values, plain) or _numbered(values, plain) or _year_last(values)
+
+
+def _financial(values: pd.Index, plain: Reader) -> Reading | None:
+    """201920 for the financial or school year 2019/20. Within a century, such codes lie 101 apart."""
+
+    def read(new: pd.Index) -> Array:
+        found = [re.fullmatch(rf"{YEAR}[-/]?(\d\d)", key) for key in canonical(new)]
+        years, ends = np.array([own.groups() if own else (0, 0) for own in found], dtype=float).reshape(-1, 2).T
+        return np.where((years + 1) % 100 == ends, 101 * years, np.nan)
+
+    return _any_of([read, plain], values) if np.isfinite(read(values)).all() else None
 
 
 def _as_stamps(values: pd.Index) -> pd.Index:
@@ -77,7 +88,7 @@ def _numbered(values: pd.Index, plain: Reader) -> Reading | None:
     if not (valid := (periods >= 1) & (periods <= IN_A_YEAR[units[-1]])).all():
         return _nearly(values, valid) if len(set(years[valid])) > 1 else None
     if len(set(years)) == 1:
-        possible = [reading(split, unit, values).read for unit in units if periods.max() <= IN_A_YEAR[unit]]
+        possible = [reading(split, u, values, sure=False).read for u in units if periods.max() <= IN_A_YEAR[u]]
         return _any_of([*filter(None, possible), plain], values)
     unit, doubt = unmarked_unit(periods) if len(units) > 1 or set(periods) == {1, 2} else (units[0], "")
     found = reading(split, unit, values, doubt)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.graph.ids import FLAGS, MISSING, as_index, canonical, distinct, order, respell
 from pyinla_lite.model.columns import column, refuse
@@ -82,6 +82,24 @@ def _combine(codes: Sequence[Array]) -> tuple[Array, Array]:
     return place, row
 
 
+def _query_recoding(factor: Factor, unseen: pd.Index, none_known: bool) -> None:
+    """Unseen levels that look like the fitted ones in another coding: in other case, or numbers in place of words."""
+    if not len(unseen):
+        return
+    old, new = (pd.Index(canonical(own), dtype=object).str.casefold() for own in (factor.labels, unseen))
+    # Where case tells fitted ids apart, it tells new ones too.
+    twins = unseen[new.isin(old) & old.is_unique]
+    shares = {pd.to_numeric(own, errors="coerce").notna().mean() for own in (old, new)}
+    # One label of another kind, such as "new" or -1, is the usual way to ask for a new level.
+    meant = (len(unseen) == 1 and unseen.inferred_type != "boolean") or new.str.contains("new").any()
+    if len(twins) or (none_known and shares == {0, 1} and not meant):
+        warn(
+            f"Column {factor.name!r} holds {examples(twins if len(twins) else unseen, 3)}, but the fit has "
+            f"{examples(factor.labels, 3)}. They were predicted as new levels, without any data of their own. If they "
+            "are the fitted ones, write them as in the fitted table."
+        )
+
+
 def open_levels(data: pd.DataFrame, names: Sequence[str]) -> Levels:
     """One level for each combination of the columns that occurs. Unseen ones are independent of the rest."""
     factors = [Factor.read(data, name) for name in names]
@@ -92,7 +110,11 @@ def open_levels(data: pd.DataFrame, names: Sequence[str]) -> Levels:
         labels = pd.MultiIndex([factor.labels for factor in factors], known, names=names, verify_integrity=False)
 
     def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
-        both = [np.concatenate([old, factor.find(new)[0]]) for old, factor in zip(known, factors, strict=True)]
+        both = []
+        for old, factor in zip(known, factors, strict=True):
+            own, unseen = factor.find(new)
+            _query_recoding(factor, unseen, none_known=bool((own >= len(factor.labels)).all()))
+            both.append(np.concatenate([old, own]))
         # The known combinations come first, so numbering by first appearance keeps their codes.
         found, seen = pd.factorize(_combine(both)[0])
         return Rows(found[len(row) :, None]), _exchangeable(len(seen) - len(row))

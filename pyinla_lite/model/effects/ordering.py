@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.graph.ids import FLAGS
+from pyinla_lite.errors import examples, warn
+from pyinla_lite.graph.ids import FLAGS, canonical
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.codes import coded_periods
 from pyinla_lite.model.effects.levels import plain
@@ -20,6 +21,8 @@ _SINGLE = re.compile(rf"(\D*){_NUMBER}(\D*)")
 _BELOW = re.compile(r"<|≤|under|less|below|younger")
 _ABOVE = re.compile(r">|≥|\+|over|more|above|older|plus")
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?|\d{4}-?Q[1-4]")
+# This many distinct numbers are enough to tell codes.
+_ENOUGH = 1000
 
 
 def reader_for(values: pd.Index) -> Reader | None:
@@ -40,6 +43,23 @@ def reading_of(values: pd.Index) -> Reading:
         coded = coded_periods(plain(values), read, _dates) or Reading(None)
         return Reading(coded.read or read, coded.doubt)
     return (None if is_first_edition() else written_periods(plain(values))) or Reading(None)
+
+
+def warn_if_coded(name: object, numbers: Array, remedy: str) -> None:
+    """Of a column that is about to be used as plain numbers, where it holds codes that do not count evenly."""
+    numbers = np.asarray(numbers, dtype=float)
+    numbers = numbers[np.isfinite(numbers)]
+    if len(numbers) < 3 or numbers.min() < 1600:
+        return
+    values = pd.Index(np.unique(numbers)[:_ENOUGH])
+    read = reader_for(values)
+    assert read is not None
+    paces = np.diff(read(values)) / np.diff(values)
+    if len(paces) and not np.allclose(paces, paces[0], rtol=0.1, atol=0):
+        warn(
+            f"Column {name!r} looks like codes for dates or periods ({examples(canonical(values), 3)}), but is used as "
+            f"a plain number, which jumps at the turn of a month or a year. {remedy}"
+        )
 
 
 def _categories(values: pd.CategoricalIndex) -> Reading:

@@ -62,9 +62,10 @@ def _even(count: int) -> Calendar:
     return lambda years, periods: np.where((periods >= 1) & (periods <= count), count * years + periods, np.nan)
 
 
-def reading(split: Splitter, unit: str, values: pd.Index, doubt: str = "") -> Reading:
-    """Of values that are all periods of this unit."""
+def reading(split: Splitter, unit: str, values: pd.Index, doubt: str = "", sure: bool = True) -> Reading:
+    """Of values that are all periods of this unit. Unless that is `sure`, a date does not say which period is meant."""
     years, periods = split_all(split, values)
+    split = _first_of([split, *_spellings(unit), *[_month_of_date] * (unit == "months" and sure and not doubt)])
     calendars = [_days if unit == "days" else _even(IN_A_YEAR[unit])]
     if unit == "weeks":
         calendars, own_doubt = week_calendars(years, periods)
@@ -113,6 +114,20 @@ def _named_month(text: str) -> tuple[int, int] | None:
 def _separated(text: str) -> tuple[int, int] | None:
     turned = re.fullmatch(rf"(\d\d?)[-_/ ]{YEAR}", text)
     return (int(turned[2]), int(turned[1])) if turned else splitter(rf"{YEAR}[-_/: ](\d\d?)")(text)
+
+
+def _month_of_date(text: str) -> tuple[int, int] | None:
+    return splitter(rf"{YEAR}-(\d\d)(?:-(?:0[1-9]|[12]\d|3[01])(?:[ t][\d:.+z-]+)?)?")(text)
+
+
+def _spellings(unit: str) -> list[Splitter]:
+    """The ways in which a new row may write a period, once the unit is known."""
+    code = splitter(rf"{YEAR}(\d{{{len(str(IN_A_YEAR[unit]))}}})")
+    return [code, *([_marked(_MARKS[unit])] if unit in _MARKS else []), *[_named_month] * (unit == "months")]
+
+
+def _first_of(splitters: list[Splitter]) -> Splitter:
+    return lambda text: next(filter(None, (split(text) for split in splitters)), None)
 
 
 def written_periods(values: pd.Index) -> Reading | None:

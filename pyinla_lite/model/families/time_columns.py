@@ -9,6 +9,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import column, numbers, outcomes, refuse
+from pyinla_lite.model.effects.ordering import warn_if_coded
 from pyinla_lite.model.families.arguments import describe
 
 # What is known of a row's time: that it is after y, is y, lies between y and "upper", or is before "upper".
@@ -74,6 +75,7 @@ def read_times(y: pd.Series, data: pd.DataFrame, event: Any, upper: Any, entry: 
             f"No subject has had the event, so {y.name!r} says nothing of when it comes. "
             "Check that event= is 1 for an event, or that upper= is filled in."
         )
+    warn_if_coded(y.name, lower, "Measure the times in days or years from an origin, such as birth or diagnosis.")
     return time_columns(lower, end, np.nan_to_num(start))
 
 

@@ -143,3 +143,69 @@ def test_a_forecast_equals_that_of_a_running_number(effect):
     np.testing.assert_allclose(fit.predict(new.assign(t=codes[new.t]), draws=200), right, rtol=1e-6)
     with pytest.raises(il.InputError, match="202013"):
         fit.predict(new.assign(t=202013))
+
+
+@pytest.mark.parametrize("fitted", ["%Y%m", "%YM%m", "%b %Y"])
+def test_new_months_may_be_written_in_any_way(fitted):
+    line, later = timeline(CODES[fitted][:30]), MONTHS[25:]
+    texts = [later.strftime(form) for form in ("%Y%m", "%YM%m", "%Y-%m", "%Y-%m-15", "%B %Y")]
+    for new in (later, later.date, later.to_period("M"), texts[0].astype(int), *texts):
+        np.testing.assert_array_equal(line._times_of(pd.Index(new)), np.arange(25, 40))
+
+
+def test_new_weeks_may_be_written_with_or_without_a_letter():
+    codes, marked = CODES["ISO {}{:02}"], CODES["ISO {}-W{:02}"]
+    for fitted, new in ((codes, marked), (marked, codes)):
+        np.testing.assert_array_equal(timeline(fitted[:200])._times_of(pd.Index(new)), np.arange(len(new)))
+
+
+@pytest.mark.parametrize(
+    "fitted, new",
+    [
+        (CODES["%Y%m"], "2021-W03"),
+        (CODES["%Y%m"], "2021Q3"),
+        (CODES["ISO {}{:02}"], "2021M03"),
+        (CODES["ISO {}{:02}"], "2021-01-03"),
+        (list(range(201901, 201911)), "2019-03-20"),
+    ],
+)
+def test_a_new_period_of_another_or_a_doubtful_unit_is_refused(fitted, new):
+    with pytest.raises(il.InputError, match="cannot be placed"):
+        timeline(fitted)._times_of(pd.Index([new]))
+
+
+@pytest.mark.parametrize("first", [1994, 2001, 2008])
+def test_financial_years_are_not_months_or_weeks(first):
+    codes = [100 * year + (year + 1) % 100 for year in range(first, first + 14)]
+    np.testing.assert_array_equal(steps(codes[:12]), np.arange(12))
+    np.testing.assert_array_equal(timeline(codes[:4])._times_of(pd.Index(codes)), np.arange(14))
+
+
+def coded_counts(values):
+    return pd.DataFrame({"t": values, "y": np.random.default_rng(0).poisson(30, len(values))})
+
+
+@pytest.mark.parametrize("term", ["t", "I(t - 201800)", "poly(t, 2)", "scale(t)"])
+def test_codes_as_a_covariate_are_queried(term):
+    with pytest.warns(il.InputWarning, match="'t' looks like codes for dates or periods"):
+        il.fit(f"y ~ {term}", coded_counts(MONTHS.strftime("%Y%m").astype(int)), "poisson")
+
+
+def test_dates_in_digits_as_survival_times_are_queried():
+    with pytest.warns(il.InputWarning, match="'t' looks like codes for dates or periods"):
+        il.fit("t ~ 1", coded_counts(DAYS.strftime("%Y%m%d").astype(int)), il.LogNormal(event=1))
+
+
+@pytest.mark.parametrize(
+    "term, values",
+    [
+        ("I(t % 100) + I(t >= 202003)", MONTHS.strftime("%Y%m").astype(int)),
+        ("t", range(1990, 2030)),
+        ("t", 2000 + np.arange(40) / 12),
+        ("t", range(201901, 201913)),
+        ("t", np.random.default_rng(0).integers(16_000, 22_000, 40)),
+    ],
+)
+def test_numbers_that_count_and_codes_taken_apart_are_not_queried(term, values):
+    data = coded_counts(values)
+    assert il.fit(f"y ~ {term}", data, "poisson").fitted["mean"].sum() == pytest.approx(data["y"].sum(), rel=0.01)
