@@ -19,6 +19,8 @@ _ROUNDING_SHARE, _SLIVER_SHARE = 0.01, 0.05
 _MANY_SLIVERS, _MANY_SLIVERS_SHARE = 4, 0.15
 # A projected map narrower than this many metres does not go round the globe.
 _GLOBAL_METRES = 1e7
+# Maps often stop just short of the date line, at 179.999 degrees, so that nothing is drawn round the globe.
+_SEAM_DEGREES = 0.0025
 
 
 def touching(shapes: Any, snap: float | None = None) -> tuple[Array, Array]:
@@ -37,6 +39,8 @@ def touching(shapes: Any, snap: float | None = None) -> tuple[Array, Array]:
     linked = _within(polygons[first], polygons[second], np.minimum(reach[first], reach[second]))
     if snap is None:
         _warn_of_slivers(polygons, shapes.index, first[~linked], second[~linked], int(linked.sum()))
+        seam = _SEAM_DEGREES / _DEGREES_A_METRE / metres if (metres := _metres_a_unit(shapes.crs)) else _SEAM_DEGREES
+        reach = np.maximum(reach, np.minimum(seam, _ROUNDING_SHARE * widths))
     west, east = _across_date_line(polygons, shapes.crs, reach)
     return np.r_[first[linked], west], np.r_[second[linked], east]
 
@@ -46,10 +50,19 @@ def _metres_a_unit(crs: Any) -> float | None:
 
 
 def _rounding(shapes: Any) -> float:
-    """The widest gap that rounding opens: to a metre, or to single precision if that is coarser."""
+    """The widest gap that rounding opens: to a metre, to single precision or to the map's decimals, if coarser."""
     metres = _metres_a_unit(shapes.crs)
     single = float(np.spacing(np.float32(np.abs(shapes.total_bounds).max())))
-    return _DIAGONAL * max(1 / metres if metres else _DEGREES_A_METRE, single)
+    return max(_DIAGONAL * max(1 / metres if metres else _DEGREES_A_METRE, single), _last_decimal(shapes))
+
+
+def _last_decimal(shapes: Any) -> float:
+    """Rounding moves a T-junction off its border. Just under one step mends that, and joins no two distinct corners."""
+    import shapely
+
+    points = shapely.get_coordinates(shapes.to_numpy())
+    steps = (10.0**-digits for digits in (2, 3, 4) if np.abs(points - points.round(digits)).max() < 1e-10)
+    return 0.99 * next(steps, 0.0)
 
 
 def _checked(snap: Any, widths: Array, crs: Any) -> float:

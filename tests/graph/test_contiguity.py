@@ -102,3 +102,21 @@ def test_snap_needs_polygons(tmp_path):
     (tmp_path / "edges.csv").write_text("from,to\na,b\n")
     with pytest.raises(il.InputError, match="holds none"):
         il.read_graph(tmp_path / "edges.csv", snap=1)
+
+
+def test_a_map_that_stops_short_of_the_date_line_is_joined_there():
+    shapes = [box(179, 0, 179.999, 1), box(-179.999, 0, -179, 1), box(-179.9, 2, -179, 3), box(179, 2, 179.9, 3)]
+    assert links(shapes, 4326) == links(frame(shapes, 4326).to_crs(3857).geometry, 3857) == {(0, 1)}
+    assert not links(shapes, 4326, snap=0)
+
+
+@pytest.mark.parametrize("digits", [3, 4])
+def test_t_junctions_survive_few_decimals(digits):
+    shapes = [box(0, 0, 3, 1), box(0.3, 1, 0.9, 2), box(1.1, 1, 2.3, 2), box(0.4, -1, 0.9, 0), box(1.3, -1, 2, 0)]
+    for angle in range(1, 90, 6):
+        turned = [shapely.affinity.rotate(own, angle, origin=(0, 0)) for own in shapes]
+        assert links(shapely.transform(turned, lambda xy: xy.round(digits)), 4326) == {(0, k) for k in range(1, 5)}
+
+
+def test_a_gap_of_one_in_the_last_decimal_is_real():
+    assert not links([box(0, 0, 1, 1), box(1.001, 0, 2, 1)], 4326)
