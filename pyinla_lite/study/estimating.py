@@ -24,8 +24,6 @@ from pyinla_lite.study.preparing import Prepared, prepare, standard_label
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.study import Presentation, RateStudy
 
-_ENDS = ("first_time", "last_time")
-
 
 class Smoothed(NamedTuple):
     fit: Fit
@@ -82,8 +80,24 @@ def _as_the_user_wrote(table: Any, prepared: Prepared) -> Any:
     labels = prepared.labels
     if labels and "time" in table.index.names:
         table = table.rename(index=labels, level="time" if table.index.nlevels > 1 else None)
-    ends = {end: table[end].map(lambda time: labels.get(time, time)) for end in _ENDS if labels and end in table}
-    return table.assign(**ends).rename_axis([prepared.columns.get(name, "areas") for name in table.index.names])
+    return table.rename_axis([prepared.columns.get(name, "areas") for name in table.index.names])
+
+
+def _with_labelled_span(trends: pd.DataFrame, prepared: Prepared) -> pd.DataFrame:
+    ends = {end: [prepared.labels.get(time, time) for time in trends[end]] for end in ("first_time", "last_time")}
+    return trends.assign(**{end: pd.Series(times, trends.index, object) for end, times in ends.items()})
+
+
+def _trends(request: Request, prepared: Prepared, smoothed: Smoothed, years: Any, log: Log) -> tuple[Any, Any]:
+    """Those of the areas, and that of all of them together. Either may be None."""
+    if smoothed.found.overall_trend is None:
+        return None, None
+    log.tell("Fitting the areas' trends")
+    release_free_memory()
+    cells, options = smoothed.fit.data, {"seed": request.seed, "threads": request.threads}
+    areas = area_trends(cells, models.expected(cells, smoothed.age_rates), prepared.graph, years, log, **options)
+    overall = _with_labelled_span(smoothed.found.overall_trend.to_frame().T, prepared).iloc[0]
+    return None if areas is None else _with_labelled_span(areas, prepared), overall
 
 
 def _beside(smoothed: pd.DataFrame, direct: pd.DataFrame) -> pd.DataFrame:
@@ -99,7 +113,7 @@ def conduct(request: Request, log: Log) -> RateStudy:
     times = in_order(pd.Index(cells["time"].unique())) if "time" in cells else None
     years = None if times is None else midpoints([time for time in times if time not in prepared.partial])
     direct, together = (crude.crude_rates(cells, own, age, weights, per) for own in (by, by[1:]))
-    fitted, found, age_rates = _discreetly(request, prepared, direct["count"], years, log)
+    fitted, found, _ = smoothed = _discreetly(request, prepared, direct["count"], years, log)
     with log.keeping_warnings():
         crude.check_level(_beside(found.overall, together), per, figures=limit is None)
         crude.check_last_time(together.drop(index=prepared.partial), times)
@@ -109,14 +123,7 @@ def conduct(request: Request, log: Log) -> RateStudy:
         direct, together, account = suppression.without_small_counts(*tables, weights, per, limit)
     direct, together = (own.astype({"count": "Int64"}) for own in (direct, together))
 
-    comparisons, trends, overall_trend = found.comparisons, None, found.overall_trend
-    if years is not None and overall_trend is not None:
-        log.tell("Fitting the areas' trends")
-        release_free_memory()
-        options = {"seed": request.seed, "threads": request.threads}
-        trends = area_trends(
-            fitted.data, models.expected(fitted.data, age_rates), prepared.graph, years, log, **options
-        )
+    comparisons, (trends, overall_trend) = found.comparisons, _trends(request, prepared, smoothed, years, log)
     if times is not None:
         comparisons = comparisons.assign(
             provisional=comparisons.index.get_level_values("time").isin([*prepared.provisional, *prepared.partial])

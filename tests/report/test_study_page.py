@@ -31,6 +31,7 @@ def test_a_study_with_names_a_provisional_year_and_suppression(visit, tmp_path):
         "2001 to 2003 (provisional)",
     ]
     assert page.inner_text(".detail h3") == "All areas, 2002" and page.locator("#warnings").count() == 0
+    assert "From 2001 to 2003 (provisional), the rate" in page.inner_text("#findings")
     assert "hint at those" in page.inner_text("#notes")
     assert not re.search("geo.cd|yr.dth|NaN|undefined", page.inner_text(".atlas"), re.IGNORECASE)
 

@@ -61,7 +61,9 @@ def test_the_span_has_the_users_labels_and_no_partial_time(deaths):
 
 
 def test_an_area_with_one_time_has_no_trend(deaths):
-    trends = of_the_region(deaths.query("fips != '01001' or year == 2002")).trends
+    deaths = deaths.query("fips != '01001' or year == 2002")
+    trends = of_the_region(deaths.assign(year=deaths["year"].astype(str).replace("2003", "2003 (provisional)"))).trends
+    assert set(trends["first_time"].dropna().map(str)) == {"2001"}
     assert trends[CHANGE].isna().tolist() == [True] + [False] * 15
 
 
