@@ -16,7 +16,7 @@ MOST_OWN_WEIGHT = 0.5
 FEW = 0.1
 FROM_ALL_COUNTS = (
     "The smoothed rates are estimates from all the counts, the withheld ones included. They therefore hint at those, "
-    "above all where few are withheld, or where a small area's rate stands far from its neighbours'."
+    "and closely if very few are withheld. To prevent that, blank the small counts and give their range as censored=."
 )
 FROM_RANGES = (
     "Smoothing is so weak here that the smoothed rates would have given the withheld counts away. The model was fitted "
