@@ -1,8 +1,14 @@
 """What the user asked for, before it meets the table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, fields, is_dataclass
+from operator import is_
 from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.graph import Graph
@@ -24,6 +30,26 @@ class Specification:
     weights: Any = None
     fixed_prior: Any = None
     defaults: str = "weak"
+
+    def __post_init__(self) -> None:
+        for name in ("family", "effects", "weights", "fixed_prior"):
+            object.__setattr__(self, name, _detached(getattr(self, name)))
+
+
+def _detached(value: Any) -> Any:
+    """With its own copy of each array in it, so that what the user later does to theirs cannot reach the fit."""
+    if isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict) or sparse.issparse(value):
+        return value.copy()
+    if type(value) is tuple:
+        return value if all(map(is_, items := tuple(map(_detached, value)), value)) else items
+    if not is_dataclass(value) or isinstance(value, type) or callable(value):
+        return value
+    own = value
+    for field in fields(value):
+        if (part := _detached(given := getattr(value, field.name, None))) is not given:
+            own = copy(own)
+            object.__setattr__(own, field.name, part)
+    return own
 
 
 def as_family(family: Any) -> Family:
