@@ -14,7 +14,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.model.columns import outcomes, refuse
+from pyinla_lite.model.columns import numbers, outcomes, refuse
 from pyinla_lite.model.design import Design
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.ordering import warn_if_coded
@@ -24,8 +24,9 @@ from pyinla_lite.model.limits import MOST_COEFFICIENTS, too_many_coefficients
 
 # formulaic builds a dense matrix faster than a sparse one, up to about this many rows.
 FEW_ROWS = 3_000
-# A term that takes a column's distances at face value: the column itself, shifted, or as a polynomial or a spline.
+# A column itself, shifted, or as a polynomial or a spline.
 _AS_A_MEASURE = r"{0}|I\({0} ?(-|\*\*) ?[\d.]+\)|(bs|cc|cr|cs|poly|center|scale|standardize)\({0}[,)].*"
+_COUNT_EVENLY = "Use a running number, such as 12 * year + month, or a walk, which reads such codes."
 # An expression with one of these says itself what a missing value stands for.
 _UNANSWERED = re.compile(r"\b(isna|isnull|isnan|isfinite|notna|notnull|fillna|nan\w*|fmax|fmin|combine_first)\b")
 
@@ -82,7 +83,17 @@ class Covariates:
                 "new rows. Write center(x) or scale(x), which remember the fitted table, or write in the number "
                 "itself, and fit again."
             )
-        return self._replay(data)
+        found = self._replay(data)
+        for name in self._measures:
+            # The codes of one year count evenly, until a new row lies in the next.
+            old, new = self.design.table[name], numbers(data, name.removesuffix(KEYWORD_MARK), "a covariate")
+            if new.max() > old.max() or new.min() < old.min():
+                warn_if_coded(unmarked(name), np.append(old, new), _COUNT_EVENLY)
+        return found
+
+    @cached_property
+    def _measures(self) -> list[str]:
+        return _measures(self.design.table, self.factors)
 
     def _replay(self, data: pd.DataFrame) -> tuple[Sparse, Array]:
         offset = np.zeros(len(data))
@@ -96,7 +107,8 @@ def build_covariates(formula: ParsedFormula, data: pd.DataFrame) -> tuple[Covari
     factors = tuple(f for term in formula.fixed for f in term.factors if f.eval_method.value != "literal")
     table = typed_columns(data, factors, is_first_edition(), missing=False)
     _refuse_misread_columns(data, table, factors)
-    _query_codes(table, factors)
+    for name in _measures(table, factors):
+        warn_if_coded(unmarked(name), table[name].to_numpy(float), _COUNT_EVENLY)
     terms = formulaic.SimpleFormula(list(formula.fixed))
     stored, matrix = Design.fit(terms, table, "numpy" if len(data) < FEW_ROWS else "sparse")
     names = tuple(unmarked(name) for name in stored.spec.column_names)
@@ -179,12 +191,10 @@ def _refuse_misread_columns(data: pd.DataFrame, table: pd.DataFrame, factors: It
             )
 
 
-def _query_codes(table: pd.DataFrame, factors: tuple[Any, ...]) -> None:
-    for name, values in table.items():
-        form = _AS_A_MEASURE.format(f"`?{re.escape(name)}`?")
-        if values.dtype.kind in "iuf" and any(re.fullmatch(form, factor.expr) for factor in factors):
-            remedy = "Use a running number, such as 12 * year + month, or a walk, which reads such codes."
-            warn_if_coded(unmarked(name), values.to_numpy(float), remedy)
+def _measures(table: pd.DataFrame, factors: tuple[Any, ...]) -> list[str]:
+    """The columns of numbers whose distances some term takes at face value."""
+    forms = {name: _AS_A_MEASURE.format(f"`?{re.escape(name)}`?") for name in table if table[name].dtype.kind in "iuf"}
+    return [name for name, form in forms.items() if any(re.fullmatch(form, factor.expr) for factor in factors)]
 
 
 def _checked(matrix: Any, names: tuple[str, ...], data: pd.DataFrame) -> Sparse:

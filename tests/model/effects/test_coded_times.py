@@ -209,3 +209,9 @@ def test_dates_in_digits_as_survival_times_are_queried():
 def test_numbers_that_count_and_codes_taken_apart_are_not_queried(term, values):
     data = coded_counts(values)
     assert il.fit(f"y ~ {term}", data, "poisson").fitted["mean"].sum() == pytest.approx(data["y"].sum(), rel=0.01)
+
+
+def test_a_trend_on_one_year_of_codes_is_queried_in_the_next():
+    fit = il.fit("y ~ t", coded_counts(range(201901, 201913)), "poisson")
+    with pytest.warns(il.InputWarning, match="'t' looks like codes for dates or periods"):
+        fit.predict(pd.DataFrame({"t": [202001]}))
