@@ -23,6 +23,8 @@ from pyinla_lite.engine.threads import in_threads
 REACH = 25.0
 # Below this cost, threads mostly wait for the interpreter.
 WORTH_THREADS = 2_000_000
+# Distances that differ by less than this share count as equal.
+TIE = 1e-5
 
 R = TypeVar("R")
 
@@ -127,7 +129,8 @@ class Evaluator:
         """The nearest points, and the weights of a local linear regression through them, read at theta."""
         gaps = (np.array([point.theta for point in self.points]) - theta) @ self.metric.T
         distance = np.einsum("ij,ij->i", gaps, gaps)
-        near = np.argsort(distance, kind="stable")[: 2 * len(theta) + 2]
+        # Points on both sides of the mode are equally far. The earlier goes first, so that rounding does not decide.
+        near = np.argsort(distance * (1 + TIE * np.arange(len(distance))))[: 2 * len(theta) + 2]
         design = np.column_stack([np.ones(len(near)), gaps[near]])
         weighted = design.T * ((distance[near[0]] + 1e-6) / (distance[near] + 1e-6)) ** 2
         ridge = np.diag(np.r_[0, np.full(len(theta), 1e-4 * distance[near[0]] + 1e-9)])

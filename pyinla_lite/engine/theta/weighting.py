@@ -115,9 +115,9 @@ def _moments(z: Array) -> Array:
 
 def _rough_quantiles(weights: Array, mean: Array, log_sd: Array) -> tuple[Array, Array]:
     """Of the mixture, from a sample of it; and its density there, in sds, which turns errors in the cdf into sds."""
-    members = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(len(weights)) + 0.5) / len(weights))
     normals = special.ndtri((np.arange(len(weights)) + 0.5) * 0.5 * (5**0.5 - 1) % 1)
-    ends = Sample(mean[members] + np.exp(log_sd[members]) * normals[:, None]).quantiles(PROBES)
+    # Weighted, not resampled: the least change in the weights would give a wholly different resample.
+    ends = Sample(mean + np.exp(log_sd) * normals[:, None], weights).quantiles(PROBES)
     z = special.ndtri(PROBES)
     slope = np.gradient(ends, z, axis=0) / ((ends[-2] - ends[1]) / 3.92)
     return ends, (np.exp(-0.5 * z * z)[:, None] / np.sqrt(2 * np.pi) / np.maximum(slope, 0.3)).ravel()
