@@ -21,6 +21,8 @@ from pyinla_lite.engine.theta.weighting import Weighting
 SETTLED, WELL_FITTED = 0.045, 0.025
 # Nor may the batch move any hyperparameter's interval by more than this many sds.
 TAILS_SETTLED = 0.25
+# A change of the log density by this much everywhere does not count.
+HARMLESS_SHIFT = 0.2
 # Costs below which more points are taken, and above which fewer.
 CHEAP, FEW_POINTS_ABOVE = 50_000, 150_000
 # A posterior sd of theta below which it is likely to be nearly Gaussian.
@@ -159,9 +161,13 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3, sket
 
 
 def _change(cloud: Cloud, difference: Array) -> float:
-    """A robust sd over the cloud: a large change where there is little mass counts for little."""
+    """A robust sd over the cloud: a large change where there is little mass counts for little.
+
+    A peak that the surrogate has just invented draws the whole cloud to it, and so looks like a shift of the level.
+    """
     difference = difference.clip(-2, 2)
-    return 1.25 * float(cloud.weights @ np.abs(difference - cloud.weights @ difference))
+    shift = np.clip(cloud.weights @ difference, -HARMLESS_SHIFT, HARMLESS_SHIFT)
+    return 1.25 * float(cloud.weights @ np.abs(difference - shift))
 
 
 def _tail_change(chart: Chart, cloud: Cloud, difference: Array) -> float:

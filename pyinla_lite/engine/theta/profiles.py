@@ -18,6 +18,8 @@ DEEP_ENOUGH = 5.5
 GRID = 400
 # A ridge further aside than this many sds is not trusted to be where the gradient says.
 WIDEST_BEND = 3.0
+# A step towards the ridge has overshot if the slope beyond it is at least this share of the slope before.
+OVERSHOOT = 0.5
 
 
 @dataclass(frozen=True)
@@ -50,24 +52,39 @@ def walk(
     longest, inside, aside = 3.3 / np.abs(axis).max(), 0.0, np.zeros(len(axes))
     position, wall = min(FIRST_PROBE, longest), np.inf
 
-    def look(start: Array, again: bool) -> Knot | None:
-        point = evaluate(centre.theta + side * position * axis + axes @ start)
-        if point is None:
-            return None
+    def read(point: Located, start: Array, stiffness: float = 1.0) -> Knot:
+        """`stiffness`: how many times as sharply the density falls across the axis here as at the mode."""
         pull, step, height = point.gradient @ axes, np.zeros(len(axes)), point.log_density - centre.log_density
         for k, profile in enumerate(across, index + 1):
-            off, fall = profile.with_slope(pull[k])
-            step[k], height = -off, height - fall
+            off, fall = profile.with_slope(pull[k] / stiffness)
+            step[k], height = -off, height - stiffness * fall
         turn = (start + step - aside) / (side * (position - inside))
-        knot = Knot(side * position, height, pull[index] + pull @ turn, start + step)
-        if again and np.abs(step).max() >= WIDEST_BEND and height < -3:
-            knot = replace(knot, lost=_climbs_back(evaluate, point, axes[:, index + 1 :], centre.log_density))
-        if knot.lost:
+        return Knot(side * position, height, pull[index] + pull @ turn, start + step)
+
+    def beside(offset: Array) -> Located | None:
+        return evaluate(centre.theta + side * position * axis + axes @ offset)
+
+    def look() -> Knot | None:
+        if (point := beside(aside)) is None:
+            return None
+        knot = read(point, aside)
+        step = knot.aside - aside
+        far = np.abs(step).max() >= WIDEST_BEND and knot.height < -3
+        if far and _climbs_back(evaluate, point, axes[:, index + 1 :], centre.log_density):
+            return replace(knot, lost=True)
+        if step @ step <= 1.5 or knot.height <= -2 * DEEP_ENOUGH or (second := beside(knot.aside)) is None:
             return knot
-        return (look(knot.aside, False) or knot) if again and step @ step > 1.5 and height > -2 * DEEP_ENOUGH else knot
+        before, after = (own.gradient @ axes @ step for own in (point, second))
+        if not after < -OVERSHOOT * before < 0:
+            return read(second, knot.aside)
+        # In the neck of a funnel the ridge is narrower than at the mode, and the step has leapt over it.
+        stiffness = 1 - after / before
+        between = aside + step / stiffness
+        third = beside(between)
+        return read(point, aside, stiffness) if third is None else read(third, between, stiffness)
 
     for _ in range(12):
-        knot, drop, slope = look(aside, True), np.inf, np.inf
+        knot, drop, slope = look(), np.inf, np.inf
         if knot is not None:
             knots.append(knot)
             drop, slope = -knot.height, -side * knot.slope
