@@ -20,6 +20,8 @@ from pyinla_lite.engine.theta.surrogate import Cloud, radial
 
 PROBES = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)
 LEVELS_SEARCHED, LEVELS_PROBED = 200, 4
+# Rows are probed where theta accounts for more of their variance than this many times the rest.
+CLOSELY = 1.0
 
 
 class Weighting:
@@ -37,7 +39,8 @@ class Weighting:
         self.shares = shares + 0.02 / len(points)
 
         self.own, self.others = _moments(own), _moments(others)
-        mean, variance = _sensitive_levels(problem, points, shares)
+        found = _sensitive_levels(problem, points, shares), _sensitive_rows(problem, points, shares)
+        mean, variance = (np.hstack(parts) for parts in zip(*found, strict=True))
         self.probed = len(PROBES) * mean.shape[1]
         if self.probed:
             log_sd = 0.5 * np.log(variance)
@@ -48,8 +51,9 @@ class Weighting:
             guess = guess.clip(known.min(0) - 0.5 * np.ptp(known, axis=0), known.max(0) + 0.5 * np.ptp(known, axis=0))
             ends, density = _rough_quantiles(cloud.weights, *np.hsplit(guess, 2))
             factor = 1 / (density * self.probed**0.5)
-            self.own = np.hstack([self.own, _below(ends, mean, log_sd) * factor])
-            self.others = np.hstack([self.others, _below(ends, *np.hsplit(guess, 2)) * factor])
+            spreads = _spreads(known, guess, cloud.weights)
+            self.own = np.hstack([self.own, spreads[0], _below(ends, mean, log_sd) * factor])
+            self.others = np.hstack([self.others, spreads[1], _below(ends, *np.hsplit(guess, 2)) * factor])
         self.target = cloud.weights @ self.others
         self.weights, gap = self._solve(self.own, self.shares)
         self.misfit = float(np.linalg.norm(gap[len(gap) - self.probed :]))
@@ -113,6 +117,18 @@ def _moments(z: Array) -> Array:
     return np.hstack([0.5 * z, 0.1 * z * z, 0.05 * z[:, first] * z[:, second]]) / z.shape[1] ** 0.5
 
 
+def _spreads(known: Array, guess: Array, weights: Array) -> list[Array]:
+    """Features at the points and on the cloud whose means give the sds, to a share of each.
+
+    One light point far out in a tail can hold half of a variance, and the quantiles say little of its weight.
+    """
+    (mean, log_sd), (means, log_sds) = np.hsplit(known, 2), np.hsplit(guess, 2)
+    centre = weights @ means
+    own = (mean - centre) ** 2 + np.exp(2 * log_sd)
+    others = np.minimum((means - centre) ** 2 + np.exp(2 * log_sds), own.max(0))
+    return [0.5 * squares / (weights @ others) / len(centre) ** 0.5 for squares in (own, others)]
+
+
 def _rough_quantiles(weights: Array, mean: Array, log_sd: Array) -> tuple[Array, Array]:
     """Of the mixture, from a sample of it; and its density there, in sds, which turns errors in the cdf into sds."""
     normals = special.ndtri((np.arange(len(weights)) + 0.5) * 0.5 * (5**0.5 - 1) % 1)
@@ -139,10 +155,7 @@ def _sensitive_levels(problem: Problem, points: Sequence[Point], shares: Array) 
     readout = problem.readout[levels]
     mean = np.array([readout @ point.mean for point in points])
     variance = np.array([point.level_variance[levels] for point in points], dtype=float) + 1e-100
-    log_sd = 0.5 * np.log(variance)
-    change = shares @ ((mean - shares @ mean) ** 2 / (shares @ variance) + 4 * (log_sd - shares @ log_sd) ** 2)
-    # The variance of a level that a constraint fixes is zero at some points, and rounding error at others.
-    change[variance.min(0) < 1e-24] = 0
+    change = _dependence(mean, variance, shares)
     chosen, start = [], 0
     for spread in spreads:
         order = start + np.argsort(change[start : start + len(spread)], kind="stable")
@@ -150,3 +163,26 @@ def _sensitive_levels(problem: Problem, points: Sequence[Point], shares: Array) 
         start += len(spread)
     chosen = [level for level in chosen if change[level] > 0.02]
     return mean[:, chosen], variance[:, chosen]
+
+
+def _sensitive_rows(problem: Problem, points: Sequence[Point], shares: Array) -> tuple[Array, Array]:
+    """The same for the lowest and the highest row, if they follow theta closely, as on a survival model's ridge.
+
+    The intercept does so too, but only while the covariates' origins lie near the data.
+    """
+    eta = problem.designs[0] @ points[int(shares.argmax())].mean
+    live = np.flatnonzero(problem.weights)
+    rows = live[[eta[live].argmin(), eta[live].argmax()]]
+    design = problem.designs[0][rows]
+    mean = np.array([design @ point.mean for point in points])
+    variance = np.array([point.row_variance[0, 0, rows] for point in points], dtype=float) + 1e-100
+    chosen = _dependence(mean, variance, shares) > CLOSELY
+    return mean[:, chosen], variance[:, chosen]
+
+
+def _dependence(mean: Array, variance: Array, shares: Array) -> Array:
+    """How far each quantity's quantiles vary with theta, as a variance in units of that at one theta."""
+    log_sd = 0.5 * np.log(variance)
+    change = shares @ ((mean - shares @ mean) ** 2 / (shares @ variance) + 4 * (log_sd - shares @ log_sd) ** 2)
+    # The variance of a level that a constraint fixes is zero at some points, and rounding error at others.
+    return np.where(variance.min(0) < 1e-24, 0, change)
