@@ -15,11 +15,10 @@ from pyinla_lite.errors import InputError
 from pyinla_lite.model.coefficients import coefficient_field
 from pyinla_lite.model.effects.structure import identity
 from pyinla_lite.model.families.base import Response
+from pyinla_lite.model.limits import check_levels
 from pyinla_lite.model.merging import merge_rows
 from pyinla_lite.model.model import LinearPredictor, Part
 from pyinla_lite.model.separation import check_separation
-
-MOST_NODES = 5_000_000
 
 
 def assemble(response: Response, predictors: list[LinearPredictor], weights: Array) -> tuple[Part, ...]:
@@ -60,8 +59,7 @@ def _part(stage: Stage, response: Response, predictors: list[LinearPredictor], w
     fields.append(coefficient_field([own.prior for own in predictors]))
     readouts.append(identity(fields[-1].size))
     size = sum(field.size for field in fields)
-    if size > MOST_NODES:
-        raise InputError(f"The effects have {size:,} levels in all; the limit is {MOST_NODES:,}. Use coarser groups.")
+    check_levels(size)
 
     widths = [readout.shape[0] for readout in readouts[:-1]] + [own.design.shape[1] for own in predictors]
     incidence = []

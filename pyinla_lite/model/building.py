@@ -11,6 +11,7 @@ from pyinla_lite.errors import InputError
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model.assembly import assemble
 from pyinla_lite.model.coefficients import check_fixed_prior, coefficient_prior, informative
+from pyinla_lite.model.counting import fewest_levels
 from pyinla_lite.model.covariates import build_covariates, expression_values
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Context, Term
@@ -18,6 +19,7 @@ from pyinla_lite.model.families.base import Predictor
 from pyinla_lite.model.formula import ParsedFormula, parse
 from pyinla_lite.model.identification.constraints import identified
 from pyinla_lite.model.identification.origins import far_origins
+from pyinla_lite.model.limits import check_levels
 from pyinla_lite.model.model import LinearPredictor, Model, with_someone_at_risk
 from pyinla_lite.model.slips import check_effect_names, check_noise, check_offsets, check_response
 from pyinla_lite.model.specification import DEFAULTS, Specification
@@ -68,9 +70,12 @@ def build_model(
     table = with_someone_at_risk(data, response.exposure)
     prefixes = [p.name and f"{p.name}." for p in response.predictors]
     context = Context(table, graph, specification.defaults, centring=centring and not is_first_edition())
+    for stage in response.likelihood.stages():
+        check_levels(fewest_levels((effect for k in stage.predictors for effect in formulas[k].effects), table))
+    # Covariates go first: they meet their own limit quickly, where effects within theirs can take gigabytes.
+    fixed = [build_covariates(formula, table) for formula in formulas]
     terms = _bind_effects(formulas, response.predictors, context)
     check_noise(terms[0], response, observed)
-    fixed = [build_covariates(formula, table) for formula in formulas]
     check_offsets(main, fixed[0][2][observed], response)
     names = [[prefix + name for name in own[0].names] for prefix, own in zip(prefixes, fixed, strict=True)]
     given = check_fixed_prior(specification.fixed_prior, sum(names, []))
@@ -143,4 +148,5 @@ def _bind_effects(
                 bound = effect.bind_across(own, [predictors[j].name or "main" for j in users])
                 for j, term in zip(users, bound, strict=True):
                     terms[j][effect.name] = term
+            check_levels(sum(term.field.size for term in terms[k].values()))
     return terms

@@ -10,3 +10,11 @@ MOST_ENTRIES = 200_000_000
 
 def too_many_coefficients(fault: str, remedy: str = "Make a factor with many levels an iid effect.") -> InputError:
     return InputError(f"{fault}; the limit is {MOST_COEFFICIENTS:,} coefficients. {remedy}")
+
+
+def check_levels(count: int) -> None:
+    """`count` is that of all the effects in one stage of a model, or a lower bound on it."""
+    if count > MOST_LEVELS:
+        raise InputError(
+            f"The effects have {count:,} levels or more in all; the limit is {MOST_LEVELS:,}. Use coarser groups."
+        )
