@@ -31,17 +31,18 @@ def _curves(table: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
 
 
 def _time_axis(ax: Any, times: pd.Index) -> pd.Series:
-    """Where each time lies. Numbers and dates keep their gaps."""
+    """Where each time lies. Numbers and dates keep their gaps; codes such as 201912 lie where their periods do."""
     from matplotlib.ticker import MaxNLocator
 
-    if times.dtype.kind in "iufM":
+    read = reader_for(times)
+    coded = times.dtype.kind in "iuf" and read is not None and not np.array_equal(read(times), times.to_numpy(float))
+    if times.dtype.kind in "iufM" and not coded:
         if times.dtype.kind in "iu":
             ax.xaxis.set_major_locator(MaxNLocator(MOST_TICKS, integer=True, steps=[1, 2, 5, 10]))
         return times.to_series()
-    read = reader_for(times)
     places = np.arange(len(times)) if read is None else read(times)
     step = -(-len(times) // MOST_TICKS)
-    ax.set_xticks(places[::step], [plain(time) for time in times[::step]])
+    ax.set_xticks(places[::step], [plain(time) for time in (canonical(times) if coded else times)[::step]])
     return pd.Series(places, index=times)
 
 

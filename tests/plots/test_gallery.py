@@ -86,6 +86,15 @@ def test_trend_keeps_gaps_and_orders_periods(fit, ax):
     assert [label.get_text() for label in periods.get_xticklabels()] == ["0-4", "5-9", "10-14"]
 
 
+@pytest.mark.parametrize("codes", [[201911, 201912, 202001], [201951, 201952, 202001], [20191230, 20191231, 20200101]])
+@pytest.mark.parametrize("storage", ["int64", "Float64"])
+def test_trend_has_no_gap_between_coded_periods(fit, ax, codes, storage):
+    fit.plot.trend(fit.rates("year", age=None).set_axis(pd.Index(codes, dtype=storage)), ax=ax)
+    first, second = np.diff(ax.lines[-1].get_xdata())
+    assert first == second > 0
+    assert [label.get_text() for label in ax.get_xticklabels()] == [str(code) for code in codes]
+
+
 def test_forest_shows_intervals_and_dollars_stay_text(fit, ax):
     fit.plot.forest(fit.fixed.set_axis([r"$\nonsense{$", "$5 to $10"]), label=r"$\bad$", ax=ax)
     ax.figure.draw_without_rendering()
