@@ -53,22 +53,30 @@ def guard_results(kind: type[T]) -> type[T]:
 
 
 def finite(table: T, what: str, exempt: Any = False) -> T:
-    """A table or a series, unless it holds a NaN or an infinity other than where `exempt` marks."""
+    """A table or a series, with a warning that names its rows with a NaN or an infinity that `exempt` does not mark."""
     frame: Any = table
     bad = ~(np.isfinite(frame.to_numpy(dtype=float)) | exempt)
     if bad.any():
         labels = examples(frame.index[bad if bad.ndim == 1 else bad.any(1)])
-        raise FitError(
-            f"{what} cannot be given for {labels}: the figures are beyond the range of the arithmetic. The data leave "
-            f"them almost unbounded, or their units are extreme; see fit.check(). {LIKELY_CAUSES}"
+        warn(
+            f"{what} cannot be given for {labels}: the figures are beyond the range of the arithmetic, and stand as "
+            "inf or NaN. The data leave them almost unbounded, or their units are extreme; see fit.check(). "
+            f"{LIKELY_CAUSES}",
+            FitWarning,
         )
     return table
+
+
+def finite_or_empty(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The same for groups, where one without people is NaN. An overflow shows as an infinity."""
+    return finite(table, what, exempt=not np.isinf(table.to_numpy(dtype=float)).any())
 
 
 def remarked(table: pd.DataFrame, what: str) -> pd.DataFrame:
     """A summary of positive quantities, with a warning where an interval is absurdly wide."""
     low, median, high = (table[name].to_numpy() for name in ("q0.025", "q0.5", "q0.975"))
     wide = (low >= 0) & (median > 0) & (np.maximum(high, table["mean"].to_numpy()) > ABSURD_RATIO * median)
+    wide &= np.isfinite(table["mean"].to_numpy())
     if wide.any():
         first = int(wide.argmax())
         warn(

@@ -14,7 +14,7 @@ from pyinla_lite.checks.check import check
 from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.files.text import PathLike
-from pyinla_lite.fitting.boundary import finite, guard_results, remarked
+from pyinla_lite.fitting.boundary import finite, finite_or_empty, guard_results, remarked
 from pyinla_lite.fitting.effect_tables import EffectTables
 from pyinla_lite.fitting.survival import SurvivalResults
 from pyinla_lite.model.families.base import Family
@@ -186,9 +186,8 @@ class Fit(SurvivalResults):
             population: its column, where that is not the family's exposure or trials.
             above: adds the column `exceedance`, the probability of a rate above this.
         """
-        return remarked(
-            rates.rates(self._solution, by, age, standard, per, population, above, draws, seed), "the rates"
-        )
+        found = rates.rates(self._solution, by, age, standard, per, population, above, draws, seed)
+        return remarked(finite_or_empty(found, "Rates"), "the rates")
 
     @computing()
     def relative_risks(
@@ -206,7 +205,8 @@ class Fit(SurvivalResults):
             expected: the expected counts, where they are not the family's exposure.
             above: adds the column `exceedance`, the probability of a relative risk above this.
         """
-        return remarked(rates.relative_risks(self._solution, by, expected, above, draws, seed), "the relative risks")
+        found = rates.relative_risks(self._solution, by, expected, above, draws, seed)
+        return remarked(finite_or_empty(found, "Relative risks"), "the relative risks")
 
     @computing()
     def poststratify(
@@ -235,7 +235,8 @@ class Fit(SurvivalResults):
             above: adds the column `exceedance`, the probability of a value above this.
         """
         options = quantity, age, standard, margins, benchmark, above, draws, seed
-        return remarked(poststratification.poststratify(self._solution, cells, count, by, *options), "the estimates")
+        found = poststratification.poststratify(self._solution, cells, count, by, *options)
+        return remarked(finite_or_empty(found, "Estimates"), "the estimates")
 
     @computing()
     def sample(self, n: int = 1000, seed: int | None = None) -> PosteriorSample:

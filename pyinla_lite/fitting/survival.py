@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.engine.threads import computing
+from pyinla_lite.fitting.boundary import finite
 from pyinla_lite.posterior.solution import Solution
 
 
@@ -42,7 +43,7 @@ class SurvivalResults:
         """
         from pyinla_lite.outputs.survival import curves
 
-        return curves.survival(self._solution, new, times, by, after, draws, seed)
+        return finite(curves.survival(self._solution, new, times, by, after, draws, seed), "Survival")
 
     @computing()
     def hazard(
@@ -58,7 +59,7 @@ class SurvivalResults:
         """The hazard of each curve that `survival` gives."""
         from pyinla_lite.outputs.survival import curves
 
-        return curves.hazard(self._solution, new, times, by, after, draws, seed)
+        return finite(curves.hazard(self._solution, new, times, by, after, draws, seed), "Hazards")
 
     @computing()
     def kaplan_meier(

@@ -37,8 +37,10 @@ def test_odd_models_give_finite_tables_or_say_why_not(case, method):
     with suppress(il.FitError, il.InputError):
         fit = il.fit(*ODD[case], method=method)
         for name in ("fixed", "hyper", "linear_predictor", "fitted", "criteria"):
-            with suppress(il.FitError):
-                assert np.isfinite(getattr(fit, name).to_numpy()).all()
+            with suppress(il.FitError), warnings.catch_warnings(record=True) as seen:
+                warnings.simplefilter("always")
+                whole = np.isfinite(getattr(fit, name).to_numpy()).all()
+                assert whole != any("cannot be given" in str(own.message) for own in seen)
         assert not any("nan" in own.evidence.split() for own in fit.check().findings)
 
 
@@ -72,13 +74,42 @@ def test_raw_failures_become_fit_errors(error, said, monkeypatch):
         assert caught.value.__cause__ is error
 
 
-def test_predictions_far_from_the_data_are_remarked_on_or_refused():
+def test_predictions_far_from_the_data_are_remarked_on():
     fit = il.fit("y ~ x", DATA, COUNTS)
     with pytest.warns(il.FitWarning, match="next to nothing about the predictions of 0") as seen:
         fit.predict(DATA.head(1).assign(x=150))
     assert seen[0].filename == __file__
-    with pytest.raises(il.FitError, match="Predictions cannot be given for 0"):
+    with pytest.warns(il.FitWarning, match="Predictions cannot be given for 0"):
         fit.predict(DATA.head(1).assign(x=1e5))
+
+
+def test_one_ratio_that_overflows_leaves_the_others():
+    rng = np.random.default_rng(1)
+    data = DATA.assign(time=rng.weibull(1.5, 60) * np.exp(-DATA.x), died=1)
+    usual, tiny = (
+        il.fit("time ~ x + g", own, il.Weibull(event="died")) for own in (data, data.assign(x=data.x * 1e-6))
+    )
+    with pytest.warns(il.FitWarning, match="Ratios cannot be given for 'x':") as seen:
+        ratios = tiny.hazard_ratios()
+    assert len(seen) == 1
+    np.testing.assert_allclose(ratios.loc["g"], usual.hazard_ratios().loc["g"], rtol=1e-4)
+    with pytest.warns(il.FitWarning, match="Sums cannot be given for 'x':"):
+        sums = tiny.linear_combinations({name: {name: 1} for name in "xg"}, exp=True)
+    assert sums.loc["g", "q0.5"] == pytest.approx(ratios.loc["g", "q0.5"], rel=0.02)
+    with pytest.warns(il.FitWarning, match="Hazards cannot be given"):
+        usual.hazard(data.head(2).assign(x=[0, 1e4]), times=[1])
+
+
+@pytest.mark.parametrize(
+    "table", [lambda fit: fit.fitted, lambda fit: fit.predict(fit.data), lambda fit: fit.relative_risks()]
+)
+def test_one_row_that_overflows_leaves_the_others(table):
+    data = pd.concat([DATA, DATA.head(1).assign(x=1e5, y=np.nan)], ignore_index=True)
+    with pytest.warns(il.FitWarning, match="Precision"):
+        fit = il.fit("y ~ x", data, COUNTS)
+    with pytest.warns(il.FitWarning, match="cannot be given for 60:"):
+        found = table(fit)
+    assert found["mean"].iloc[:60].mean() == pytest.approx(DATA.y.mean(), rel=0.02)
 
 
 @pytest.mark.parametrize(
