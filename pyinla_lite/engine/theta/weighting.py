@@ -16,12 +16,14 @@ from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.theta.chart import Chart
 from pyinla_lite.engine.theta.design import kernel_length
+from pyinla_lite.engine.theta.probes import NOTICEABLY, dependence, searched_levels, sensitive_levels, sensitive_rows
 from pyinla_lite.engine.theta.surrogate import Cloud, radial
 
 PROBES = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)
-LEVELS_SEARCHED, LEVELS_PROBED = 200, 4
-# Rows are probed where theta accounts for more of their variance than this many times the rest.
-CLOSELY = 1.0
+# Two sds out in a mixture, whose tails are longer than a Gaussian's.
+TAIL_DENSITY = 0.04
+# How much an error in an sd counts beside one of the same size in a quantile.
+SD_IMPORTANCE = 0.15
 
 
 class Weighting:
@@ -39,7 +41,8 @@ class Weighting:
         self.shares = shares + 0.02 / len(points)
 
         self.own, self.others = _moments(own), _moments(others)
-        found = _sensitive_levels(problem, points, shares), _sensitive_rows(problem, points, shares)
+        self.searched = searched_levels(problem, points)
+        found = [*(sensitive_levels(*own, shares) for own in self.searched), sensitive_rows(problem, points, shares)]
         mean, variance = (np.hstack(parts) for parts in zip(*found, strict=True))
         self.probed = len(PROBES) * mean.shape[1]
         if self.probed:
@@ -58,22 +61,28 @@ class Weighting:
         self.weights, gap = self._solve(self.own, self.shares)
         self.misfit = float(np.linalg.norm(gap[len(gap) - self.probed :]))
 
-    def _solve(self, features: Array, shares: Array) -> tuple[Array, Array]:
+    def _solve(self, features: Array, shares: Array, besides: Array | None = None) -> tuple[Array, Array]:
+        """`besides` are further features, whose means should be zero. They do not count in the gap."""
         from scipy.optimize import nnls
 
         centred = features - self.target
-        root = np.linalg.cholesky(centred @ centred.T + 100 + np.diag(5e-4 / shares))
+        every = centred if besides is None else np.hstack([centred, besides])
+        root = np.linalg.cholesky(every @ every.T + 100 + np.diag(5e-4 / shares))
         weights = nnls(root.T, np.linalg.solve(root, np.full(len(root), 100.0)), maxiter=50 * len(root))[0]
         weights[weights < 2e-5] = 0
         weights /= weights.sum()
         return weights, weights @ centred
 
     def pruned(self, count: int, tolerated: float) -> Array:
-        """The weights with the lightest points dropped, down to `count`, for as long as the misfit allows."""
+        """The weights with the lightest points dropped, down to `count`, for as long as the misfit allows.
+
+        Few points could fit the probes at the cost of the other levels, so those are held to the whole mixture.
+        """
         weights = self.weights
+        tails = np.hstack([_tails(mean, variance, weights) for mean, variance in self.searched])
         while (used := np.count_nonzero(weights)) > count:
             kept = np.argsort(-weights / np.sqrt(self.shares), kind="stable")[: max(int(0.75 * used), count)]
-            fewer, gap = self._solve(self.own[kept], self.shares[kept] / self.shares[kept].sum())
+            fewer, gap = self._solve(self.own[kept], self.shares[kept] / self.shares[kept].sum(), tails[kept])
             if np.linalg.norm(gap) > tolerated:
                 break
             weights = np.zeros(len(weights))
@@ -126,7 +135,7 @@ def _spreads(known: Array, guess: Array, weights: Array) -> list[Array]:
     centre = weights @ means
     own = (mean - centre) ** 2 + np.exp(2 * log_sd)
     others = np.minimum((means - centre) ** 2 + np.exp(2 * log_sds), own.max(0))
-    return [0.5 * squares / (weights @ others) / len(centre) ** 0.5 for squares in (own, others)]
+    return [SD_IMPORTANCE * 0.5 * squares / (weights @ others) / len(centre) ** 0.5 for squares in (own, others)]
 
 
 def _rough_quantiles(weights: Array, mean: Array, log_sd: Array) -> tuple[Array, Array]:
@@ -144,45 +153,11 @@ def _below(ends: Array, mean: Array, log_sd: Array) -> Array:
     return special.ndtr((ends - mean[:, None]) * np.exp(-log_sd)[:, None]).reshape(len(mean), -1)
 
 
-def _sensitive_levels(problem: Problem, points: Sequence[Point], shares: Array) -> tuple[Array, Array]:
-    """The means and variances, (points, quantities), of a few levels of each block: from typical to most variable."""
-    spreads = [
-        np.arange(b.start, b.stop, -(-(b.stop - b.start) // LEVELS_SEARCHED))
-        for b in problem.blocks
-        if b.stop > b.start
-    ]
-    levels = np.concatenate(spreads)
-    readout = problem.readout[levels]
-    mean = np.array([readout @ point.mean for point in points])
-    variance = np.array([point.level_variance[levels] for point in points], dtype=float) + 1e-100
-    change = _dependence(mean, variance, shares)
-    chosen, start = [], 0
-    for spread in spreads:
-        order = start + np.argsort(change[start : start + len(spread)], kind="stable")
-        chosen += list(np.unique(order[np.linspace(len(order) // 3, len(order) - 1, LEVELS_PROBED).astype(int)]))
-        start += len(spread)
-    chosen = [level for level in chosen if change[level] > 0.02]
-    return mean[:, chosen], variance[:, chosen]
-
-
-def _sensitive_rows(problem: Problem, points: Sequence[Point], shares: Array) -> tuple[Array, Array]:
-    """The same for the lowest and the highest row, if they follow theta closely, as on a survival model's ridge.
-
-    The intercept does so too, but only while the covariates' origins lie near the data.
-    """
-    eta = problem.designs[0] @ points[int(shares.argmax())].mean
-    live = np.flatnonzero(problem.weights)
-    rows = live[[eta[live].argmin(), eta[live].argmax()]]
-    design = problem.designs[0][rows]
-    mean = np.array([design @ point.mean for point in points])
-    variance = np.array([point.row_variance[0, 0, rows] for point in points], dtype=float) + 1e-100
-    chosen = _dependence(mean, variance, shares) > CLOSELY
-    return mean[:, chosen], variance[:, chosen]
-
-
-def _dependence(mean: Array, variance: Array, shares: Array) -> Array:
-    """How far each quantity's quantiles vary with theta, as a variance in units of that at one theta."""
-    log_sd = 0.5 * np.log(variance)
-    change = shares @ ((mean - shares @ mean) ** 2 / (shares @ variance) + 4 * (log_sd - shares @ log_sd) ** 2)
-    # The variance of a level that a constraint fixes is zero at some points, and rounding error at others.
-    return np.where(variance.min(0) < 1e-24, 0, change)
+def _tails(mean: Array, variance: Array, weights: Array) -> Array:
+    """Features whose means under other weights say how far the ends of this mixture's intervals move, in sds."""
+    varying = dependence(mean, variance, weights) > NOTICEABLY
+    mean, variance = mean[:, varying], variance[:, varying]
+    centre = weights @ mean
+    sd = np.sqrt(weights @ ((mean - centre) ** 2 + variance))
+    below = _below(centre + np.outer([-2, 2], sd), mean, 0.5 * np.log(variance))
+    return (below - weights @ below) / TAIL_DENSITY / max(below.shape[1], 1) ** 0.5
