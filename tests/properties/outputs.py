@@ -9,6 +9,15 @@ DRAWN = {"draws": 1000, "seed": 1}
 REPLICATED = {"draws": 500, "seed": 1}
 TIMES = {"times": [10, 25]}
 
+# In posterior sds. The same coefficients give the same points of theta and the same draws. Only rounding differs,
+# magnified by the finite differences in the gradient and by the fit of the surrogate to about 1e-5.
+ROUNDING = 1e-3
+# Another origin or reference level gives other coefficients. They help to choose the weights of the points, which
+# are fitted to 0.025 sd, and they lend their skewness to the rows.
+APPROXIMATION = 0.03
+# Two independent estimates are this far apart once in 150,000 comparisons, and a run makes some thousands.
+STANDARD_ERRORS = 4.5
+
 
 def _level(fit, study):
     """An effect's name, and its level in the first row of the original table."""
@@ -90,6 +99,8 @@ OF_TIMES = {
     "cox_snell": lambda fit, study: _within(fit.cox_snell(**DRAWN).iloc[:, 0], 0.5),
     "survival_p_values": lambda fit, study: _within(fit.survival_p_values(**REPLICATED)["p"], 0.5),
 }
+# These simulate each row in turn, so another order of the rows gives other draws.
+BY_ROW = ("kaplan_meier", "survival_p_values")
 OUTPUTS = EXACT | SAMPLED | OF_COUNTS | OF_TWO_PARTS | OF_TIMES
 
 
@@ -129,17 +140,27 @@ def _text(label):
     return str(label).removesuffix(".0")
 
 
-def assert_agree(name, found, right, chained):
-    """Centres and spreads agree to four or five standard errors of the draws or of a short chain, or else to 0.1 sd.
+def effective_draws(name, fit):
+    """How many independent draws would give this output as precisely."""
+    draws = REPLICATED["draws"] if name in BY_ROW else np.inf if name in EXACT else DRAWN["draws"]
+    if fit.method != "mcmc":
+        return draws
+    chain = fit.diagnostics["ess_bulk"].min()
+    assert chain > 150, "So poor a chain would excuse any difference."
+    return 1 / (1 / chain + 1 / draws)
 
-    Rounding can change which points of theta are kept, and that moves a quantile by some 0.05 sd.
-    """
+
+def assert_agree(name, found, right, fits, same_coefficients):
+    """To within a number of posterior sds that follows from how the output is computed."""
     assert list(found.index) == list(right.index), name
-    # A long tail makes the mean and the sd of draws noisy.
-    quantiles = "q0.5" in right
-    centre, spread = (
-        ("q0.5", lambda own: (own["q0.975"] - own["q0.025"]) / 4) if quantiles else ("mean", lambda own: own["sd"])
-    )
-    slack = 0.6 if chained else 0.1 if name in EXACT else 0.3
-    errors = np.abs([found[centre] - right[centre], spread(found) - spread(right)]) / spread(right).to_numpy()
-    assert (errors <= slack).all(), f"{name} is off by {errors.max(axis=1, initial=0)} sd"
+    noise = np.sqrt(sum(1 / effective_draws(name, fit) for fit in fits))
+    if same_coefficients and name not in BY_ROW and fits[0].method != "mcmc":
+        slack, columns = ROUNDING, right.columns
+    elif noise == 0:
+        slack, columns = APPROXIMATION, right.columns
+    else:
+        # `noise` is the standard error of a difference of means, and no less than that of sds up to a kurtosis of 5.
+        slack, columns = STANDARD_ERRORS * noise, ["mean", "sd"]
+    sd = right["sd"] if "sd" in right else (right["q0.975"] - right["q0.025"]) / 3.92
+    errors = (found[columns] - right[columns]).abs().div(sd, axis=0)
+    assert (errors <= slack).all(axis=None), f"{name} is off by {errors.max().to_dict()} sd, beyond {slack:.2g}"

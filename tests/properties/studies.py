@@ -43,7 +43,7 @@ EFFECTS = {
     **{name: f"{name}(east, north)" for name in ("exponential", "matern", "powered_exponential")},
     "adaptive_leroux": "adaptive_leroux(area, rho=Beta(2, 2), sd=0.3)",
     "custom": _chain,
-    "gmcar": lambda study: il.gmcar("area", "disease", order=study.names["disease"], rho=0.5, eta1=0, sd=0.3),
+    "gmcar": lambda study: il.gmcar("area", "disease", order=study.names["disease"], rho=0.5, eta1=0),
     "mcar": lambda study: il.mcar("area", "disease", order=study.names["disease"], rho=0.5),
     "sanova": lambda study: il.sanova("area", "disease", order=study.names["disease"]),
     "multivariate": lambda study: il.multivariate(il.iid("area"), "disease", order=study.names["disease"]),
@@ -112,8 +112,11 @@ def renamed(study, rng):
 def in_other_units(study, rng):
     """A random slope's origin is part of its model, so `z` keeps its own."""
     scales = {name: pick(rng, [1000, 2.0**-20, 12, 10**9]) for name in ("z", "east")}
-    # In units much larger than these, the hazard ratio of x is beyond a float.
-    scales |= {"x": pick(rng, [1000, 2.0**-7, -12, -(10**9)]), "north": scales["east"], "year": pick(rng, [1, 5, 0.25])}
+    scales |= {
+        "x": pick(rng, [1000, 2.0**-20, -12, -(10**9)]),
+        "north": scales["east"],
+        "year": pick(rng, [1, 5, 0.25]),
+    }
     shifts = {name: pick(rng, [2000, -50, 0, 100_000]) * (name != "z") for name in scales}
     data, new = (
         own.assign(**{name: scales[name] * (own[name] + shifts[name]) for name in scales})

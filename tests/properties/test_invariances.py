@@ -49,10 +49,11 @@ def original_output(model, name):
     return output(name, original(model), Study())
 
 
-def assert_same_results(model, study, names):
+def assert_same_results(model, study, names, same_coefficients=False):
     fit = study.fit(model)
     for name in names:
-        assert_agree(name, output(name, fit, study), original_output(model, name), chained=fit.method == "mcmc")
+        found, right = output(name, fit, study), original_output(model, name)
+        assert_agree(name, found, right, (fit, original(model)), same_coefficients)
 
 
 def test_no_effect_family_or_output_is_forgotten():
@@ -82,7 +83,16 @@ def test_every_model_under_all_changes_at_once(model, seed):
 @given(model=st.sampled_from(QUICK), seed=SEEDS)
 def test_one_change(change, model, seed):
     rng = generator(model, seed)
-    assert_same_results(model, change(Study(), rng), [*EXACT, "predict", pick(rng, offered(original(model)))])
+    names = [*EXACT, "predict", pick(rng, offered(original(model)))]
+    assert_same_results(model, change(Study(), rng), names, change in (studies.reordered, studies.restored))
+
+
+@pytest.mark.parametrize("model", ["leroux", "car", "exponential", "gmcar"])
+@examples(1)
+@given(seed=SEEDS)
+def test_rounding_decides_nothing_where_theta_has_a_long_tail(model, seed):
+    study = studies.reordered(Study(), generator(model, seed))
+    assert_same_results(model, study, [*EXACT, "sample"], same_coefficients=True)
 
 
 @examples(6)
