@@ -51,12 +51,14 @@ def walk(
     axis, knots = axes[:, index], []
     longest, inside, aside = 3.3 / np.abs(axis).max(), 0.0, np.zeros(len(axes))
     position, wall = min(FIRST_PROBE, longest), np.inf
+    # The centre is only near the mode. The ridge runs where the slopes across the axis are as they are there.
+    resting = centre.gradient @ axes
 
     def read(point: Located, start: Array, stiffness: float = 1.0) -> Knot:
         """`stiffness`: how many times as sharply the density falls across the axis here as at the mode."""
         pull, step, height = point.gradient @ axes, np.zeros(len(axes)), point.log_density - centre.log_density
         for k, profile in enumerate(across, index + 1):
-            off, fall = profile.with_slope(pull[k] / stiffness)
+            off, fall = profile.with_slope(resting[k] + (pull[k] - resting[k]) / stiffness)
             step[k], height = -off, height - stiffness * fall
         turn = (start + step - aside) / (side * (position - inside))
         return Knot(side * position, height, pull[index] + pull @ turn, start + step)
@@ -74,7 +76,7 @@ def walk(
             return replace(knot, lost=True)
         if step @ step <= 1.5 or knot.height <= -2 * DEEP_ENOUGH or (second := beside(knot.aside)) is None:
             return knot
-        before, after = (own.gradient @ axes @ step for own in (point, second))
+        before, after = ((own.gradient @ axes - resting) @ step for own in (point, second))
         if not after < -OVERSHOOT * before < 0:
             return read(second, knot.aside)
         # In the neck of a funnel the ridge is narrower than at the mode, and the step has leapt over it.
