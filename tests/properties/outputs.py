@@ -28,7 +28,8 @@ def _level(fit, study):
 
 def _marginal(fit, study):
     own = fit.marginal(*_level(fit, study))
-    return pd.DataFrame({f"q{p}": [own.ppf(p) * _slope_unit(fit, study)] for p in (0.025, 0.5, 0.975)})
+    figures = {"mean": own.mean(), "sd": own.std()} | {f"q{p}": own.ppf(p) for p in (0.025, 0.5, 0.975)}
+    return pd.DataFrame([figures]) * _slope_unit(fit, study)
 
 
 def _slope_unit(fit, study):
@@ -161,6 +162,5 @@ def assert_agree(name, found, right, fits, same_coefficients):
     else:
         # `noise` is the standard error of a difference of means, and no less than that of sds up to a kurtosis of 5.
         slack, columns = STANDARD_ERRORS * noise, ["mean", "sd"]
-    sd = right["sd"] if "sd" in right else (right["q0.975"] - right["q0.025"]) / 3.92
-    errors = (found[columns] - right[columns]).abs().div(sd, axis=0)
+    errors = (found[columns] - right[columns]).abs().div(right["sd"], axis=0)
     assert (errors <= slack).all(axis=None), f"{name} is off by {errors.max().to_dict()} sd, beyond {slack:.2g}"
