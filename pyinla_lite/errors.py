@@ -29,6 +29,10 @@ class BiasWarning(InputWarning):
     """The input was usable, but the rates may be wrong, or may leave cases out."""
 
 
+class TextWarning(InputWarning):
+    """A column that is mostly numbers was read as text."""
+
+
 class SolverWarning(UserWarning):
     """CHOLMOD is missing, so the slower solver is used."""
 

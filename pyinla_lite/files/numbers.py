@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import InputError, TextWarning, examples, warn
 
 _MISSING = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "\\n"})
 _TRUTH = {"true": True, "false": False}
@@ -145,7 +145,8 @@ def _as_text(column: _Column, source: str) -> np.ndarray:
     if odd and (all(map(_WITH_UNIT.fullmatch, odd)) or (numeric.mean() > 0.5 and not labels)):
         warn(
             f"Column {column.name!r} of {source} was read as text because of {examples(odd)}. "
-            "If it should hold numbers, correct those cells."
+            "If it should hold numbers, correct those cells.",
+            TextWarning,
         )
     elif "NA" in set(column.cells) and not all(re.fullmatch("[A-Z]{2}", word) for word in words):
         warn(f"In column {column.name!r} of {source}, 'NA' was kept as a name. If it means missing, empty those cells.")

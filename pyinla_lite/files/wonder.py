@@ -1,7 +1,7 @@
 """Exports of CDC WONDER, with suppressed counts kept as the ranges that they are."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ _COUNTS = ("deaths", "births", "count", "cases", "case_count")
 _FLAGS = ("suppressed", "unreliable", "missing", "not applicable", "not available")
 # Groupings that divide the deaths but not the population at risk.
 _CAUSE = re.compile(r"cause|icd|injury|drug|cancer_sites|place_of_death|autopsy|weekday")
+_OF_PEOPLE = re.compile(r"^(Sex|Gender|Years?|Year/Month)$|Race|Origin|Ethnicity|Ages?\b")
 PROVISIONAL = re.compile(r"provisional|preliminary", re.IGNORECASE)
 PARTIAL = re.compile(r"partial|year to date|\bytd\b", re.IGNORECASE)
 
@@ -29,10 +30,20 @@ class ExportWarning(InputWarning):
 
 @dataclass(frozen=True)
 class Export:
-    """`hidden` is the range of the counts in the rows that an export leaves out; `warning` says so if any may be."""
+    """`hidden` is the range of the counts in the rows that an export leaves out; `warning` says so if any may be.
+
+    `query` has the values to which the query was confined, by the name of each setting.
+    """
 
     hidden: tuple[int, int] | None = None
     warning: str | None = None
+    query: dict[str, str] = field(default_factory=dict)
+
+    def years(self) -> list[int]:
+        """Those that the query names."""
+        text = " ".join(value for name, value in self.query.items() if name.startswith("Year"))
+        spans = re.findall(r"(\d{4})(?:-(\d{4}))?", text)
+        return sorted({year for first, last in spans for year in range(int(first), int(last or first) + 1)})
 
 
 def export_of(table: pd.DataFrame) -> Export | None:
@@ -42,20 +53,20 @@ def export_of(table: pd.DataFrame) -> Export | None:
     return Export(**table.attrs.get("wonder", {}))
 
 
-def _snake(name: object) -> str:
+def snake(name: object) -> str:
     return re.sub(r"[^a-z0-9]+", "_", str(name).lower().replace("%", "percent")).strip("_")
 
 
 def _from_header(cells: Cells) -> Cells:
     """Without any titles that were typed above the export."""
-    notes = (k for k, row in enumerate(cells.values[:20]) if _snake(row[0]) == "notes" and sum(row != "") > 1)
+    notes = (k for k, row in enumerate(cells.values[:20]) if snake(row[0]) == "notes" and sum(row != "") > 1)
     return cells.rows(slice(next(notes, 0), None))
 
 
 def is_wonder(cells: Cells) -> bool:
     """Whether the cells are a WONDER export, with or without its footer."""
     cells = _from_header(cells)
-    names = [_snake(name) for name in cells.values[0]]
+    names = [snake(name) for name in cells.values[0]]
     coded = names[0] == "notes" and any(f"{name}_code" in names for name in names)
     return any(name in _COUNTS for name in names) and bool(
         coded or (names[0] == "notes" and "---" in cells.values[:, 0])
@@ -68,6 +79,15 @@ def _split_footer(cells: Cells) -> tuple[Cells, str]:
     notes = " ".join(str(cell) for cell in cells.values[end:].ravel() if cell != "")
     totals = np.array([str(cell).lower() == "total" for cell in cells.values[:end, 0]])
     return cells.rows(np.flatnonzero(~totals)), notes
+
+
+def _query(cells: Cells) -> dict[str, str]:
+    """The settings that choose among people or years. A long one runs over several lines."""
+    lines = [str(cell) for cell in cells.values[:, 0] if cell != ""]
+    text = "\n".join(lines).partition("Query Parameters:")[2].partition("\n---")[0]
+    settings = dict(re.findall(r"^([A-Z][\w /-]*): (.*(?:\n(?![A-Z][\w /-]*: ).*)*)", text, re.MULTILINE))
+    chosen = {name: " ".join(value.split()) for name, value in settings.items() if _OF_PEOPLE.search(name)}
+    return {name: value for name, value in chosen.items() if not re.match(r"All\b|.*Male and Female", value)}
 
 
 def _suppressed_range(notes: str, zeros_shown: bool) -> tuple[int, int]:
@@ -123,7 +143,7 @@ def tidy_wonder(
             f"{path} lacks WONDER's closing notes, so it may be cut short, and whether it hides rows is unknown.",
             BiasWarning,
         )
-    raw = {_snake(name): values for name, values in named_columns(body, path, int(body.lines[0])).items()}
+    raw = {snake(name): values for name, values in named_columns(body, path, int(body.lines[0])).items()}
     names = list(raw)[1:]
     count = next(name for name in names if name in _COUNTS)
     first_measure = names.index(count)
@@ -186,7 +206,7 @@ def tidy_wonder(
         table = table[rows_of_cause(table, causes, cause)].reset_index(drop=True)
     table = _mark_nested(table, causes, path, allow_nested)
     _mention_odd_rows(table, count, groups, path)
-    table.attrs["wonder"] = unmended
+    table.attrs["wonder"] = unmended | {"query": _query(cells)}
     return table
 
 

@@ -11,10 +11,13 @@ Range = tuple[float, float]
 # English, French, Spanish, Portuguese, Italian, German, Dutch, the Nordic languages and Polish, without their accents.
 _NOISE = re.compile(
     r"(?<![a-z])(?:age[sd]?|group|years?|yrs?|y|old|of|ans?|anos?|ann[io]|jahre?n?|jahrige|jaar|a?ar|vuotta|lata?"
-    r"|d[aei]|von|van|edad|idade|eta|alter)(?![a-z])"
+    r"|from|d[aei]|von|van|edad|idade|eta|alter)(?![a-z])"
 )
-# The A of A05-A14, the hyphen of 5-jährige, and the serial numbers of 03_10 a 14 and 01.Menor de 1.
-_AFFIXES = re.compile(r"^a(?=\d)|(?<=-)a(?=\d)|(?<=\d)-(?=jahrig)|^\d\d[_.](?=\d+ (?:a \d|y mas)|(?!plus)[a-z]{3})")
+# A spreadsheet's apostrophe, the A of A05-A14, the hyphen of 5-jährige, and the serial number of 03_10 a 14.
+_AFFIXES = re.compile(
+    r"^'|^a(?=\d)|(?<=-)a(?=\d)|(?<=\d)-(?=jahrig)"
+    r"|^\d\d: (?=\d+ ?[-+]|[<a-z])|^\d\d[_.](?=\d+ (?:a \d|y mas)|(?!plus)[a-z]{3})"
+)
 _TO = r"(?:-+|to|through|\.+|_|:| |a|al|bis|till?|t/m|tot en met|do)"
 _AND = r"(?:and|or|&|et|ou|e|o|ed|und|oder|u\.|en|och|og|eller|i)"
 _OVER = (
@@ -45,9 +48,9 @@ _FORMS: dict[str, Callable[..., Range]] = {
 }
 # How many of each unit make a year.
 _UNITS = {
-    r"months?|mos?|mois|mes(?:es|e|i)?|monate?n?": 12,
+    r"m|months?|mos?|mois|mes(?:es|e|i)?|monate?n?": 12,
     r"weeks?|wks?|semaines?|semanas?|wochen?": 52,
-    r"days?|jours?|dias?|giorn[io]|tage?n?": 365,
+    r"d|days?|jours?|dias?|giorn[io]|tage?n?": 365,
 }
 _UNKNOWN = re.compile(
     r"(?:not (?:stated|known|specified|reported|recorded)|unknown|unspecified|missing|ns|unk|n/?a|\?+|ign(?:orad[ao])?"

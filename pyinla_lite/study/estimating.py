@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pyinla_lite.errors import FitWarning, SeparationWarning, warn
+from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
@@ -50,7 +51,7 @@ def _smoothed(request: Request, prepared: Prepared, cells: pd.DataFrame, years: 
     fitted = _fitted(request, cells, prepared.graph, log)
     log.tell("Drawing the rates")
     keys = "area", "time" if "time" in cells else None, "age" if "age" in cells else None
-    with log.keeping_warnings():
+    with log.keeping_warnings(), guarded("the rates"):
         found = indicators(fitted._solution, *keys, prepared.weights, request.per, request.above, years=years)
     return Smoothed(fitted, found, models.age_rates(fitted))
 
@@ -64,7 +65,9 @@ def _discreetly(request: Request, prepared: Prepared, counts: pd.Series, years: 
     rates = first.found.rates.loc[counts.index[hidden]]
     expected = models.expected(cells, first.age_rates).groupby([cells[key] for key in by], observed=True).sum()
     usual = request.per * (first.age_rates * (1 if weights is None else weights)).sum()
-    if not suppression.follow_own_counts(rates, expected.loc[rates.index] * rates["mean"] / usual):
+    fitted = expected.loc[rates.index] * rates["mean"] / usual
+    # The fitted counts add up to the true total, which would leave a count that is the only one withheld.
+    if hidden.sum() > 1 and not suppression.follow_own_counts(rates, fitted):
         log.note(suppression.FROM_ALL_COUNTS)
         return first
     del first

@@ -82,7 +82,7 @@ class Map:
         if (others := ~pd.Index(canonical(ids), dtype=object).isin(canonical(wanted))).any():
             states = state_of([*wanted, *ids])
             near = others & np.isin(states[len(wanted) :], states[: len(wanted)])
-            named = examples(ids[near] if near.any() else ids[others])
+            named = examples([*ids[near], *ids[others & ~near]])
             fault = f"{others.sum():,} of the map's {len(ids):,} areas have no population here"
             (warn if near.any() else log.note)(f"{fault}, and were cut from the graph: {named}.")
         spelled = respell(graph.ids, wanted)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.errors import InputError, examples
+from pyinla_lite.errors import InputError, TextWarning, examples
 from pyinla_lite.files.wonder import ExportWarning
 from pyinla_lite.graph import Graph
 from pyinla_lite.outputs.standards import standard_name, standard_weights
@@ -25,6 +25,7 @@ from pyinla_lite.study.tables.account import READ, USED, Account
 from pyinla_lite.study.tables.area_names import aliases, area_names
 from pyinla_lite.study.tables.cases import identified, read_cases
 from pyinla_lite.study.tables.cells import completed, in_a_fixed_order, pooled, require_rates
+from pyinla_lite.study.tables.codes import doubt_codes
 from pyinla_lite.study.tables.one_table import own_cells
 from pyinla_lite.study.tables.selection import chosen_rows
 from pyinla_lite.study.tables.source import Source, is_path, loaded
@@ -77,6 +78,7 @@ def _counted(cases: Source, wanted: Any, request: Request, account: Account) -> 
     account.enter(READ, read)
     read = account.without(read, ~wanted, "not among the rows chosen")
     measures = counts.settled(cases.table[wanted], read, count, request.censored, request.empty)
+    doubt_codes(cases, measures)
     return times.marked(cases.keys(read.index).join(measures), cases)
 
 
@@ -117,17 +119,19 @@ def _marked_times(cells: pd.DataFrame, mark: str) -> list[Any]:
 def prepare(request: Request, log: Log) -> Prepared:
     standard, account = _standard(request.standard), Account(request.suppress)
     with warnings.catch_warnings():
+        # The study deals with both, in the columns that it uses.
         warnings.simplefilter("ignore", ExportWarning)
+        warnings.simplefilter("ignore", TextWarning)
         cases, parts = read_cases(request)
-    map = read_map(request, cases.table[parts].drop_duplicates())
-    cells, labels, sources = _cells(cases, parts, request, map, account, log)
+        map = read_map(request, cases.table[parts].drop_duplicates())
+        cells, labels, sources = _cells(cases, parts, request, map, account, log)
     columns = {"count": "cases", **cases.columns, "population": sources[-1].columns["population"]}
     columns["area"] = parts[0] if len(parts) == 1 else "{}_{}".format(*parts)
     require_rates(cells, columns["count"], columns["population"])
 
     if "age" in cells:
         cells = pooled(cells, standard)
-        mention_empty_ages(cells)
+        mention_empty_ages(cells, columns["age"])
     rows = "rows with their populations, and counts of 0 or empty ones" if len(sources) == 1 else "their populations"
     cells = in_a_fixed_order(completed(cells, f"To mend that, add {rows}."))
     unusable = cells["low"].isna() & (cells["known"] > 0)

@@ -77,6 +77,7 @@ def smooth_rates(
         age: the column of age groups, or of ages in years. Without it, the rates are not adjusted.
         count: the column of cases. Without it, each row is one case.
         population: the column of people or person-years: in `populations` if that is given, and otherwise in `table`.
+            In `populations` it is looked for by default.
         populations: a table of its own, whose cells are the study's. A cell without a row of cases has none.
         name: the column of area names, in either table or among the polygons. By default it is looked for.
         empty: "zero" or "unknown": what an empty count means.
@@ -89,7 +90,8 @@ def smooth_rates(
         standard: the name of a standard population ("us2010" by default), or weights by age: a dict, table or file.
         per: the number of people that a rate refers to.
         above: adds the probability that each rate exceeds this.
-        suppress: no table or file shows a count from 1 to one below this, or lets a reader work one out.
+        suppress: no table or file shows a count from 1 to one below this, or lets a reader work one out. The
+            smoothed rates remain, and as estimates from all the counts they hint at the withheld ones.
         polygons: for the report's map. By default, those of the graph.
         title: of the report.
         out: a folder, in which the results are then written.

@@ -19,8 +19,8 @@ FROM_ALL_COUNTS = (
     "and closely if very few are withheld. To prevent that, blank the small counts and give their range as censored=."
 )
 FROM_RANGES = (
-    "Smoothing is so weak here that the smoothed rates would have given the withheld counts away. The model was fitted "
-    "again, knowing only the range of each, so the rates differ from those without suppression."
+    "The smoothed rates would have given the withheld counts away here. The model was therefore fitted again, "
+    "knowing only the range of each, so the rates differ from those without suppression."
 )
 _OF_THE_COUNT = ["rate", "se", "lower", "upper"]
 

@@ -124,7 +124,7 @@ def test_zeros_that_a_join_left_empty_are_queried(deaths):
 
 def test_empty_counts_beside_zeros_are_predicted_aloud(deaths):
     table = blanked(deaths, np.nan, deaths["fips"] == "01006")
-    with pytest.warns(BiasWarning, match="9 counts in 'deaths' are empty"):
+    with pytest.warns(BiasWarning, match="In 9 of the cells, 'deaths' is empty"):
         assert_same(region.cells(table), table)
 
 
@@ -233,3 +233,23 @@ def test_value_labels_do_not_hide_the_ids(deaths, tmp_path):
     graph = il.Graph.from_edges(region.edges() - 1000)
     assert_same(region.cells(tmp_path / "deaths.dta", graph=graph), numbered)
     assert prepared(tmp_path / "deaths.dta", graph=graph).names == names
+
+
+def test_two_margins_without_their_corner_are_left_out(deaths):
+    table = pd.concat([deaths, totals(deaths, "fips", "Alabama"), totals(deaths, "year", "2001-2003")])
+    with pytest.warns(InputWarning, match="rows of totals"):
+        assert_same(region.cells(table), deaths)
+
+
+def test_expected_counts_serve_as_populations(deaths):
+    expected = deaths["population"] * deaths["deaths"].sum() / deaths["population"].sum()
+    assert cells(deaths.assign(population=expected))["population"].sum() == pytest.approx(deaths["deaths"].sum())
+    with pytest.raises(InputError, match="as many cases"):
+        cells(deaths.assign(population=deaths["deaths"] // 2 + 1))
+
+
+def test_codes_for_a_suppressed_count_are_doubted(deaths):
+    with pytest.warns(BiasWarning, match="counts are 999"):
+        cells(deaths.assign(deaths=deaths["deaths"].replace(1, 999)))
+    with pytest.warns(BiasWarning, match="marked in 'suppressed'"):
+        cells(deaths.assign(suppressed=np.where(deaths["deaths"] == 0, "Y", "N")))

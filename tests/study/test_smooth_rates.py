@@ -69,7 +69,7 @@ def test_warnings_reach_the_study_even_when_they_are_silenced(deaths):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         study = smoothed(deaths.assign(deaths=deaths["deaths"].mask(deaths["fips"] == "01006")))
-    assert ["9 counts" in text for text in study.warnings] == [True]
+    assert ["In 9 of the cells" in text for text in study.warnings] == [True]
 
 
 def test_the_users_tables_are_left_as_they_were(cases, people):

@@ -91,7 +91,8 @@ def test_no_withheld_count_is_narrowed_by_all_that_is_written(tmp_path, counts, 
     totals = table.groupby("year")["deaths"].sum().tolist()
     assert page["overall"]["cases"] == [totals[0], totals[1] if total_shown else None, totals[2]]
     assert (study.account.at["Used", "cases"] == sum(totals)) == total_shown
-    assert suppression.FROM_ALL_COUNTS in study.notes and not study.warnings
+    told = suppression.FROM_RANGES if len(counts) == 1 else suppression.FROM_ALL_COUNTS
+    assert told in study.notes and not study.warnings
 
 
 def test_the_reader_does_find_a_count_where_the_totals_stay(tmp_path, monkeypatch):

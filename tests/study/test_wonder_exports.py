@@ -93,3 +93,23 @@ def test_births_are_restored_under_their_own_population(deaths, people, export):
     path = export(deaths[deaths["deaths"] > 0], HIDDEN[0], people="Total Population")
     restored = people.rename(columns={"age": "age_code"})
     assert_same(cells(path, restore=restored, population="total_population", **ROLES), deaths)
+
+
+def test_the_populations_must_be_those_of_the_query(deaths, people, export):
+    path = export(deaths, "Query Parameters:", "Sex: Female", "Group By: County; Year; Age", "---")
+    sexes = pd.concat([people.assign(sex="Female"), people.assign(sex="Male", population=people["population"] + 9)])
+    with pytest.raises(InputError, match="'Sex: Female'.*population_keep=.sex="):
+        prepared(path, populations=sexes, **ROLES)
+    with pytest.warns(InputWarning, match="those of 'Female'"):
+        assert_same(cells(path, populations=sexes, population_keep="sex=Female", **ROLES), deaths)
+    with pytest.raises(InputError, match="typically 2 times"):
+        prepared(path, populations=people.assign(population=2 * people["population"]), **ROLES)
+
+
+def test_the_years_of_the_query_choose_the_populations(deaths, people, export):
+    year = deaths[deaths["year"] == 2002]
+    text = export(year, "Query Parameters:", "Year/Month: 2002", "---").read_text()
+    path = export(year)
+    path.write_text(text.replace("Year\tYear Code", "Stage\tStage Code").replace("\t2002\t2002", "\tA\tB"))
+    found = cells(path, populations=people, area="County Code", age="Age Code", time=None)
+    assert_same(found, year.drop(columns="year"))

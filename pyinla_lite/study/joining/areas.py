@@ -6,6 +6,7 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.study.joining.coverage import TOO_MANY_FOR_NONE
 from pyinla_lite.study.joining.pair import Pair
+from pyinla_lite.study.joining.totals import FEWEST_FOR_A_SUM
 from pyinla_lite.study.labels.regions import regions
 from pyinla_lite.study.labels.signs import read_signs
 from pyinla_lite.study.maps import Map
@@ -43,5 +44,15 @@ def on_the_map(pair: Pair, populations: Source, map: Map, account: Account) -> P
     lost = own.isin(off) | ~own.isin({*theirs, *canonical(map.graph.ids)})
     if quiet := people.loc[theirs.isin(off - set(own)), "area"].unique().tolist():
         warn(f"The populations of {examples(quiet)} have neither a place on the map nor cases, and were left out.")
+    if lost.all():
+        raise InputError(
+            f"None of the cases' areas ({examples(cases['area'].unique(), 3)}) is on the map, whose ids are "
+            f"{examples(map.graph.ids, 3)}. Give area= a column with such ids, or two that form them, as in "
+            'area="state,county".'
+        )
+    # A row for the whole state, under any name.
+    sums = cases.loc[lost, "known"].groupby(own[lost]).sum()
+    whole = own.isin(sums.index[(sums == cases.loc[~lost, "known"].sum()) & (sums > FEWEST_FOR_A_SUM)])
+    cases, lost = account.without(cases, whole, TOTALS), lost[~whole]
     cases = account.losing(cases, lost, "area not on the map", cases.loc[lost, "area"].unique(), advice)
     return Pair(cases, people[~theirs.isin(off)])

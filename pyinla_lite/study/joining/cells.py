@@ -1,19 +1,17 @@
 """The cells of a study whose cases and populations are in separate tables."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.model.columns import refuse
-from pyinla_lite.study.joining import coverage, dates, strata
+from pyinla_lite.study.joining import coverage, dates, parts, same_people, strata, totals
 from pyinla_lite.study.joining.ages import same_ages
 from pyinla_lite.study.joining.areas import on_the_map
 from pyinla_lite.study.joining.pair import Pair, matched
 from pyinla_lite.study.joining.populations import holds_times
-from pyinla_lite.study.joining.selection import Choice, require_same_people
+from pyinla_lite.study.joining.selection import Choice
 from pyinla_lite.study.joining.times import over_all_times, same_times, years_of
 from pyinla_lite.study.labels import signs, words
 from pyinla_lite.study.labels.periods import read_periods
@@ -32,14 +30,24 @@ def _named_totals(rows: pd.DataFrame) -> pd.Series:
 
 
 def _people(source: Source, wanted: np.ndarray, decimal: str | None) -> pd.DataFrame:
-    index, name = source.table.index[wanted], source.columns["population"]
-    rows = source.keys(index).dropna()
+    name, rows = source.columns["population"], source.keys(source.table.index[wanted])
     rows = rows[~_named_totals(rows)]
     with renaming({"decimal": "population_decimal"}):
         rows = rows.assign(population=signs.people(source.table.loc[rows.index, name], decimal))
     refuse(rows, (rows["population"] < 0).to_numpy(), f"Column {name!r} (population=) is negative", "Correct it.")
     if rows["population"].isna().all():
         raise InputError(f"No row has a population in {name!r}.")
+    for key in keys_of(rows):
+        blank = rows[key].isna()
+        # Totals are often left without a label.
+        without, within = (rows.loc[own, "population"].sum() for own in (blank, ~blank))
+        if without and (abs(without - within) > totals.ROUNDING * within or 3 * blank.sum() > len(blank)):
+            warn(
+                f"Rows {examples(rows.index[blank & (rows['population'] > 0)])} of the populations have nothing in "
+                f"{source.columns[key]!r}, and were left out. If they are part of a cell, its rate is too high.",
+                BiasWarning,
+            )
+        rows = rows[~blank]
     return rows
 
 
@@ -70,21 +78,47 @@ def _hidden(rows: pd.DataFrame, source: Source, request: Request) -> tuple[float
     return 0.0, float(request.censored[1])
 
 
-def _one_row_each(pair: Pair, sources: tuple[Source, Source], chosen: set[Any], account: Account, log: Log) -> Pair:
+def _one_row_each(pair: Pair, sources: tuple[Source, Source], choice: Choice, account: Account, log: Log) -> Pair:
     """Both tables added up over their strata."""
-    rows, people = pair.cases, pair.people
-    own, theirs = sources[0].others(rows.index), sources[1].others(people.index)
-    require_same_people(own, theirs, chosen)
-    people = people[~strata.beside_totals(people, theirs, "population", "population_keep", chosen)]
-    strata.check_populations(people, theirs, chosen, log)
-    if "count" in sources[0].columns:
-        rows = account.without(rows, strata.beside_totals(rows, own, "count", "keep", chosen), TOTALS)
+    (cases, populations), rows, people = sources, pair.cases, pair.people
+    own, theirs, counted = cases.others(rows.index), populations.others(people.index), "count" in cases.columns
+    same_people.require_same_people(own, theirs, choice, counted)
+    people = people[~totals.beside_totals(people, theirs, "population", "population_keep", choice.of_people)]
+    people = people.assign(parts=strata.shares_of_cells(people, theirs, choice.of_people, log))
+    if counted:
+        rows = account.without(rows, totals.beside_totals(rows, own, "count", "keep", choice.of_cases), TOTALS)
         if "time" not in rows and (unnamed := _own_dates(own)) is not None:
             _check_unnamed_dates(rows, unnamed)
-        strata.check_counts(rows, own, chosen, log)
+        strata.check_counts(rows, own, choice.of_cases, log)
     else:
-        strata.check_records(sources[0].table.loc[rows.index])
+        strata.check_records(cases.table.loc[rows.index])
+    if "time" in rows:
+        rows = rows.assign(partial=rows["partial"] | dates.incomplete_by_another_column(rows, own))
+    if cases.export:
+        same_people.require_the_querys_people(cases.export, populations.table.loc[people.index], choice.of_people)
+        # Each cause repeats the population.
+        causes = any(words.names(words.CAUSE, name) and own[name].nunique() > 1 for name in own)
+        rows = rows.assign(stated=own["population"] if "population" in own and not causes else np.nan)
     return Pair(counts.summed(rows, keys_of(rows)), counts.summed(people, keys_of(people)))
+
+
+def _in_time(
+    pair: Pair, sources: tuple[Source, Source], choice: Choice, partial: str, account: Account, log: Log
+) -> Pair:
+    """Both tables in the same whole periods, or in one."""
+    (cases, populations), counted = sources, "count" in sources[0].columns
+    if "time" not in pair.cases:
+        unnamed = _own_dates(cases.others(cases.table.index[choice.cases]))
+        queried = cases.export.years() if cases.export else []
+        years, column = (
+            queried if unnamed is None else years_of(unnamed.dropna().unique()),
+            populations.columns.get("time"),
+        )
+        return over_all_times(pair, years, column, column in choice.of_people, log)
+    pair = same_times(pair, cases.columns["time"], account, log, counted)
+    rows = pair.cases if counted else pair.cases.assign(partial=pair.cases["partial"] | dates.stragglers(pair.cases))
+    whole = times.whole_years(rows, partial, account)
+    return Pair(whole, pair.people[~pair.people["time"].isin(set(rows["time"]) - set(whole["time"]))])
 
 
 def _with_cases(pair: Pair, hidden: tuple[float, float] | None, account: Account) -> pd.DataFrame:
@@ -123,8 +157,6 @@ def joined_cells(
     rows = unplaced.placed(
         account.without(rows, _named_totals(rows), TOTALS), cases, map.graph.ids, account, blanks=True
     )
-    if rows.empty:
-        raise InputError(f"No case has a known {' and '.join(keys_of(rows))}.")
     strays = not set(canonical(rows["area"].unique())) <= set(canonical(people["area"].unique()))
     pair = on_the_map(Pair(rows, people), populations, map, account)
     rows, people = (
@@ -132,20 +164,15 @@ def joined_cells(
     )
     hidden, least = _hidden(rows, cases, request), rows.loc[rows["count"] > 0, "count"].min()
 
-    pair = _one_row_each(Pair(rows, people), sources, choice.columns, account, log)
+    pair = _one_row_each(Pair(rows, people), sources, choice, account, log)
     pair = matched(pair, "area", account, "Add their populations, correct their ids, or leave them out with drop=.")
     if "age" in rows:
-        pair = same_ages(pair, account, counted)
-    if "time" in rows:
-        pair = same_times(pair, cases.columns["time"], account, log, counted)
-        whole = times.whole_years(pair.cases, request.partial, account)
-        pair = Pair(whole, pair.people[~pair.people["time"].isin(set(pair.cases["time"]) - set(whole["time"]))])
-    else:
-        unnamed = _own_dates(cases.others(rows.index))
-        years = [] if unnamed is None else years_of(unnamed.dropna().unique())
-        pair = over_all_times(pair, years, populations.columns.get("time") in choice.columns, log)
+        pair = same_ages(pair, cases.columns["age"], account, counted)
+    pair = _in_time(pair, sources, choice, request.partial, account, log)
 
     cells = _with_cases(pair, hidden, account)
+    if cases.export:
+        same_people.require_the_exports_sizes(cells)
     if request.empty != "zero":
         cells = coverage.within_the_cases(cells)
         if hidden is None:
@@ -153,4 +180,5 @@ def joined_cells(
             coverage.doubt_absent(cells, least)
     if request.empty is None and counted:
         counts.doubt_unknown(cells, cases.columns["count"], pair.cases)
-    return cells
+    parts.doubt_lacking(cells, people["population"].min())
+    return cells.drop(columns=["parts", "stated"], errors="ignore")

@@ -13,6 +13,8 @@ from pyinla_lite.study.tables.counts import expected, lost_small_counts
 TOO_MANY_FOR_NONE = 20
 # A whole time is less likely to be without cases than to be left out of their table.
 TOO_MANY_FOR_A_TIME = 4.6
+# The young are taken to have at least this share of the rate of the youngest who have cases.
+YOUNGER_SHARE = 0.1
 # Tables that leave out their small counts do so up to 4 at least.
 LEAST_SHOWN = 4
 IF_ZERO = 'If there truly were no cases, give empty="zero".'
@@ -45,7 +47,7 @@ def within_the_cases(cells: pd.DataFrame) -> pd.DataFrame:
             )
             cells = cells[~unlisted]
         elif unlisted.any():
-            warn(f"{fault}, taken as having none. If the cases do not cover it, leave it out with drop=.", BiasWarning)
+            warn(f"{fault}, taken as having none. If the cases do not cover it, leave it out with drop=.")
     states = pd.Series(state_of(cells["area"]), cells.index)
     unlisted, mean = _unlisted(cells, states)
     areas = cells.loc[unlisted, "area"].nunique()
@@ -75,17 +77,25 @@ def doubt_areas(cells: pd.DataFrame, strays: bool) -> None:
         warn(f"{fault} They were taken as having none. {remedy}", BiasWarning)
 
 
-def mention_empty_ages(cells: pd.DataFrame) -> None:
-    """A table of cases may stop at some age where the populations do not."""
-    if len(beyond := _at_the_ends(cells, "age")):
-        warn(
-            f"No case is aged {examples(beyond, 8)}. Those ages still count in the rates; for rates among the other "
-            'ages alone, give their range, as in keep="COLUMN=35-74".'
-        )
+def mention_empty_ages(cells: pd.DataFrame, column: Any) -> None:
+    """A table of cases may stop at some age where the populations do not. Few of the young die, but the old do."""
+    if not len(beyond := _at_the_ends(cells, "age")):
+        return
+    sums = cells.groupby("age", sort=False, observed=True)[["known", "population"]].sum()
+    sums = sums.loc[in_order(sums.index)]
+    rate = (sums["known"] / sums["population"]).mask(sums.index.isin(beyond))
+    mean = sums["population"] * rate.ffill().fillna(rate.bfill() * YOUNGER_SHARE)
+    warn(
+        f"No case is aged {examples(beyond, 8)}. Those ages still count in the rates; for rates among the other ages "
+        f'alone, give their range, as in keep="{column}=35-74".',
+        BiasWarning if mean.loc[beyond].sum() > TOO_MANY_FOR_NONE else InputWarning,
+    )
 
 
 def doubt_absent(cells: pd.DataFrame, least: float) -> None:
     """Absent cells are no zeros if the table leaves out its small counts too. `least` is its smallest above zero."""
+    if "age" in cells:
+        cells = cells[~cells["age"].isin(_at_the_ends(cells, "age"))]
     if least >= LEAST_SHOWN and (cells["rows"] == 0).any() and lost_small_counts(cells, least, 1):
         raise InputError(
             f"Some cells have no row of cases, and no count is from 1 to {least - 1:.0f}, although some should be. If "

@@ -1,5 +1,6 @@
 """What the dates of cases show before they are added up: part of a year, or running totals."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,21 @@ import pandas as pd
 from scipy import special
 
 from pyinla_lite.errors import InputError
+from pyinla_lite.outputs.age_labels import Range, unaccented
+from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.study.joining.pair import Spans, relabelled
-from pyinla_lite.study.labels.periods import A_DAY
+from pyinla_lite.study.labels import words
+from pyinla_lite.study.labels.periods import A_DAY, read_periods, within_a_year
+from pyinla_lite.study.labels.spans import within
 from pyinla_lite.study.tables.source import keys_of
 
 # A year is incomplete if its cases leave out this share of it, and chance would do that less often than this.
 MISSING_SHARE, CHANCE = 0.05, 1e-3
 # Running totals rise this often at least, and fall, by a correction, at most this share as often.
 FEWEST_RISES, CORRECTIONS = 20, 0.05
+# A time with less than this share of the usual cases holds only stray dates.
+STRAY_SHARE = 0.03
+NEARLY_ALL = 0.9
 
 
 def _is_a_gap(since: np.ndarray, cases: np.ndarray, own: np.ndarray) -> bool:
@@ -58,3 +66,41 @@ def refuse_running_totals(rows: pd.DataFrame, spans: Spans, column: Any) -> None
             "totals, which cannot be added up. Give the new cases of each date, or choose one date with "
             f'keep="{column}=DATE".'
         )
+
+
+def _spans_within(labels: pd.Series, years: pd.Series) -> dict[Any, Range]:
+    """The span of each pair of a year and a label: a date in that year, or its month, week or quarter."""
+    pairs = list(pd.DataFrame({"year": years, "label": labels}).dropna().drop_duplicates().itertuples(index=False))
+    whole = dict(zip((own := years.unique().tolist()), read_periods(own), strict=True))
+    name = unaccented(labels.name)
+    unit = "week" if re.search("week|semana|woche", name) else "quarter" if re.search("q|trim", name) else "month"
+    found = {}
+    for (year, label), span in zip(pairs, read_periods([label for _, label in pairs]), strict=True):
+        outer = whole[year]
+        if outer is None or outer[1] - outer[0] != 1:
+            return {}
+        if span is None and words.names(words.PART_OF_YEAR, labels.name):
+            span = within_a_year(int(outer[0]), label, unit)
+        if span and span != outer and within(span, outer):
+            found[year, label] = span
+    return found if len(found) > NEARLY_ALL * len(pairs) else {}
+
+
+def incomplete_by_another_column(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
+    """As `incomplete`, where the time is a year and another column has the date, the month, the week or the quarter."""
+    for name, labels in others.loc[rows.index].items():
+        fitting = words.names(words.PART_OF_YEAR, name) or words.names(words.TIME, name)
+        if fitting and not words.names(words.BIRTH, name) and (spans := _spans_within(labels, rows["time"])):
+            numbers = {pair: number for number, pair in enumerate(spans)}
+            dated = rows.assign(time=[numbers.get(pair, -1) for pair in zip(rows["time"], labels, strict=True)])
+            years = {number: (int(span[0]), int(span[0]) + 1) for number, span in enumerate(spans.values())}
+            return incomplete(dated, dict(enumerate(spans.values())), years)
+    return pd.Series(False, rows.index)
+
+
+def stragglers(cases: pd.DataFrame) -> pd.Series:
+    """The rows of a first or last time with next to no cases, which in a list of records are those of stray dates."""
+    sums = cases.groupby("time", sort=False, observed=True)["known"].sum()
+    sums = sums.loc[in_order(sums.index)]
+    usual = sums.iloc[1:-1].median() if len(sums) > 2 else sums.max()
+    return cases["time"].isin([time for time in sums.index[[0, -1]] if sums[time] < STRAY_SHARE * usual])

@@ -9,13 +9,13 @@ from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.columns import find_column
 from pyinla_lite.graph.ids import canonical, distinct
 from pyinla_lite.outputs.age_labels import age_range, is_unknown
+from pyinla_lite.study.joining.layout import long_form
 from pyinla_lite.study.labels import words
 from pyinla_lite.study.labels.ages import in_years, readable
 from pyinla_lite.study.labels.areas import LEAST_SHARE, Gazetteer
 from pyinla_lite.study.labels.periods import read_periods
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.request import READING, Request
-from pyinla_lite.study.tables import stacking
 from pyinla_lite.study.tables.columns import column_for, has_column
 from pyinla_lite.study.tables.source import Source, area_columns, loaded, renaming, without_categories
 
@@ -58,48 +58,32 @@ def _only(table: pd.DataFrame, names: list[Any], role: str) -> Any:
     return names[0] if names else None
 
 
+def _shares_labels(values: pd.Series, others: pd.Series) -> bool:
+    return not set(canonical(distinct(values))).isdisjoint(canonical(distinct(others)))
+
+
 def _key(table: pd.DataFrame, role: str, given: Any, cases: Source, used: Collection[Any]) -> Any:
     """The column of times or ages: by the cases' name for it, by its content, or by having the cases' labels."""
     own, (holds, pattern) = cases.columns.get(role), _KEYS[role]
     if given is not None:
         return column_for(table, given, f"population_{role}")
-    if own is not None and has_column(table, own):
-        return find_column(table, own)
     free = [name for name in table.columns if name not in used]
     found = [name for name in free if holds(table[name])]
+    if own is not None and has_column(table, own):
+        same = find_column(table, own)
+        # Codes under the cases' name give way to a column of their labels.
+        coded = (
+            role == "age"
+            and readable(_labels(table[same], MOST_AGES)) is None
+            and not _shares_labels(table[same], cases.table[own])
+        )
+        labelled = [name for name in found if coded and name != same and readable(_labels(table[name], MOST_AGES))]
+        return labelled[0] if labelled else same
     if not found and own is not None:
         keys = set(canonical(distinct(cases.table[own])))
-        same = [name for name in free if len(keys) > 1 and keys == set(canonical(distinct(table[name])))]
-        found = same or [name for name in free if words.names(pattern, name)]
+        alike = [name for name in free if len(keys) > 1 and keys == set(canonical(distinct(table[name])))]
+        found = alike or [name for name in free if words.names(pattern, name)]
     return _only(table, [name for name in found if words.names(pattern, name)] or found, role)
-
-
-def _long(table: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table with one population in a row; the name of that column, and of any key that was stacked."""
-    name, families, ages = request.population, stacking.times_across(table), stacking.ages_across(table)
-    # A column of totals will not do where its parts are wanted.
-    parts = name is not None and words.is_total(name) and ((ages and request.age) or (families and request.time))
-    unused = [own for family in families.values() for own in family]
-    if name is not None and has_column(table, name) and not parts:
-        name = find_column(table, name)
-        return table.drop(columns=[own for own in unused if own != name]), {"population": name}
-    if ages:
-        key = _free(table, request.age or "age")
-        return stacking.stacked(table, key, {"population": ages}, []), {"population": "population", "age": key}
-    if families and not has_column(table, "population"):
-        key, measure = _free(table, "year"), stacking.family_for(families, name, "population")
-        return stacking.stacked(table, key, {"population": measure}, unused), {"population": "population", "time": key}
-    if name is not None:
-        column_for(table, name, "population")
-    for pattern in (words.POPULATION, words.VALUE):
-        found = [own for own in table.columns if words.names(pattern, own) and stacking.holds_numbers(table[own])]
-        if len(found) == 1:
-            return table, {"population": found[0]}
-    raise InputError(f"Name the column of people with population=. The populations have {examples(table.columns, 20)}.")
-
-
-def _free(table: pd.DataFrame, name: Any) -> str:
-    return f"{name} (across)" if has_column(table, name) else str(name)
 
 
 def _areas(table: pd.DataFrame, given: Any, cases: Source, used: Collection[Any], map: Gazetteer) -> list[Any]:
@@ -135,7 +119,7 @@ def _areas(table: pd.DataFrame, given: Any, cases: Source, used: Collection[Any]
 def read_populations(request: Request, cases: Source, map: Gazetteer, log: Log) -> Source:
     with renaming({name: f"population_{name}" for name in READING}):
         table = loaded(request.populations, "populations=", **request.reading("population_"))
-    table, columns = _long(without_categories(table), request)
+    table, columns = long_form(without_categories(table), request)
     if "time" not in columns and request.population_time != "none":
         columns["time"] = _key(table, "time", request.population_time, cases, columns.values())
     if "age" in cases.columns and "age" not in columns:

@@ -1,6 +1,6 @@
 """`keep=` and `drop=` over two tables: the cases and the populations that remain must be of the same people."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,7 @@ import pandas as pd
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.files.columns import find_column
 from pyinla_lite.graph.ids import canonical
-from pyinla_lite.outputs.age_labels import is_unknown
-from pyinla_lite.study.labels import words
+from pyinla_lite.study.labels import traits, words
 from pyinla_lite.study.labels.regions import state_of
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.tables.columns import column_for, has_column
@@ -20,17 +19,12 @@ from pyinla_lite.study.tables.source import Source
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """Which rows of each table are used, and the `columns` whose values the user has listed, to be added up."""
+    """Which rows of each table are used, and the columns of each whose values the user has listed, to be added up."""
 
     cases: np.ndarray
     people: np.ndarray
-    columns: set[Any]
-
-
-def _trait_column(table: pd.DataFrame, trait: str | None) -> Any:
-    """The fullest of the columns named for a trait: another may only hold remarks on it."""
-    names = [name for name in table.columns if trait and words.trait_of(name) == trait]
-    return max(names, key=lambda name: table[name].count(), default=None)
+    of_cases: set[Any]
+    of_people: set[Any]
 
 
 def _role(source: Source, column: Any) -> str | None:
@@ -38,32 +32,42 @@ def _role(source: Source, column: Any) -> str | None:
 
 
 def _counterpart(column: Any, source: Source, other: Source) -> Any:
-    """The other table's column for the same thing: in its role, of its name, or for its trait, such as sex."""
-    role, trait = _role(source, column), words.trait_of(column)
-    if role is not None:
+    """The other table's column for the same thing: in its role, of its name, or named for the same trait."""
+    if (role := _role(source, column)) is not None:
         return other.columns.get(role) if role in ("time", "age") else None
     if has_column(other.table, column) and _role(other, find_column(other.table, column)) != "area":
         return find_column(other.table, column)
-    return _trait_column(other.table, trait)
+    kinds = (pattern for pattern in (*traits.TRAITS.values(), words.AGE) if words.names(pattern, column))
+    return next((traits.column_of(other.table, pattern) for pattern in kinds), None)
 
 
-def _groups(labels: pd.Series) -> list[Any]:
-    """The values that are neither totals nor unknown."""
-    return [own for own in labels.dropna().unique().tolist() if not words.is_total_stratum(own) and not is_unknown(own)]
+def _in_its_words(condition: Condition, own: pd.Series, theirs: pd.Series) -> Condition | None:
+    """The condition on a trait under the other table's labels; None if those cannot be told."""
+    listed, ours, others = condition.listed(own), own.dropna().unique(), theirs.dropna().unique()
+    sex, labels = traits.sexes(ours), {sex: label for label, sex in traits.sexes(others).items()}
+    wanted = [value for value in listed if value in traits.groups(pd.Series(listed, dtype=object))]
+    if all(sex.get(value) in labels for value in wanted) and wanted:
+        return replace(condition, values=tuple(labels[sex[value]] for value in wanted))
+    # One label in common proves little: M is for male, and for mujeres.
+    shared = set(canonical(ours)) & set(canonical(others))
+    same = len(shared) >= min(2, len(ours), len(others)) and set(wanted).isdisjoint(condition.found(theirs)[1])
+    return condition if same else None
 
 
-def _mirrored(condition: Condition, own: pd.Series, theirs: pd.Series, role: str | None) -> np.ndarray:
-    """The condition in the other table, whose labels must be of the same kind."""
-    rows, absent = condition.found(theirs, role)
-    shared = set(canonical(own.unique())) & set(canonical(theirs.unique()))
-    # One letter in common proves little: M is for male, and for mujeres.
-    foreign = words.trait_of(own.name) and len(shared) < min(2, own.nunique(), theirs.nunique())
-    lacking = [value for value in absent if not is_unknown(value) and not words.is_total(value)]
-    if (condition.keep and not rows.any()) or (not role and words.trait_of(own.name) and (lacking or foreign)):
+def _mirrored(
+    condition: Condition, own: pd.Series, kept: np.ndarray, theirs: pd.Series, role: str | None
+) -> np.ndarray:
+    """The condition in the other table. `kept` are the rows of its own that it leaves."""
+    if not condition.keep and condition.touches(own[kept], role):
+        # It drops a subtotal, whose parts remain.
+        return ~np.isin(canonical(theirs), canonical(condition.listed(own)))
+    translated = _in_its_words(condition, own, theirs) if traits.trait_of(own.name) and not role else condition
+    rows = None if translated is None else translated.found(theirs, role)[0]
+    if rows is None or (condition.keep and not rows.any()):
         raise InputError(
             f"{condition.keyword}= names {examples(condition.listed(own))} in {own.name!r}, but the other table has "
             f"{examples(theirs.unique())} in {theirs.name!r}. Choose the cases with keep=, and the same people "
-            'among the populations with population_keep="COLUMN=VALUE".'
+            f'among the populations with population_keep="{theirs.name}=VALUE".'
         )
     return rows == condition.keep
 
@@ -93,13 +97,13 @@ def _in_the_other(condition: Condition, name: Any, rows: np.ndarray, own: Source
     """What a condition on a column of one table chooses in the other. None where that cannot be told."""
     labels, twin = own.table[name], _counterpart(name, own, other)
     if twin is not None:
-        return _mirrored(condition, labels, other.table[twin], _role(own, name) or _role(other, twin))
-    if not words.trait_of(name):
+        return _mirrored(condition, labels, rows, other.table[twin], _role(own, name) or _role(other, twin))
+    if "population" in other.columns and words.names(words.PART_OF_YEAR, name) and not rows.all():
+        warn(f"Only some values of {name!r} are used, so the rates are those of a part of each year.", BiasWarning)
+    if not traits.trait_of(name):
         return _by_area(condition, labels, rows, own, other)
-    some = len(_groups(labels[rows])) < len(_groups(labels)) and not any(
-        map(words.is_total_stratum, labels[rows].unique())
-    )
-    if some and "population" in other.columns:
+    fewer = len(traits.groups(labels[rows])) < len(traits.groups(labels))
+    if fewer and "population" in other.columns and not any(map(words.is_total_stratum, labels[rows].unique())):
         warn(
             f"Only some values of {name!r} are used, but the populations have no such column. They are taken to be "
             "of those people alone; if they are of everyone, the rates are too low.",
@@ -117,14 +121,25 @@ def _in_its_own(condition: Condition, name: Any, own: Source, other: Source) -> 
     return condition.wanted(own.table[name], role)
 
 
+def _names_a_label(condition: Condition, source: Source) -> bool:
+    if not has_column(source.table, condition.column):
+        return False
+    labels = source.table[find_column(source.table, condition.column)]
+    return bool(np.isin(canonical(condition.listed(labels)), canonical(labels.unique())).any())
+
+
 def chosen_in_both(cases: Source, people: Source, request: Request) -> Choice:
     wanted = {source: np.ones(len(source.table), dtype=bool) for source in (cases, people)}
-    apart, listed = set(), set()
+    apart: set[Any] = set()
+    listed: dict[Source, set[Any]] = {cases: set(), people: set()}
     for condition in conditions(request.population_keep, "population_keep"):
         apart.add(name := column_for(people.table, condition.column, condition.keyword))
         wanted[people] &= condition.wanted(people.table[name], _role(people, name))
     for condition in (*conditions(request.keep, "keep"), *conditions(request.drop, "drop")):
         in_cases = has_column(cases.table, condition.column) or not has_column(people.table, condition.column)
+        if in_cases and not condition.keep and _names_a_label(condition, people):
+            # It may be a subtotal that only the populations have.
+            in_cases = _names_a_label(condition, cases)
         own, other = (cases, people) if in_cases else (people, cases)
         name = column_for(own.table, condition.column, condition.keyword)
         if _role(own, name) == "area" and not condition.found(pd.concat([cases.ids, people.ids]).astype(object))[1]:
@@ -133,7 +148,9 @@ def chosen_in_both(cases: Source, people: Source, request: Request) -> Choice:
             continue
         rows, twin = _in_its_own(condition, name, own, other), _counterpart(name, own, other)
         wanted[own] &= rows
-        listed |= {name, twin} - {None} if condition.keep else set()
+        if condition.keep:
+            listed[own].add(name)
+            listed[other] |= {twin} - {None}
         if twin in apart:
             continue
         if (mirrored := _in_the_other(condition, name, rows, own, other)) is not None:
@@ -145,24 +162,4 @@ def chosen_in_both(cases: Source, people: Source, request: Request) -> Choice:
             )
     if not wanted[cases].any() or not wanted[people].any():
         raise InputError(f"keep= and drop= leave no row of the {'populations' if wanted[cases].any() else 'cases'}.")
-    return Choice(wanted[cases], wanted[people], apart | listed)
-
-
-def require_same_people(cases: pd.DataFrame, people: pd.DataFrame, listed: set[Any]) -> None:
-    """The cases of one sex, say, over the populations of both would give half the rate; and the reverse, double."""
-    for trait in words.TRAITS:
-        name, twin = _trait_column(cases, trait), _trait_column(people, trait)
-        if name is None or twin is None or twin in listed:
-            continue
-        own, theirs = _groups(cases[name]), _groups(people[twin])
-        if cases[name].nunique() == len(own) == 1 < len(theirs):
-            raise InputError(
-                f"All cases have {own[0]!r} in {name!r}, but the populations have {examples(theirs)} in {twin!r}. "
-                f'Say whose rates are wanted, with population_keep="{twin}=VALUE", or list several with commas.'
-            )
-        if people[twin].nunique() == len(theirs) == 1 < len(own):
-            raise InputError(
-                f"All populations have {theirs[0]!r} in {twin!r}, but the cases have {examples(own)} in {name!r}. "
-                f'Choose the same people with keep="{name}=VALUE"; or, if these are the right populations, '
-                f'confirm it with population_keep="{twin}={theirs[0]}".'
-            )
+    return Choice(wanted[cases], wanted[people], listed[cases], apart | listed[people])

@@ -6,26 +6,24 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.study.labels import words
+from pyinla_lite.study.labels import traits, words
 from pyinla_lite.study.labels.ages import readable
 from pyinla_lite.study.labels.spans import merged
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.tables.source import keys_of
 from pyinla_lite.study.tables.totals import MOST_STRATA
 
-# Among fewer cases, one group can equal all others by chance.
-FEWEST_FOR_A_SUM = 30
-# Published totals are rounded apart from their parts.
-ROUNDING = 1e-3
+# Among fewer records, any column can differ in each by chance.
+FEWEST_RECORDS = 30
 # Editions of one estimate differ by less than this; two groups of people hardly do so everywhere.
 ALIKE, NEARLY_ALL = 0.05, 0.9
 
 
-def _cell(rows: pd.DataFrame) -> pd.Series:
+def cell_of(rows: pd.DataFrame) -> pd.Series:
     return rows.groupby(keys_of(rows), sort=False, dropna=False, observed=True).ngroup()
 
 
-def _varying(cell: pd.Series, others: pd.DataFrame) -> list[Any]:
+def varying(cell: pd.Series, others: pd.DataFrame) -> list[Any]:
     """The columns that differ within some cell, apart from measurements."""
     cells = cell.nunique()
     return [
@@ -37,49 +35,13 @@ def _varying(cell: pd.Series, others: pd.DataFrame) -> list[Any]:
     ]
 
 
-def _total_label(labels: pd.Series, values: pd.Series, cell: pd.Series, keyword: str, chosen: bool) -> Any:
-    """The label whose rows are the totals of the others, by its name or by its numbers; or None."""
-    sums = values.groupby(labels.to_numpy(), sort=False).sum()
-    named = [label for label in sums.index if words.is_total_stratum(label)]
-    if named and sums[named].max() >= sums.max():
-        return sums[named].idxmax()
-    if len(sums) < 3 or sums.max() < FEWEST_FOR_A_SUM or chosen:
-        return None
-    label = sums.idxmax()
-    own, rest = (values.where(rows, 0).groupby(cell).sum() for rows in (labels == label, labels != label))
-    if ((own - rest).abs() <= ROUNDING * own)[own + rest > 0].mean() <= NEARLY_ALL:
-        return None
-    if sum(sign.isalpha() for sign in str(label)) > 2:
-        raise InputError(
-            f"In {labels.name!r}, the rows of {label!r} equal those of {examples(sums.index.drop(label))} together. If "
-            f'they are totals, give {keyword}="{labels.name}={label}"; if not, list all the values there.'
-        )
-    return label
-
-
-def beside_totals(
-    rows: pd.DataFrame, others: pd.DataFrame, measure: str, keyword: str, chosen: Collection[Any]
-) -> pd.Series:
-    """Which rows repeat others. A cell's total is preferred to its parts, which may overlap or be incomplete."""
-    repeats, cell = pd.Series(False, rows.index), _cell(rows)
-    for name in _varying(cell, others):
-        labels, values, own = others.loc[rows.index[~repeats], name], rows.loc[~repeats, measure], cell[~repeats]
-        if labels.nunique() > len(labels) / 2 and labels.nunique() > MOST_STRATA:
-            continue
-        if (label := _total_label(labels, values, own, keyword, name in chosen)) is not None:
-            total = (labels == label).fillna(False).astype(bool)
-            stands = (total & values.notna()).groupby(own).transform("any") | total.groupby(own).transform("all")
-            repeats.loc[labels.index] = total != stands
-    return repeats
-
-
 def _dividing(
     cell: pd.Series, others: pd.DataFrame, keyword: str, chosen: Collection[Any]
 ) -> tuple[list[Any], pd.Series]:
     """The columns over which rows are added, and the rows that none of them tells from an earlier one."""
-    varying = _varying(cell, others)
+    differing = varying(cell, others)
     others = others.loc[cell.index]
-    for name in (name for name in varying if name not in chosen):
+    for name in (name for name in differing if name not in chosen):
         labels = others[name].dropna().unique().tolist()
         spans = readable(labels) if words.names(words.AGE, name) else None
         if words.names(words.QUANTITY, name) or (spans and len(merged(spans.values())) < len(spans)):
@@ -87,7 +49,7 @@ def _dividing(
                 f"Rows of one cell differ in {name!r}, which has {examples(labels)}, and cannot be added up. Choose "
                 f'with {keyword}="{name}=VALUE".'
             )
-    marks = [name for name in varying if others[name].nunique() < len(others)]
+    marks = [name for name in differing if others[name].nunique() < len(others)]
     repeats = pd.concat([cell, others[marks]], axis=1, ignore_index=True).duplicated()
     return [name for name in marks if others[name].nunique() <= MOST_STRATA], repeats
 
@@ -107,13 +69,6 @@ def _repeated(rows: pd.DataFrame, cell: pd.Series, repeats: pd.Series, what: str
     )
 
 
-def _divides_people(labels: pd.Series) -> bool:
-    """Whether a column divides people as sex, race, age or time do: by its name, or by the initials of two sexes."""
-    initials = {str(label)[:1].lower() for label in labels.unique()}
-    named = any(words.names(pattern, labels.name) for pattern in (*words.TRAITS.values(), words.AGE, words.TIME))
-    return named or initials in ({"m", "f"}, {"m", "w"}, {"h", "m"})
-
-
 def _are_alike(values: pd.Series, cell: pd.Series) -> bool:
     """Whether the rows of each cell hold nearly the same number, as editions of one estimate would."""
     shared = cell.duplicated(keep=False)
@@ -128,42 +83,68 @@ def _editions(name: Any, what: str, keyword: str) -> InputError:
     )
 
 
-def check_populations(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[Any], log: Log) -> None:
-    """Rows of one cell may be added up only if they are different people."""
-    cell = _cell(rows)
+def shares_of_cells(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[Any], log: Log) -> pd.Series:
+    """Each population's share of the rows that a whole cell has. They must be of different people, to be added up."""
+    cell = cell_of(rows)
     strata, repeats = _dividing(cell, others, "population_keep", chosen)
-    if not cell.duplicated().any():
-        return
-    over, alike = strata or _varying(cell, others), _are_alike(rows["population"], cell)
+    size = cell.groupby(cell).transform("size")
+    if size.max() == 1:
+        return 1.0 / size
+    over, alike = strata or varying(cell, others), _are_alike(rows["population"], cell)
     # Strata divide most cells, and so do smaller areas that each have an id of their own.
-    few = cell.duplicated(keep=False).mean() < 0.5
+    few, others = (size > 1).mean() < 0.5, others.loc[rows.index]
     if repeats.any() and (alike or few or not over):
         raise InputError(f"{_repeated(rows, cell, repeats, 'populations')} Remove the repeats.")
-    # A second column of times could be that of the edition.
-    if not any(
-        name in chosen or (_divides_people(others[name]) and not words.names(words.TIME, name)) for name in over
-    ):
-        if alike:
-            raise _editions(over[0], "populations", "population_keep")
-        if few:
-            raise InputError(
-                f"{_repeated(rows, cell, cell.duplicated(), 'populations', over[0])} Most cells have one row, so these "
-                f'may be different places or editions. Choose with population_keep="{over[0]}=VALUE".'
-            )
-    log.note(f"Populations were added up over {_described(others, cell, over)}.")
+    if years := [name for name in over if words.names(words.TIME, name) and not words.names(words.AGE, name)]:
+        raise InputError(
+            f"Rows of the populations differ in {_described(others, cell, years)}, and cannot be added up. Choose "
+            f'one with population_keep="{years[0]}=VALUE".'
+        )
+    # Smaller areas lie in one area each.
+    nested = [name for name in over if rows["area"].groupby(others[name]).nunique().max() == 1 and not few]
+    vouched = [name for name in over if name in chosen or traits.divides_people(others[name])]
+    if not vouched and not nested and alike:
+        raise _editions(over[0], "populations", "population_keep")
+    if not vouched and few:
+        raise InputError(
+            f"{_repeated(rows, cell, cell.duplicated(), 'populations', over[0])} Most cells have one row, so these "
+            f'may be different places or editions. Choose with population_keep="{over[0]}=VALUE".'
+        )
+    _mention_sum(others, cell, over, [*vouched, *nested], log)
+    if vouched != over:
+        return 1.0 / size
+    totals = [others[name].isin(list(filter(words.is_total_stratum, others[name].unique()))) for name in over]
+    return 1.0 / size.where(pd.concat(totals, axis=1).any(axis=1), size.max())
+
+
+def _mention_sum(others: pd.DataFrame, cell: pd.Series, over: list[Any], safe: list[Any], log: Log) -> None:
+    """A column that only restates the `safe` ones, as codes do their labels, or remarks on them, needs no warning."""
+
+    def restates(name: Any) -> bool:
+        return bool(safe) and others[name].groupby([others[own] for own in safe], dropna=False).nunique().max() <= 1
+
+    if odd := [name for name in over if not words.names(words.REMARK, name) and not restates(name)]:
+        warn(
+            f"Populations were added up over {_described(others, cell, odd)}. If those are not all different people, "
+            f'choose with population_keep="{odd[0]}=VALUE"; if they are, list them all there.',
+            BiasWarning,
+        )
+    else:
+        log.note(f"Populations were added up over {_described(others, cell, over)}.")
 
 
 def check_counts(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection[Any], log: Log) -> None:
     """The same, for counts of cases."""
-    cell = _cell(rows)
+    cell = cell_of(rows)
     strata, repeats = _dividing(cell, others, "keep", chosen)
-    if repeats.any():
+    if repeats.any() and (rows["known"] != 1).any():
         fault = _repeated(rows, cell, repeats, "cases")
         copies = pd.concat([cell, rows["known"], others.loc[rows.index]], axis=1, ignore_index=True).duplicated()
         if rows["known"].max() > 1 and copies.sum() == repeats.sum():
             raise InputError(f"{fault} They are copies of one another: remove them.")
         warn(f"{fault} Such rows were added up; see that none is a copy.", BiasWarning)
-    unvouched = [name for name in strata if name not in chosen and not _divides_people(others[name])]
+    timed = [name for name in strata if words.names(words.TIME, name) or words.names(words.PART_OF_YEAR, name)]
+    unvouched = [name for name in strata if name not in (*chosen, *timed) and not traits.divides_people(others[name])]
     if unvouched and unvouched == strata and _are_alike(rows["known"], cell):
         raise _editions(strata[0], "cases", "keep")
     if causes := [name for name in unvouched if words.names(words.CAUSE, name)]:
@@ -180,7 +161,7 @@ def check_records(table: pd.DataFrame) -> None:
     """Two cases may look alike; but two rows with one record's number, and all else the same, are one case."""
     copies = table.duplicated()
     distinct = len(table) - copies.sum()
-    if not copies.any() or distinct < FEWEST_FOR_A_SUM:
+    if not copies.any() or distinct < FEWEST_RECORDS:
         return
     if numbered := [name for name, values in table.items() if values.nunique() == distinct]:
         warn(

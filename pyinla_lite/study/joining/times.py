@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.outputs.age_labels import Range
-from pyinla_lite.study.joining import dates
+from pyinla_lite.study.joining import dates, parts
 from pyinla_lite.study.joining.pair import (
     Pair,
     Spans,
@@ -27,7 +28,9 @@ from pyinla_lite.study.labels.spans import ROUNDING, common_groups, group_of, me
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.tables.account import TOTALS, Account
 
-_ADVICE = 'Add populations of those times; or, to use one set for all times, give population_time="none".'
+_ADVICE = (
+    'Add populations of those times; or, to use one year\'s for all, give population_time="none" and population_keep=.'
+)
 
 
 def _known(labels: Sequence[Any], spans: Sequence[Range | None]) -> Spans:
@@ -73,8 +76,15 @@ def _person_years(people: pd.DataFrame, spans: Spans, groups: list[Range]) -> pd
         if group := group_of(span, groups):
             shares[label] = min(span[1] - span[0], 1) / min(group[1] - group[0], 1)
             long += [label] if span[1] - span[0] > 1 else []
+    if len(long) == len(spans) == 1:
+        raise InputError(
+            f"The populations are for {long[0]!r} as a whole. If they are the people of each of those years, give "
+            'population_time="none". If they are person-years, leave out time=.'
+        )
     if long:
-        warn(f"The populations of {examples(long)} are taken as person-years. If they are not, no rate is yearly.")
+        warn(f"The populations of {examples(long)} are taken as person-years; if not, no rate is yearly.", BiasWarning)
+    lengths = {label: np.ptp(span) / np.ptp(group_of(span, groups) or span) for label, span in spans.items()}
+    people = parts.scaled(people, "time", lengths)
     return people.assign(population=people["population"] * relabelled(people, "time", shares).astype(float))
 
 
@@ -100,7 +110,7 @@ def same_times(pair: Pair, column: Any, account: Account, log: Log, counted: boo
     if not own or len(merged(theirs.values())) < len(labels):
         raise InputError(
             f"The times of the cases ({examples(listed, 3)}) cannot be matched to those of the populations "
-            f"({examples(labels, 3)}). Write them alike, or as years and dates such as 2019-03-25. To use the same "
+            f"({examples(labels, 3)}). Write both as years or dates, and not as codes. To use the same "
             'populations for every time, choose them with population_keep= and give population_time="none".'
         )
     cases = with_spans(cases, "time", own, account, "Write dates like 2019-03-25.")
@@ -118,18 +128,23 @@ def same_times(pair: Pair, column: Any, account: Account, log: Log, counted: boo
     return regrouped(pair, "time", into_groups(own, names), into_groups(theirs, names), account, _ADVICE)
 
 
-def over_all_times(pair: Pair, years: list[int], chosen: bool, log: Log) -> Pair:
+def over_all_times(pair: Pair, years: list[int], column: Any, chosen: bool, log: Log) -> Pair:
     """Without time=, both tables must cover the same years, unless the user has `chosen` the populations' own.
 
-    `years` are those of the cases, if they show any.
+    `years` are those of the cases, if they show any, and `column` is the populations' own for the time.
     """
     labels = labels_of(pair.people, "time") if "time" in pair.people else []
+    if years and not chosen and set(years) < set(years_of(labels)):
+        wanted = [label for label in labels if set(years_of([label])) <= set(years)]
+        if years_of(wanted) == years:
+            pair, labels = Pair(pair.cases, pair.people[pair.people["time"].isin(wanted)]), wanted
+            log.note(f"The cases are from {examples(years)}, so the populations of the other years are not used.")
     if max(len(labels), len(years)) > 1 and years != years_of(labels) and not chosen:
         if labels:
             raise InputError(
                 f"The populations are for {examples(labels)}, and the cases "
                 + (f"for {examples(years)}" if years else "show no time")
-                + '. Give time=, or choose the populations with population_keep="COLUMN=FIRST-LAST".'
+                + f'. Choose those of the cases\' years with population_keep="{column}=FIRST-LAST", or give time=.'
             )
         warn(
             f"The cases are from {examples(years)}, and the populations show no time. They are taken as the "

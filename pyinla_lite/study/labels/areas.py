@@ -32,6 +32,11 @@ def _name(label: str) -> str:
     return _KIND_OF_PLACE.sub("", unaccented(label)) or label
 
 
+def _name_alone(label: str) -> str:
+    """Without the state that follows it."""
+    return _name(label.rsplit(",", 1)[0])
+
+
 _WITHOUT_CHECK_DIGIT = _part(r"(\d{6})\d")
 _WAYS: list[Way] = [
     str,
@@ -42,6 +47,7 @@ _WAYS: list[Way] = [
     _WITHOUT_CHECK_DIGIT,  # Brazil's municipalities have six digits or seven
     lambda label: re.sub(r"^(\d+)[-. ](\d+)$", r"\1\2", label),  # 26-001
     _name,
+    _name_alone,
 ]
 
 
@@ -54,7 +60,7 @@ def _readings(labels: Iterable[object]) -> list[tuple[Way, np.ndarray]]:
 
 def possible_ids(labels: pd.Index) -> list[str]:
     """All that the labels might stand for, by which the column of ids is found among polygons."""
-    keys = {key for way, own in _readings(labels) if way is not _name for key in own}
+    keys = {key for way, own in _readings(labels) if way not in (_name, _name_alone) for key in own}
     return [*keys, *(f"{key}{digit}" for key in keys if re.fullmatch(r"\d{6}", key) for digit in range(10))]
 
 
@@ -104,9 +110,16 @@ class Gazetteer:
             if found > best and found >= LEAST_SHARE * smaller and not way is theirs is _WITHOUT_CHECK_DIGIT:
                 best, chosen = found, (way, keys, lookup)
         if chosen is None:
-            return Match(dict(zip(labels, labels, strict=True)), written, written / smaller, True)
+            # Among names, some may be in capitals.
+            names = {_name(key): id for key, id in self._exact.items() if not key.isdecimal()} if written else {}
+            unique = len(names) == len(self._exact)
+            ids = [
+                own if key in self._exact or not unique else names.get(_name(key), own)
+                for own, key in zip(labels, plain, strict=True)
+            ]
+            return Match(dict(zip(labels, ids, strict=True)), written, written / smaller, ids == list(labels))
         way, keys, lookup = chosen
-        rest = labels if way is _name else respell(pd.Index(keys, dtype=object), self.ids)
+        rest = labels if way in (_name, _name_alone) else respell(pd.Index(keys, dtype=object), self.ids)
         ids = [self._exact.get(own, lookup.get(key, other)) for own, key, other in zip(plain, keys, rest, strict=True)]
         by_name = not any(re.search(r"\d", key) for key in keys if key in lookup)
         return Match(dict(zip(labels, ids, strict=True)), best, best / smaller, False, by_name)

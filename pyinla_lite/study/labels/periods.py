@@ -16,7 +16,7 @@ _MONTHS = [
     "se[pt]", "o[ck]t|out|ott", "nov", "de[cz]|dic",
 ]  # fmt: skip
 _CLOCK = re.compile(r"(?:[t ]|, |:(?=\d\d:\d\d:))\d{1,2}:\d\d.*")
-_YEAR_FIRST = re.compile(rf"{YEAR}[-/. ](\d\d?)[-/. ](\d\d?)|(1[89]\d\d|20\d\d)(0\d|1[0-2])([0-3]\d)")
+_YEAR_FIRST = re.compile(rf"{YEAR}[-/. ](\d\d?)[-/. ](\d\d?)|(1[89]\d\d|20\d\d)(0\d|1[0-2])([0-3]\d|99)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)|(\d\d?)(\d\d)(19\d\d|20\d\d)")
 A_DAY = 1 / 365 + 1e-9
 
@@ -46,11 +46,24 @@ def _week(year: int, week: int) -> Range:
     return year + (week - 1) / 53, year + week / 53
 
 
-def _in_words(text: str) -> Range | None:
+def month_named(text: str) -> int | None:
     words = re.findall(r"[a-z]+", text)
-    month = next((k for word in words for k, name in enumerate(_MONTHS, 1) if re.match(name, word)), None)
+    return next((k for word in words for k, name in enumerate(_MONTHS, 1) if re.match(name, word)), None)
+
+
+def within_a_year(year: int, label: object, unit: str) -> Range | None:
+    """The span of a "month", a "week" or a "quarter" that a column of its own gives by number or by name."""
+    digits = re.fullmatch(r"\D*(\d\d?)(?:\.0)?", text := unaccented(label))
+    number = int(digits[1]) if digits else month_named(text) or 0
+    return read_periods([f"{year}{unit[0]}{number}"])[0] if number else None
+
+
+def _in_words(text: str) -> Range | None:
+    month = month_named(text)
     numbers, years = [int(found) for found in re.findall(r"\d+", text)], re.findall(YEAR, text)
-    if month and len(numbers) == 2:
+    if years and len(set(numbers)) == 1:
+        numbers = numbers[:1]
+    elif month and len(numbers) == 2:
         day, year = numbers if numbers[0] <= 31 else numbers[::-1]
         return _day(year, month, day)
     if len(numbers) != 1 or not years:
@@ -65,7 +78,9 @@ def _parts(date: re.Match[str]) -> list[int]:
 def _span(text: str, day_first: bool, short: str) -> Range | None:
     """`short` says whether 2011-12 and 201112 are a "month", a "week" or "years"."""
     if found := _YEAR_FIRST.fullmatch(text):
-        return _day(*_parts(found))
+        year, month, day = _parts(found)
+        # Registries write a day that is unknown as 00 or 99.
+        return _months(year, month) if day in (0, 99) else _day(year, month, day)
     if found := _YEAR_LAST.fullmatch(text):
         first, second, year = _parts(found)
         return _day(year, second, first) if day_first else _day(year, first, second)

@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.errors import examples
+from pyinla_lite.errors import examples, warn
 from pyinla_lite.files.numbers import is_number, typed_columns
 from pyinla_lite.model.columns import refuse
+from pyinla_lite.study.labels import words
 
 NUMBER, EMPTY, DASH, UNAVAILABLE, SUPPRESSED, TEXT = range(6)
 _SIGNS = {
@@ -66,4 +67,7 @@ def people(values: pd.Series, decimal: str | None) -> pd.Series:
     text = (read["sign"] == TEXT).to_numpy()
     refuse(read, text, f"{label} holds text such as {examples(values[text].unique(), 3)}", "Convert it to numbers.")
     refuse(read, np.isinf(read["value"].to_numpy()), f"{label} is infinite", "Correct or drop those rows.")
+    if words.names(words.THOUSANDS, values.name):
+        warn(f"{label} is in thousands, by its name, and was multiplied by 1,000.")
+        read["value"] *= 1000
     return read["value"].mask(read["sign"] == DASH, 0.0)

@@ -13,6 +13,10 @@ from pyinla_lite.outputs.age_labels import Range
 ROUNDING = 1e-9
 
 
+def _width(span: Range) -> float:
+    return span[1] - span[0]
+
+
 def within(inner: Range, outer: Range) -> bool:
     return outer[0] - ROUNDING <= inner[0] and inner[1] <= outer[1] + ROUNDING
 
@@ -52,7 +56,7 @@ def subtotals(rows: pd.DataFrame, key: str, unit: list[str], spans: Mapping[Any,
     The wider row goes if the narrower ones fill it or add up to it. Otherwise they are incomplete, and go themselves.
     """
     repeats = pd.Series(False, rows.index)
-    labels = sorted(spans, key=lambda label: (spans[label][1] - spans[label][0], -spans[label][0]))
+    labels = sorted(spans, key=lambda label: (_width(spans[label]), -spans[label][0]))
     if len(merged(spans.values())) == len(spans):
         return repeats
     group, value = rows.groupby(unit, sort=False, dropna=False, observed=True).ngroup().to_numpy(), rows[measure]
@@ -63,6 +67,16 @@ def subtotals(rows: pd.DataFrame, key: str, unit: list[str], spans: Mapping[Any,
         return np.bincount(group[chosen], np.nan_to_num(np.asarray(values, dtype=float))[chosen], size)[group]
 
     for place, label in enumerate(labels):
+        # As 18+ does beside groups of five years.
+        finer = [
+            spans[own]
+            for own in labels[:place]
+            if _width(spans[own]) < _width(spans[label]) or spans[label][1] == np.inf
+        ]
+        crosses = any(overlap(span, spans[label]) and not within(span, spans[label]) for span in finer)
+        if crosses and any(within(spans[label], whole) for whole in merged(finer, touching=True)):
+            repeats |= rows[key] == label
+            continue
         narrower = [own for own in labels[:place] if within(spans[own], spans[label])]
         if not narrower:
             continue
@@ -77,6 +91,6 @@ def subtotals(rows: pd.DataFrame, key: str, unit: list[str], spans: Mapping[Any,
             if (np.bincount(group[pair]) > 1).any():
                 raise InputError(
                     f"The {key}s {str(other)!r} and {str(label)!r} overlap, so some people would count twice. Leave "
-                    "one of them out with drop=; both ends of a label such as '5-9' belong to it."
+                    "one of them out with drop=. Both ends of a label belong to it."
                 )
     return repeats

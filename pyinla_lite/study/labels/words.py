@@ -20,7 +20,7 @@ COUNT = re.compile(
 )
 VALUE = re.compile(r"^(obs_?)?value$|^(n|count|total|number|estimate|valor|valeur|valore|wert|anzahl)$")
 TIME = re.compile(
-    r"(?<![a-z])(year|yr|ano|anio|anno|annee|jahr|jaar|ar|time|date|datum|fecha|data|dt)(?![a-z])|year|date|period"
+    r"(?<![a-z])(year|yr|ano|anio|anno|annee|jahr|jaar|a?ar|time|date|datum|fecha|data|dt)(?![a-z])|year|date|period"
 )
 AGE = re.compile(r"(?<![a-z])(age|eta|vek)|edad|idade|etaria|alter|alder|leeftijd")
 NAME = re.compile(r"name|nome|nombre|naam|navn|namn|(?<![a-z])(nom|nm|gen)(?![a-z])|desc|label")
@@ -28,12 +28,9 @@ NAME = re.compile(r"name|nome|nombre|naam|navn|namn|(?<![a-z])(nom|nm|gen)(?![a-
 QUANTITY = re.compile(r"^(measures?|units?|indic.*|statistic|metric|variable|vintage|scenario|variant|projection)\b")
 CAUSE = re.compile(r"caus|diagnos|icd|disease|condition|cancer|(?<![a-z])site|outcome|injury")
 BIRTH = re.compile(r"birth|dob|nasc|nacim|naiss|geburt")
-# The traits by which both cases and populations may be divided.
-TRAITS = {
-    "sex": re.compile(r"(?<![a-z])sex|gender|geschlecht|geslacht|sesso|genero|pohlavi|^k[j]?on$"),
-    "race": re.compile(r"(?<![a-z])race|raca"),
-    "ethnicity": re.compile(r"ethnic|hispanic|origin"),
-}
+PART_OF_YEAR = re.compile(r"month|week|quarter|(?<![a-z])(qtr|mes|mois|monat|semana|woche|trimestre)(?![a-z])")
+REMARK = re.compile(r"status|note|remark|comment|flag|provisional")
+THOUSANDS = re.compile(r"thousand|000s|x ?1,?000|in 1.?000|miles de|milliers|tausend")
 
 
 def is_total(label: object) -> bool:
@@ -57,7 +54,3 @@ def is_nowhere(label: object) -> bool:
 def names(pattern: re.Pattern[str], column: object) -> bool:
     """Whether a column's name has one of the pattern's words. "AgeGroup" is two words."""
     return pattern.search(unaccented(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column)))) is not None
-
-
-def trait_of(column: object) -> str | None:
-    return next((trait for trait, pattern in TRAITS.items() if names(pattern, column)), None)

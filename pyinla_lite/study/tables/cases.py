@@ -1,6 +1,5 @@
 """The table of cases, with one count in a row and its columns found."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.files.wonder import export_of
-from pyinla_lite.study.labels import words
+from pyinla_lite.files.columns import find_column
+from pyinla_lite.files.wonder import export_of, snake
+from pyinla_lite.study.labels import traits, words
 from pyinla_lite.study.labels.areas import LEAST_SHARE, Gazetteer
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.tables import stacking
 from pyinla_lite.study.tables.columns import column_for, has_column
-from pyinla_lite.study.tables.source import Source, area_columns, is_path, loaded, without_categories
+from pyinla_lite.study.tables.merged import filled_down
+from pyinla_lite.study.tables.source import KEYS, Source, area_columns, is_path, loaded, without_categories
 
 # Cases that fell into this share of all cells would share some; a table in which none do has one row for each cell.
 DENSE, FEWEST_ROWS = 0.3, 12
@@ -59,9 +60,10 @@ def _require_single_cases(table: pd.DataFrame, columns: dict[str, Any]) -> None:
             )
 
 
-def _label_for(table: pd.DataFrame, code: Any) -> str | None:
-    label = re.sub(r"(?i)[ _]code$", "", code) if isinstance(code, str) and not has_column(table, code) else None
-    return label if label and has_column(table, label) else None
+def _in_an_export(table: pd.DataFrame, name: Any) -> Any:
+    """By the export's own heading. A code that only repeats its label, as a year's does, is not kept apart from it."""
+    spellings = [snake(name), snake(name).removesuffix("_code")]
+    return next((own for own in spellings if own in table.columns), name)
 
 
 def read_cases(request: Request) -> tuple[Source, list[Any]]:
@@ -72,12 +74,14 @@ def read_cases(request: Request) -> tuple[Source, list[Any]]:
     roles = ("area", "time", "age", "count", *(("population",) if request.populations is None else ()))
     given = {role: name for role in roles if (name := getattr(request, role)) is not None}
     if export:
-        # A code that only repeats its label, as a year's does, is not kept apart from it.
-        given |= {role: plain for role, name in given.items() if (plain := _label_for(table, name)) is not None}
+        given = {role: _in_an_export(table, name) for role, name in given.items()}
     one_each = str(given.get("count")) == "1" and not has_column(table, given["count"])
     if one_each:
         del given["count"]
     else:
+        if "count" in given or stacking.times_across(table):
+            keys = [find_column(table, given[key]) for key in KEYS if has_column(table, given.get(key))]
+            table = filled_down(table, [name for name in table.columns if name in keys or traits.trait_of(name)])
         table, given = _stacked(table, given)
     if is_path(people := given.get("population")) and not has_column(table, people) and Path(str(people)).is_file():
         raise InputError(f'population= names a column. For a file of populations, give populations="{people}".')

@@ -87,10 +87,14 @@ def completed(cells: pd.DataFrame, remedy: str) -> pd.DataFrame:
 def require_rates(cells: pd.DataFrame, count: object, population: object) -> None:
     if not (cells["low"] > 0).any():
         raise InputError(f"No count in {count!r} is above zero, so there are no rates to estimate.")
-    if cells["count"].sum() >= cells["population"][cells["count"].notna()].sum() > 0:
+    known = cells[cells["count"].notna()]
+    # Expected counts, which serve as populations for ratios, add up to about the cases.
+    if known["count"].sum() > 1.1 * known["population"].sum() or (
+        len(known) and known["count"].equals(known["population"])
+    ):
         raise InputError(
-            f"There are no more people ({population!r}) than cases ({count!r}). Check that count= and population= "
-            "are not swapped, that the population is not in thousands, and that its rows are those of people."
+            f"There are as many cases ({count!r}) as people ({population!r}), or more. Check that count= and "
+            "population= are not swapped, that the population is not in thousands, and that its rows are of people."
         )
 
 

@@ -77,7 +77,7 @@ def settled(
 
 def summed(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """One row for each combination of `keys`, under the number of its first row. A sum with an unknown is unknown."""
-    names = [name for name in (*MEASURES, "population") if name in rows]
+    names = [name for name in (*MEASURES, "population", "parts", "stated") if name in rows]
     cell = rows.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
     sums = rows[names].groupby(cell).sum().mask(rows[names].isna().groupby(cell).any())
     marks = rows[[name for name in MARKS if name in rows]].groupby(cell).any()
@@ -113,11 +113,11 @@ def doubt_unknown(cells: pd.DataFrame, name: object, rows: pd.DataFrame | None =
     unknown = cells["low"].isna().sum()
     if not unknown:
         return
-    what, has_zeros = f"{unknown:,} counts in {name!r} are empty or not available", bool((rows["low"] == 0).any())
+    what, has_zeros = f"In {unknown:,} of the cells, {name!r} is empty or not available", bool((rows["low"] == 0).any())
     least = rows.loc[rows["low"] > 0, "low"].min()
     if without_zeros(rows):
         raise InputError(
-            f"{what}, some counts are 1, and none is 0. To take zeros for unknown would make every rate too high: "
+            f"{what}; some counts are 1, and none is 0. To take zeros for unknown would make every rate too high: "
             f"{ZERO_OR_UNKNOWN}."
         )
     if lost_small_counts(cells, least, int(has_zeros)):

@@ -19,6 +19,8 @@ from pyinla_lite.study.tables.counts import summed
 from pyinla_lite.study.tables.source import KEYS, Source, keys_of
 from pyinla_lite.study.tables.totals import MOST_STRATA, total_rows
 
+FEW_CASES = 2
+
 
 def _possible_strata(others: pd.DataFrame) -> pd.DataFrame:
     """The other columns that could divide a cell, as sex or race do."""
@@ -105,12 +107,16 @@ def _refuse_lost_zeros(rows: pd.DataFrame, ids: pd.Index) -> None:
         f"combinations of {' and '.join(keys_of(rows))}": absent + len(new),
         "areas of the map": (np.isin(states[len(areas) :], states[: len(areas)]) & others).sum(),
     }
+    if rows["low"].groupby(rows["area"], observed=True).sum().min() > FEW_CASES:
+        # Areas do not lack rows for want of cases where even the smallest has more than a few.
+        gaps["areas of the map"] = 0
     if any(gaps.values()):
         raise InputError(
             "The table has counts of one but none of zero, and lacks "
             + " and ".join(f"{number:,} {what}" for what, number in gaps.items() if number)
             + ". It seems to leave its zeros out, which would make every rate too high. Give the populations of all "
-            'cells as populations=, or add those rows. If they are truly unknown, give empty="unknown".'
+            "cells as populations=, or add those rows: a zero needs its population. If they are truly unknown, give "
+            'empty="unknown".'
         )
 
 

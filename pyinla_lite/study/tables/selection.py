@@ -59,14 +59,16 @@ class Condition:
             )
         return rows == self.keep
 
+    def touches(self, labels: pd.Series, role: str | None = None) -> bool:
+        """Whether any of the labels is an age or a time within one of the values."""
+        own, role = labels.dropna().unique().tolist(), role or _role_by_name(labels.name)
+        outers = [_spans([value], role, True)[0] for value in self.listed(labels)]
+        return any(span and outer and overlap(span, outer) for span in _spans(own, role, False) for outer in outers)
+
     def _in_range(self, labels: list[Any], value: Any, role: str | None) -> np.ndarray:
-        spans: list[Range | None]
-        if role == "time":
-            outer, spans = read_periods([value])[0], read_periods(labels)
-        elif role == "age":
-            outer, spans = age_range(value), ages_of_cases(labels)
-        if role not in ("time", "age") or outer is None:
+        if (outer := _spans([value], role, True)[0]) is None:
             return np.zeros(len(labels), dtype=bool)
+        spans = _spans(labels, role, False)
         inside = np.array([span is not None and within(span, outer) for span in spans], dtype=bool)
         cut = [
             label
@@ -76,6 +78,13 @@ class Condition:
         if cut:
             raise InputError(f"{self.keyword}=: {value!r} cuts through {examples(cut)}. Give a range of whole groups.")
         return inside
+
+
+def _spans(labels: list[Any], role: str | None, alone: bool) -> list[Range | None]:
+    """Of a column's labels or, `alone`, of values that the user wrote."""
+    if role == "age":
+        return list(map(age_range, labels)) if alone else ages_of_cases(labels)
+    return read_periods(labels) if role == "time" else [None] * len(labels)
 
 
 def _role_by_name(column: Any) -> str | None:

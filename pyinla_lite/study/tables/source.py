@@ -72,6 +72,8 @@ def loaded(source: Any, keyword: str, **options: Any) -> pd.DataFrame:
         if table.empty:
             raise InputError(f"{source} has no rows.")
         return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "population")
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"{keyword} takes a DataFrame or the path of a file, not a {type(source).__name__}.")
     if given := [name for name, value in options.items() if value is not None and value is not False]:

@@ -15,6 +15,7 @@ from pyinla_lite.study.labels.periods import YEAR, read_periods
 from pyinla_lite.study.labels.words import POPULATION, is_total
 
 FEWEST_AGES = 3
+_JUST_PEOPLE = re.compile(r"(tot(al)?)?pop(ulation)?(est(imate)?)?(total)?")
 
 
 def holds_numbers(values: pd.Series) -> bool:
@@ -33,11 +34,11 @@ def times_across(table: pd.DataFrame) -> dict[str, dict[Any, Any]]:
     for name in table.columns:
         text = re.sub(r"(?<=\d)\.0$", "", str(name).strip())
         found = re.fullmatch(rf"(\D*?){YEAR}(\D*)", text)
-        span, remarked = read_periods([text])[0], PROVISIONAL.search(text) or PARTIAL.search(text)
+        span, remarked = read_periods([text])[0], PROVISIONAL.search(text) or PARTIAL.search(text) or "*" in text
         time: Any
         if found and not remarked and (span is None or span[1] - span[0] == 1):
             stem, time = _plain(found[1] + found[3]), int(found[2])
-        elif span:
+        elif span or remarked and found:
             stem, time = "", text
         else:
             continue
@@ -59,12 +60,17 @@ def family_for(families: Mapping[str, dict[Any, Any]], name: str | None, role: s
     """The columns that hold the measure which the user calls `name`."""
     if name is not None and _plain(name) in families:
         return families[_plain(name)]
-    fitting = [stem for stem in families if not stem or bool(POPULATION.search(stem)) == (role == "population")]
+    of_people = [stem for stem in families if POPULATION.search(stem)]
+    others = [stem for stem in families if stem not in of_people]
+    if role == "population":
+        fitting = [stem for stem in of_people if _JUST_PEOPLE.fullmatch(stem)] or of_people or others
+    else:
+        fitting = others
     if len(fitting) != 1:
         firsts = [str(next(iter(own))) for own in families.values()]
         raise InputError(
-            f"The table has times across its columns, such as {examples(firsts, 12)}, and {name!r} names none of "
-            f"them. Give {role}= the part of their names that is not the time."
+            f"The table has several series with times across its columns, such as {examples(firsts, 12)}. Give "
+            f"{role}= the part of one's names that is not the time."
         )
     return families[fitting[0]]
 

@@ -7,25 +7,53 @@ import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.files.wonder import PARTIAL, PROVISIONAL
+from pyinla_lite.study.labels import words
+from pyinla_lite.study.labels.periods import YEAR, month_named
 from pyinla_lite.study.tables.account import Account
 from pyinla_lite.study.tables.source import Source
 
-_REMARK = re.compile(rf"\s*[(\[]?\s*(?:{PROVISIONAL.pattern}|{PARTIAL.pattern}).*", re.IGNORECASE)
+_WORDS = re.compile(rf"\s*[(\[]?\s*(?:{PROVISIONAL.pattern}|{PARTIAL.pattern}).*|\s*\*+$", re.IGNORECASE)
+_YEAR_AND_MORE = re.compile(rf"{YEAR}\W+(.*[a-z].*)", re.IGNORECASE)
+_SOME_MONTHS = re.compile(r"through|until|to date|half|week|\b[hq][1-4]\b")
+
+
+def _remark(label: Any, among_years: bool) -> tuple[Any, str]:
+    """The time itself, and "partial", "provisional" or "". Among whole years, "2021 (Jan-Jun)" is a part of one."""
+    if not isinstance(label, str):
+        return label, ""
+    found = _YEAR_AND_MORE.fullmatch(label)
+    if found and among_years and (month_named(found[2].lower()) or _SOME_MONTHS.search(found[2].lower())):
+        return int(found[1]), "partial"
+    text = _WORDS.sub("", label)
+    mark = "partial" if PARTIAL.search(label) else "provisional" if text != label else ""
+    return int(text) if text.isdecimal() else text, mark
+
+
+def _remarks(labels: pd.Series) -> dict[Any, tuple[Any, str]]:
+    own = labels.dropna().unique().tolist()
+    years = sum(re.fullmatch(rf"{YEAR}(\.0)?", str(label)) is not None for label in own)
+    return {label: _remark(label, 0 < years >= len(own) - 2) for label in own}
 
 
 def marked(rows: pd.DataFrame, source: Source) -> tuple[pd.DataFrame, dict[Any, Any]]:
     """The rows marked `provisional` or `partial`, and such remarks taken off their times; and each time's label."""
+    rows = rows.assign(partial=False)
     if "time" not in rows:
-        return rows.assign(partial=False), {}
-    labels = source.labels("time")[rows.index]
-    texts = [label for label in labels.unique() if isinstance(label, str)]
-    partial, provisional = (labels.isin(list(filter(form.search, texts))) for form in (PARTIAL, PROVISIONAL))
-    rows = rows.assign(partial=partial, provisional=rows["provisional"] | provisional)
-    plain = {label: _REMARK.sub("", label) for label in rows["time"].unique() if isinstance(label, str)}
-    if all(label == text for label, text in plain.items()):
         return rows, {}
-    times = {label: int(text) if text.isdecimal() else text for label, text in plain.items()}
-    without = rows["time"].astype(object).map(lambda label: times.get(label, label))
+    labels, others = source.labels("time")[rows.index], source.others(rows.index)
+    marks = {label: mark for label, (_, mark) in _remarks(labels).items()}
+    statuses = [values.astype(str) for name, values in others.items() if words.names(words.REMARK, name)]
+    for mark, form in (("partial", PARTIAL), ("provisional", PROVISIONAL)):
+        rows[mark] |= labels.isin([label for label, own in marks.items() if own == mark])
+        for status in statuses:
+            # A status that speaks of the time holds for all of its rows.
+            said = status.isin([own for own in status.dropna().unique() if form.search(own)])
+            rows[mark] |= said.groupby(rows["time"]).transform("all").eq(True)
+    remarks = _remarks(rows["time"])
+    if not any(mark for _, mark in remarks.values()):
+        return rows, {}
+    times = {label: time for label, (time, _) in remarks.items()}
+    without = rows["time"].astype(object).map(pd.Series(times, dtype=object))
     return rows.assign(time=without), {time: label for label, time in times.items()}
 
 

@@ -43,4 +43,12 @@ def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) ->
         mark(name, named_totals(values))
     for name, values in labels.items():
         mark(name, _sums_of_the_rest(values[~total], count[~total], population[~total]))
+    if total.any() or labels.shape[1] < 2:
+        return total
+    # With two margins but not their corner, each is a sum only beside the rows that it has.
+    for name, values in labels.dropna(axis=1, how="all").items():
+        rest = labels.groupby(list(labels.columns.drop(name)), dropna=False, sort=False, observed=True).ngroup()
+        largest = population[~total].groupby(values[~total].to_numpy()).sum().idxmax()
+        beside = ~total & rest.isin(rest[values == largest])
+        mark(name, _sums_of_the_rest(values[beside], count[beside], population[beside]))
     return total

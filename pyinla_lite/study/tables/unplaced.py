@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pyinla_lite.errors import InputError, examples
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.outputs.age_labels import is_unknown
 from pyinla_lite.study.labels.words import is_nowhere
@@ -25,6 +26,11 @@ def placed(rows: pd.DataFrame, source: Source, ids: pd.Index, account: Account, 
         if key == "area" and lost.any():
             # NA is Naples.
             lost &= ~pd.Index(canonical(rows["area"]), dtype=object).isin(canonical(ids))
+        if lost.all():
+            raise InputError(
+                f"No case has a known {key}: column {source.columns[key]!r} holds "
+                f"{examples(labels.astype(object).fillna('').unique(), 3)}. Name another with {key}=."
+            )
         rows = account.losing(
             rows, lost, f"{key} unknown", labels[lost].astype(object).fillna("(empty)").unique(), _ADVICE[key]
         )
