@@ -165,6 +165,9 @@ def sexes_and_years_across(people):
     [
         sexes_across,
         sexes_and_years_across,
+        lambda p: sexes_across(p).assign(TOT_POP=lambda t: t["Males"] + t["Females"]),
+        lambda p: sexes_and_years_across(p).merge(across(p, "year", "population", "pop_{}")),
+        lambda p: p.rename(columns={"population": "TOT_POP"}).assign(TOT_MALE=2, TOT_FEMALE=3, WA_MALE=1, WA_FEMALE=1),
         lambda p: p.replace({"0-44": "Less than 45 years", "45-64": "From 45 to 64 years", "65+": "65 years or over"}),
         lambda p: across(p, "year", "population", "Mid-{}"),
         lambda p: p.set_index(["fips", "year", "age"])["population"],

@@ -8,7 +8,9 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.columns import find_column
+from pyinla_lite.outputs.age_labels import age_range
 from pyinla_lite.study.labels import traits, words
+from pyinla_lite.study.labels.periods import read_periods
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.tables import stacking
 from pyinla_lite.study.tables.columns import column_for, has_column
@@ -27,29 +29,31 @@ def _by_sex(table: pd.DataFrame) -> dict[Any, dict[Any, Any]]:
         if sex is not None and stacking.holds_numbers(table[name]):
             rest = (part for part in parts if part != sex and not words.POPULATION.search(part.lower()))
             found.setdefault(sex, {})[name] = " ".join(rest)
-    same = len({tuple(sorted(own.values())) for own in found.values()}) == 1
-    return found if same and len(found) == len(set(traits.sexes(found).values())) == 2 else {}
+    kinds = {tuple(sorted(own.values())) for own in found.values()}
+    if len(kinds) != 1 or not len(found) == len(set(traits.sexes(found).values())) == 2:
+        return {}
+    # Anything else, such as a race, would be a second division of the same people.
+    rests = next(iter(kinds))
+    return found if rests == ("",) or all(read_periods(rests)) or all(map(age_range, rests)) else {}
 
 
 def _sexes_in_rows(table: pd.DataFrame, name: Any) -> tuple[pd.DataFrame, Any]:
     """Sexes across the columns become a column, unless the user names the total. Also the name that then applies."""
     across = _by_sex(table)
-    wanted = [] if name is None else re.split(r"\s*[,+]\s*", name) if isinstance(name, str) else list(np.ravel(name))
-    chosen = [
-        sex for sex, own in across.items() if any(has_column(pd.DataFrame(columns=[sex, *own]), one) for one in wanted)
-    ]
-    if not across or (not chosen and name is not None and has_column(table, name)):
-        return table, name
+    named = [] if name is None else re.split(r"\s*[,+]\s*", name) if isinstance(name, str) else list(np.ravel(name))
+    wanted = {str(own).casefold() for own in named}
+    chosen = [sex for sex, own in across.items() if wanted & {str(label).casefold() for label in (sex, *own)}]
     rest = table.drop(columns=[own for names in across.values() for own in names])
-    rest = rest.drop(columns=[own for own in rest.columns if words.is_total(own) or own == "population"])
-    parts = [
-        rest.join(
-            table[list(across[sex])].rename(columns={old: new or "population" for old, new in across[sex].items()})
-        )
-        .assign(**{_free(rest, "sex"): traits.sexes(across)[sex]})
-        .set_axis([f"{row} ({sex})" for row in table.index])
-        for sex in chosen or across
-    ]
+    series = [own for family in stacking.times_across(rest).values() for own in family]
+    totals = [own for own in rest.columns if words.is_total(own) or words.names(words.POPULATION, own)]
+    totals = [own for own in (*totals, *series, *stacking.ages_across(rest)) if stacking.holds_numbers(rest[own])]
+    if not across or (not chosen and name is not None and (has_column(table, name) or series)):
+        return table, name
+    rest, parts = rest.drop(columns=totals), []
+    for sex in chosen or across:
+        people = table[list(across[sex])].set_axis([own or "population" for own in across[sex].values()], axis=1)
+        part = rest.join(people).assign(**{_free(rest, "sex"): traits.sexes(across)[sex]})
+        parts.append(part.set_axis([f"{row} ({sex})" for row in table.index]))
     return pd.concat(parts), None
 
 
@@ -57,7 +61,8 @@ def _with_labels(table: pd.DataFrame, name: Any) -> pd.DataFrame:
     families = stacking.times_across(table).values()
     across = {*stacking.ages_across(table), *(own for family in families for own in family)}
     labels = [own for own in table.columns[:MOST_LABELS] if own not in across and own != name]
-    return filled_down(table, [own for own in labels if not words.names(words.POPULATION, own)])
+    measures = [own for own in labels if words.names(words.POPULATION, own) or words.names(words.VALUE, own)]
+    return filled_down(table, [own for own in labels if own not in measures])
 
 
 def long_form(table: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, dict[str, Any]]:
