@@ -314,6 +314,9 @@ def test_stray_dates_make_no_year(deaths, records, people):
 def test_cases_that_stop_at_an_age_are_doubted(cases, people):
     with pytest.warns(BiasWarning, match=r"No case is aged '65\+'"):
         cells(cases[cases["age"] != "65+"], populations=people)
+    coded = {"0-44": "Y_LT45", "45-64": "Y45-64", "65+": "Y_GE65"}
+    with pytest.warns(BiasWarning, match="No case is aged 'Y_GE65'"):
+        cells(cases[cases["age"] != "65+"].replace(coded), populations=people.replace(coded).sort_values("age"))
     with pytest.warns(BiasWarning, match="aged 65 and over, but are set against"):
         cells(cases[cases["age"] == "65+"], populations=people, age=None)
 

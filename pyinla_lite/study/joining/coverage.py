@@ -6,6 +6,7 @@ import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, InputWarning, examples, warn
 from pyinla_lite.plots.summaries import in_order
+from pyinla_lite.study.labels.ages import readable
 from pyinla_lite.study.labels.regions import state_of
 from pyinla_lite.study.tables.counts import expected, lost_small_counts
 
@@ -27,10 +28,15 @@ def _unlisted(cells: pd.DataFrame, labels: Any) -> tuple[pd.Series, pd.Series]:
     return unlisted, mean.groupby(labels).transform("sum").where(unlisted, 0.0)
 
 
+def _ordered(labels: pd.Index) -> pd.Index:
+    ranges = readable(labels.tolist()) if labels.name == "age" else None
+    return in_order(labels) if ranges is None else pd.Index(sorted(ranges, key=ranges.__getitem__), name="age")
+
+
 def _at_the_ends(cells: pd.DataFrame, key: str) -> pd.Index:
     """The times or ages before the first that has a row of cases, and after the last."""
     listed = cells.groupby(key, sort=False, observed=True)["rows"].sum() > 0
-    listed = listed.loc[in_order(listed.index)]
+    listed = listed.loc[_ordered(listed.index)]
     return listed.index[~(listed.cummax() & listed.iloc[::-1].cummax().iloc[::-1]).to_numpy()]
 
 
@@ -82,7 +88,7 @@ def mention_empty_ages(cells: pd.DataFrame, column: Any) -> None:
     if not len(beyond := _at_the_ends(cells, "age")):
         return
     sums = cells.groupby("age", sort=False, observed=True)[["known", "population"]].sum()
-    sums = sums.loc[in_order(sums.index)]
+    sums = sums.loc[_ordered(sums.index)]
     rate = (sums["known"] / sums["population"]).mask(sums.index.isin(beyond))
     mean = sums["population"] * rate.ffill().fillna(rate.bfill() * YOUNGER_SHARE)
     warn(
