@@ -324,3 +324,10 @@ def test_cases_that_stop_at_an_age_are_doubted(cases, people):
 def test_areas_of_another_kind_are_refused(cases, people):
     with pytest.raises(InputError, match="None of the cases' areas .'Alpha'. is on the map, whose ids are 1001"):
         cells(cases.assign(fips="Alpha"), populations=people)
+
+
+def test_without_time_a_few_months_are_no_year(records, people):
+    year = records[records["date"].dt.year == 2002]
+    assert cells(year, populations=people, count=None, time=None)["deaths"].sum() == len(year)
+    with pytest.warns(BiasWarning, match="not of whole years"):
+        cells(year[year["date"] < "2002-05-01"], populations=people, count=None, time=None)

@@ -109,6 +109,8 @@ def _in_time(
     (cases, populations), counted = sources, "count" in sources[0].columns
     if "time" not in pair.cases:
         unnamed = _own_dates(cases.others(cases.table.index[choice.cases]))
+        if unnamed is not None and partial != "keep":
+            dates.doubt_stretch(unnamed)
         queried = cases.export.years() if cases.export else []
         years, column = (
             queried if unnamed is None else years_of(unnamed.dropna().unique()),

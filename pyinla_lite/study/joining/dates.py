@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyinla_lite.errors import InputError
+from pyinla_lite.errors import BiasWarning, InputError, warn
 from pyinla_lite.outputs.age_labels import Range, unaccented
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.study.joining.pair import Spans, relabelled
@@ -104,3 +104,19 @@ def stragglers(cases: pd.DataFrame) -> pd.Series:
     sums = sums.loc[in_order(sums.index)]
     usual = sums.iloc[1:-1].median() if len(sums) > 2 else sums.max()
     return cases["time"].isin([time for time in sums.index[[0, -1]] if sums[time] < STRAY_SHARE * usual])
+
+
+def doubt_stretch(dates: pd.Series) -> None:
+    """Without time=, the cases of a few months would pass for those of a year."""
+    labels = dates.dropna().unique().tolist()
+    spans = sorted((span, str(label)) for label, span in zip(labels, read_periods(labels), strict=True) if span)
+    if len(spans) < 2:
+        return
+    (first, _), (_, beyond) = spans[0][0], spans[-1][0]
+    share = (beyond - first) / (np.ceil(beyond) - np.floor(first))
+    if share < 1 - MISSING_SHARE and dates.count() * share ** (dates.count() - 1) < CHANCE:
+        warn(
+            f"By {dates.name!r}, the cases run from {spans[0][1]} to {spans[-1][1]}, so the rates are those of that "
+            'stretch and not of whole years. If there were no other cases, give partial="keep".',
+            BiasWarning,
+        )
