@@ -13,15 +13,15 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.point import Point
-from pyinla_lite.engine.marginals import Sample
+from pyinla_lite.engine.marginals import Mixture, Sample
 from pyinla_lite.engine.theta.chart import Chart
 from pyinla_lite.engine.theta.design import kernel_length
 from pyinla_lite.engine.theta.probes import NOTICEABLY, dependence, searched_levels, sensitive_levels, sensitive_rows
 from pyinla_lite.engine.theta.surrogate import Cloud, radial
 
 PROBES = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)
-# Two sds out in a mixture, whose tails are longer than a Gaussian's.
-TAIL_DENSITY = 0.04
+# In sds: the step over which the density at an interval's end is measured, and the least that it is taken to be.
+NUDGE, THINNEST_TAIL = 0.1, 0.01
 # How much an error in an sd counts beside one of the same size in a quantile.
 SD_IMPORTANCE = 0.15
 
@@ -79,6 +79,8 @@ class Weighting:
         Few points could fit the probes at the cost of the other levels, so those are held to the whole mixture.
         """
         weights = self.weights
+        if np.count_nonzero(weights) <= count:
+            return weights
         tails = np.hstack([_tails(mean, variance, weights) for mean, variance in self.searched])
         while (used := np.count_nonzero(weights)) > count:
             kept = np.argsort(-weights / np.sqrt(self.shares), kind="stable")[: max(int(0.75 * used), count)]
@@ -157,7 +159,10 @@ def _tails(mean: Array, variance: Array, weights: Array) -> Array:
     """Features whose means under other weights say how far the ends of this mixture's intervals move, in sds."""
     varying = dependence(mean, variance, weights) > NOTICEABLY
     mean, variance = mean[:, varying], variance[:, varying]
-    centre = weights @ mean
-    sd = np.sqrt(weights @ ((mean - centre) ** 2 + variance))
-    below = _below(centre + np.outer([-2, 2], sd), mean, 0.5 * np.log(variance))
-    return (below - weights @ below) / TAIL_DENSITY / max(below.shape[1], 1) ** 0.5
+    if not varying.any():
+        return mean
+    mixture = Mixture(weights, mean, variance, np.zeros(mean.shape))
+    ends, log_sd = mixture.quantiles((0.025, 0.975)), 0.5 * np.log(variance)
+    below, beyond = (_below(own, mean, log_sd) for own in (ends, ends + NUDGE * (ends[1] - ends[0]) / 3.92))
+    density = np.maximum(weights @ (beyond - below) / NUDGE, THINNEST_TAIL)
+    return (below - weights @ below) / density / len(density) ** 0.5
