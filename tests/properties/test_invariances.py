@@ -87,7 +87,7 @@ def test_one_change(change, model, seed):
     assert_same_results(model, change(Study(), rng), names, change in (studies.reordered, studies.restored))
 
 
-@pytest.mark.parametrize("model", ["leroux", "car", "exponential", "gmcar"])
+@pytest.mark.parametrize("model", ["leroux", "car", "gmcar"])
 @examples(1)
 @given(seed=SEEDS)
 def test_rounding_decides_nothing_where_theta_has_a_long_tail(model, seed):

@@ -25,6 +25,8 @@ TAILS_SETTLED = 0.25
 HARMLESS_SHIFT = 0.2
 # Costs below which more points are taken, and above which fewer.
 CHEAP, FEW_POINTS_ABOVE = 50_000, 150_000
+# Points times marginals below which dropping points would lose accuracy and save next to no time.
+SMALL_MIXTURE = 6_000
 # A posterior sd of theta below which it is likely to be nearly Gaussian.
 NARROW = 0.3
 
@@ -148,7 +150,8 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3, sket
             break
         misfit = weighting.misfit
         evaluator.many(weighting.helpful_thetas(size + 2))
-    weights = weighting.pruned(6 * size + 6, WELL_FITTED)
+    marginals = len(evaluator.system.weights) + evaluator.system.problem.readout.shape[0]
+    weights = weighting.pruned(max(6 * size + 6, SMALL_MIXTURE // marginals), WELL_FITTED)
     return Map(
         evaluator.chart,
         summit,
