@@ -118,7 +118,9 @@ def offered(fit):
         # Short chains say little of densities in the tails, and they are exported as they ran.
         return [name for name in names if name not in ("criteria", "loo", "to_datatree")]
     if hasattr(family, "event"):
-        return names + [name for name in OF_TIMES if not (name == "time_ratios" and isinstance(family, il.Cox))]
+        # A Cox model's replicates are slow to draw, and its Kaplan-Meier curve tests them already.
+        left_out = ("time_ratios", "survival_p_values") if isinstance(family, il.Cox) else ()
+        return names + [name for name in OF_TIMES if name not in left_out]
     names += [] if isinstance(family, il.Gaussian) else OF_COUNTS
     return names + (list(OF_TWO_PARTS) if isinstance(family, il.Hurdle | il.ZeroInflated) else [])
 
