@@ -174,3 +174,9 @@ def test_an_effect_with_a_function_travels(client, tmp_path):
 def test_bad_arguments_are_refused_before_any_fit(options, message):
     with pytest.raises(il.InputError, match=message):
         many(**options)
+
+
+def test_a_stratum_is_one_however_it_is_stored():
+    table = pd.DataFrame({"y": [1, 4, 2, 3, 9, 7], "group": [1, "1", 1.0, 2, "2", 2]})
+    fits = il.fit_many("y ~ 1", table, "poisson", by="group", workers=1)
+    assert [len(fits[key].data) for key in (1, 2)] == [3, 3] and len(fits) == 2

@@ -11,13 +11,14 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import complete
+from pyinla_lite.outputs.groups import group_rows
 
 
 class _Strata(Mapping[Any, pd.DataFrame]):
     """Each is cut out when it is asked for."""
 
     def __init__(self, data: pd.DataFrame, names: list[Any]) -> None:
-        columns = [complete(data, name, "by=").reset_index(drop=True) for name in names]
+        columns = [_one_type(complete(data, name, "by=").reset_index(drop=True)) for name in names]
         groups = pd.Series(np.arange(len(data))).groupby(columns, observed=True)
         self._data = data
         self._rows: dict[Any, Array] = {
@@ -32,6 +33,14 @@ class _Strata(Mapping[Any, pd.DataFrame]):
 
     def __len__(self) -> int:
         return len(self._rows)
+
+
+def _one_type(values: pd.Series) -> pd.Series:
+    """Tables that were joined can hold one stratum as 1 and as "1"."""
+    if not pd.api.types.infer_dtype(values).startswith("mixed"):
+        return values
+    groups = group_rows(values.to_frame("stratum"), "stratum")
+    return pd.Series(groups.labels[groups.codes], name=values.name)
 
 
 def _plain(key: Any) -> Any:
