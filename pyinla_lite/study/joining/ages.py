@@ -19,6 +19,7 @@ from pyinla_lite.study.joining.pair import (
     repeating,
     with_spans,
 )
+from pyinla_lite.study.labels import words
 from pyinla_lite.study.labels.ages import ages_of_cases, in_years, readable
 from pyinla_lite.study.labels.spans import common_groups
 from pyinla_lite.study.tables.account import TOTALS, Account
@@ -69,7 +70,8 @@ def same_ages(pair: Pair, column: Any, account: Account, counted: bool) -> Pair:
         return matched(Pair(cases, people), "age", account, _ADVICE)
     oldest = max(NEARLY_ALL, *(beyond for _, beyond in ranges.values()))
     theirs = {label: (first, math.inf if beyond == oldest else beyond) for label, (first, beyond) in ranges.items()}
-    own = {label: span for label, span in zip(listed, ages_of_cases(listed, theirs), strict=True) if span}
+    spans = ages_of_cases(listed, theirs, counted or words.names(words.GROUP, column))
+    own = {label: span for label, span in zip(listed, spans, strict=True) if span}
     if 2 * cases.loc[cases["age"].isin(list(own)), "rows"].sum() <= cases["rows"].sum():
         read_ages(listed)
     _refuse_codes(own, theirs, column)

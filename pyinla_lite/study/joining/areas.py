@@ -7,7 +7,7 @@ from pyinla_lite.graph.ids import canonical
 from pyinla_lite.study.joining.coverage import TOO_MANY_FOR_NONE
 from pyinla_lite.study.joining.pair import Pair
 from pyinla_lite.study.joining.totals import FEWEST_FOR_A_SUM
-from pyinla_lite.study.labels.regions import regions
+from pyinla_lite.study.labels.regions import regions, state_of
 from pyinla_lite.study.labels.signs import read_signs
 from pyinla_lite.study.maps import Map
 from pyinla_lite.study.tables.account import TOTALS, Account
@@ -34,7 +34,9 @@ def on_the_map(pair: Pair, populations: Source, map: Map, account: Account) -> P
         # An island without cases that should have many is a total, or lies outside the study.
         rate = cases["known"].sum() / people["population"].sum()
         mean = rate * people["population"].groupby(theirs).sum()
-        off = {key for key in off - set(own) if mean[key] > TOO_MANY_FOR_NONE}
+        states = pd.Series(state_of(mean.index), mean.index)
+        abroad = ~states.isin(states.drop(list(off)))
+        off = {key for key in off - set(own) if mean[key] > TOO_MANY_FOR_NONE or abroad[key]}
     if len(off) == theirs.nunique():
         raise InputError(
             f"None of the populations' areas ({examples(people['area'].unique(), 3)}) is on the map, whose ids are "

@@ -1,5 +1,7 @@
 """The cells of a study whose cases and populations are in separate tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -53,8 +55,11 @@ def _people(source: Source, wanted: np.ndarray, decimal: str | None) -> pd.DataF
 
 def _own_dates(others: pd.DataFrame) -> pd.Series | None:
     """A column of the cases' times that the user has not named."""
-    named = (name for name in others if words.names(words.TIME, name) and not words.names(words.BIRTH, name))
-    return next((others[name] for name in named if holds_times(others[name])), None)
+    named = [name for name in others if words.names_a_time(name) and not re.search("census|pop", str(name).lower())]
+    # A plain "year" is likelier to be the cases' own than is "year_of_report".
+    return next(
+        (others[name] for name in sorted(named, key=lambda name: len(str(name))) if holds_times(others[name])), None
+    )
 
 
 def _check_unnamed_dates(rows: pd.DataFrame, times: pd.Series) -> None:
@@ -159,7 +164,9 @@ def joined_cells(
     rows = unplaced.placed(
         account.without(rows, _named_totals(rows), TOTALS), cases, map.graph.ids, account, blanks=True
     )
-    strays = not set(canonical(rows["area"].unique())) <= set(canonical(people["area"].unique()))
+    strays = rows.loc[
+        ~pd.Index(canonical(rows["area"]), dtype=object).isin(canonical(people["area"].unique())), "known"
+    ].sum()
     pair = on_the_map(Pair(rows, people), populations, map, account)
     rows, people = (
         own.assign(**{key: one_spelling(own[key]) for key in keys_of(own)}) for own in (pair.cases, pair.people)

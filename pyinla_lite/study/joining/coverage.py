@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, InputWarning, examples, warn
@@ -44,16 +45,18 @@ def within_the_cases(cells: pd.DataFrame) -> pd.DataFrame:
     """Without the times and the states that the table of cases evidently does not cover."""
     if "time" in cells:
         unlisted, mean = _unlisted(cells, cells["time"])
-        fault = f"No case is from {examples(cells.loc[unlisted, 'time'].unique())}"
-        if mean.groupby(cells["time"]).first().sum() > TOO_MANY_FOR_A_TIME:
-            gap = len(_at_the_ends(cells, "time")) < cells.loc[unlisted, "time"].nunique()
+        means, ends = mean[unlisted].groupby(cells["time"]).first(), _at_the_ends(cells, "time")
+        if means.loc[ends].sum() > TOO_MANY_FOR_A_TIME:
             warn(
-                f"{fault}, so those populations are taken to lie outside the study. {IF_ZERO}",
-                BiasWarning if gap else InputWarning,
+                f"No case is from {examples(ends)}, so those populations are taken to lie outside the study. {IF_ZERO}"
             )
-            cells = cells[~unlisted]
-        elif unlisted.any():
-            warn(f"{fault}, taken as having none. If the cases do not cover it, leave it out with drop=.")
+            cells, means = cells[~cells["time"].isin(ends)], means.drop(ends)
+        if len(means):
+            warn(
+                f"No case is from {examples(means.index)}, which was taken as having none. If the cases do not cover "
+                "it, leave it out with drop=.",
+                BiasWarning if means.max() > TOO_MANY_FOR_A_TIME else InputWarning,
+            )
     states = pd.Series(state_of(cells["area"]), cells.index)
     unlisted, mean = _unlisted(cells, states)
     areas = cells.loc[unlisted, "area"].nunique()
@@ -66,13 +69,13 @@ def within_the_cases(cells: pd.DataFrame) -> pd.DataFrame:
     return cells
 
 
-def doubt_areas(cells: pd.DataFrame, strays: bool) -> None:
-    """`strays` says that some cases were in areas without a population, and so may be those that are missing."""
+def doubt_areas(cells: pd.DataFrame, strays: float) -> None:
+    """`strays` is the number of cases in areas without a population, which may be those that are missing."""
     _, mean = _unlisted(cells, cells["area"])
     unlikely = cells.loc[mean > TOO_MANY_FOR_NONE, "area"].unique()
     fault = f"No case is from {examples(unlikely)}, where the others' rate would give over {TOO_MANY_FOR_NONE} each."
     remedy = "If the cases do not cover them, choose the areas with population_keep= or drop=."
-    if len(unlikely) and strays:
+    if len(unlikely) and strays > TOO_MANY_FOR_NONE / 2:
         raise InputError(
             f"{fault} Other cases are in areas that have no population, so the ids may have changed. Give both tables "
             f"the same ids, or leave out these areas with drop=. {IF_ZERO}"
@@ -89,7 +92,8 @@ def mention_empty_ages(cells: pd.DataFrame, column: Any) -> None:
         return
     sums = cells.groupby("age", sort=False, observed=True)[["known", "population"]].sum()
     sums = sums.loc[_ordered(sums.index)]
-    rate = (sums["known"] / sums["population"]).mask(sums.index.isin(beyond))
+    near = sums.mask(pd.Series(sums.index.isin(beyond), sums.index), axis=0).rolling(5, 1, center=True).sum()
+    rate = np.fmin(sums["known"] / sums["population"], near["known"] / near["population"]).mask(sums.index.isin(beyond))
     mean = sums["population"] * rate.ffill().fillna(rate.bfill() * YOUNGER_SHARE)
     warn(
         f"No case is aged {examples(beyond, 8)}. Those ages still count in the rates; for rates among the other ages "

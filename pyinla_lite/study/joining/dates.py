@@ -29,6 +29,9 @@ def _is_a_gap(since: np.ndarray, cases: np.ndarray, own: np.ndarray) -> bool:
     """Whether the `own` dates begin too late. `since` is how far each date lies into its period, from 0 to 1."""
     gap, count, others = since[own].min(), cases[own].sum(), cases[~own].sum()
     if not others:
+        # Dates that are all on the first of a month stand for their months.
+        steps = np.diff(np.unique(since[own]))
+        gap = max(gap - (np.median(steps) if len(steps) else 0), 0)
         return bool(gap > MISSING_SHARE and (1 - gap) ** count < CHANCE)
     earlier = cases[~own & (since < gap - A_DAY)].sum()
     if earlier <= MISSING_SHARE * others:
@@ -89,8 +92,8 @@ def _spans_within(labels: pd.Series, years: pd.Series) -> dict[Any, Range]:
 def incomplete_by_another_column(rows: pd.DataFrame, others: pd.DataFrame) -> pd.Series:
     """As `incomplete`, where the time is a year and another column has the date, the month, the week or the quarter."""
     for name, labels in others.loc[rows.index].items():
-        fitting = words.names(words.PART_OF_YEAR, name) or words.names(words.TIME, name)
-        if fitting and not words.names(words.BIRTH, name) and (spans := _spans_within(labels, rows["time"])):
+        fitting = words.names(words.PART_OF_YEAR, name) or words.names_a_time(name)
+        if fitting and not words.names(words.OTHER_TIME, name) and (spans := _spans_within(labels, rows["time"])):
             numbers = {pair: number for number, pair in enumerate(spans)}
             dated = rows.assign(time=[numbers.get(pair, -1) for pair in zip(rows["time"], labels, strict=True)])
             years = {number: (int(span[0]), int(span[0]) + 1) for number, span in enumerate(spans.values())}
@@ -113,7 +116,8 @@ def doubt_stretch(dates: pd.Series) -> None:
     if len(spans) < 2:
         return
     (first, _), (_, beyond) = spans[0][0], spans[-1][0]
-    share = (beyond - first) / (np.ceil(beyond) - np.floor(first))
+    step = np.median(np.diff([span[0] for span, _ in spans]))
+    share = (beyond - first + step) / (np.ceil(beyond) - np.floor(first))
     if share < 1 - MISSING_SHARE and dates.count() * share ** (dates.count() - 1) < CHANCE:
         warn(
             f"By {dates.name!r}, the cases run from {spans[0][1]} to {spans[-1][1]}, so the rates are those of that "

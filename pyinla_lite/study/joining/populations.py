@@ -17,7 +17,7 @@ from pyinla_lite.study.labels.periods import read_periods
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.request import READING, Request
 from pyinla_lite.study.tables.columns import column_for, has_column
-from pyinla_lite.study.tables.source import Source, area_columns, loaded, renaming, without_categories
+from pyinla_lite.study.tables.source import Source, area_columns, loaded, plainly_typed, renaming
 
 # A column with more values than these holds something else.
 MOST_YEARS, MOST_AGES, MOST_AREAS = 100, 200, 200_000
@@ -33,7 +33,9 @@ def _labels(values: pd.Series, most: int) -> list[Any]:
 
 def holds_times(values: pd.Series) -> bool:
     """Numbers such as 2019 could be anything, so they need a fitting name, or to be few and often repeated."""
-    named = words.names(words.TIME, values.name)
+    if words.names(words.OTHER_TIME, values.name) and not words.names(words.TIME, values.name):
+        return False
+    named = words.names_a_time(values.name)
     labels = _labels(values, len(values) if named else min(MOST_YEARS, len(values) // 4))[:SAMPLE]
     read = [span is not None for span in read_periods(labels)]
     return sum(read) > len(read) / 2 if named else bool(read) and all(read)
@@ -119,7 +121,7 @@ def _areas(table: pd.DataFrame, given: Any, cases: Source, used: Collection[Any]
 def read_populations(request: Request, cases: Source, map: Gazetteer, log: Log) -> Source:
     with renaming({name: f"population_{name}" for name in READING}):
         table = loaded(request.populations, "populations=", **request.reading("population_"))
-    table, columns = long_form(without_categories(table), request)
+    table, columns = long_form(plainly_typed(table), request)
     if "time" not in columns and request.population_time != "none":
         columns["time"] = _key(table, "time", request.population_time, cases, columns.values())
     if "age" in cases.columns and "age" not in columns:

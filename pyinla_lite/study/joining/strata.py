@@ -95,7 +95,7 @@ def shares_of_cells(rows: pd.DataFrame, others: pd.DataFrame, chosen: Collection
     few, others = (size > 1).mean() < 0.5, others.loc[rows.index]
     if repeats.any() and (alike or few or not over):
         raise InputError(f"{_repeated(rows, cell, repeats, 'populations')} Remove the repeats.")
-    if years := [name for name in over if words.names(words.TIME, name) and not words.names(words.AGE, name)]:
+    if years := [name for name in over if words.names_a_time(name) and not words.names(words.AGE, name)]:
         raise InputError(
             f"Rows of the populations differ in {_described(others, cell, years)}, and cannot be added up. Choose "
             f'one with population_keep="{years[0]}=VALUE".'
@@ -121,7 +121,12 @@ def _mention_sum(others: pd.DataFrame, cell: pd.Series, over: list[Any], safe: l
     """A column that only restates the `safe` ones, as codes do their labels, or remarks on them, needs no warning."""
 
     def restates(name: Any) -> bool:
-        return bool(safe) and others[name].groupby([others[own] for own in safe], dropna=False).nunique().max() <= 1
+        # Where the safe columns tell all rows of a cell apart, no other divides the people further.
+        marks = pd.concat([cell, others[safe]], axis=1, ignore_index=True)
+        return bool(safe) and (
+            not marks.duplicated().any()
+            or others[name].groupby([others[own] for own in safe], dropna=False).nunique().max() <= 1
+        )
 
     if odd := [name for name in over if not words.names(words.REMARK, name) and not restates(name)]:
         warn(

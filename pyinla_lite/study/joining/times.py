@@ -121,7 +121,7 @@ def same_times(pair: Pair, column: Any, account: Account, log: Log, counted: boo
     periods = into_groups(own, {group: group for group in names})
     if not serial:
         _refuse_unclear_dates(own, sorted(names))
-    if counted and any(beyond - first < 1 for first, beyond in own.values()):
+    if counted and len(set(periods.values())) < len(periods) and any(end - start < 1 for start, end in own.values()):
         dates.refuse_running_totals(cases, own, column)
     cases = cases.assign(partial=cases["partial"] | dates.incomplete(cases, own, periods))
     pair = Pair(cases, _person_years(people, theirs, sorted(names)))

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
+from pyinla_lite.graph.ids import canonical
+from pyinla_lite.outputs.age_labels import unaccented
 from pyinla_lite.study.joining.strata import NEARLY_ALL, cell_of, varying
-from pyinla_lite.study.labels import words
+from pyinla_lite.study.labels import traits, words
 from pyinla_lite.study.tables.totals import MOST_STRATA
 
 # Among fewer cases, one group can equal all others by chance.
@@ -15,6 +17,16 @@ FEWEST_FOR_A_SUM = 30
 # Published totals are rounded apart from their parts.
 ROUNDING = 1e-3
 ALL_BUT_A_FEW = 0.98
+_USUAL_CODES = ("0", "9", "99", "999")
+
+
+def _is_a_group(label: Any, labels: pd.Series) -> bool:
+    own = labels.dropna().unique().tolist()
+    return (
+        traits.are_age_groups(own)
+        or label in traits.sexes(own)
+        or unaccented(label) in ("w", "white", "nh white", "white nh")
+    )
 
 
 def _total_label(labels: pd.Series, values: pd.Series, cell: pd.Series, keyword: str, chosen: bool) -> Any:
@@ -26,14 +38,18 @@ def _total_label(labels: pd.Series, values: pd.Series, cell: pd.Series, keyword:
     if len(sums) < 3 or sums.max() < FEWEST_FOR_A_SUM or chosen:
         return None
     label = sums.idxmax()
+    # One of two equal halves is the sum of the rest, and so by chance may be a sex, a race or a group of ages.
+    if sums.drop(label).max() > NEARLY_ALL * sums.max() or _is_a_group(label, labels):
+        return None
     own, rest = (values.where(rows, 0).groupby(cell).sum() for rows in (labels == label, labels != label))
     # Cells with a suppressed part say nothing, and cases of unknown sex are often in the total alone.
     whole = ~values.isna().groupby(cell).any() & (own + rest > 0)
     equal = ((own - rest).abs() <= ROUNDING * own)[whole].mean() > NEARLY_ALL
     near = (own >= rest)[own + rest > 0].mean() > ALL_BUT_A_FEW and rest[whole].sum() >= NEARLY_ALL * own[whole].sum()
-    if equal and sum(sign.isalpha() for sign in str(label)) <= 2:
+    if equal and canonical([label])[0] in _USUAL_CODES:
         return label
-    if equal or near:
+    # Populations have no suppressed parts, and none of unknown sex.
+    if equal or (near and values.name != "population"):
         raise InputError(
             f"In {labels.name!r}, the rows of {examples([label])} are near those of {examples(sums.index.drop(label))} "
             f'together. If they are totals, give {keyword}="{labels.name}={label}"; if not, list all the values there.'

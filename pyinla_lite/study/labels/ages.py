@@ -41,22 +41,21 @@ def _as_bounds(numbers: Mapping[Any, float], people: Mapping[Any, Range]) -> dic
     starts = {span[0]: span for span in people.values()}
     if len(numbers) < 3 or any(age not in starts or (age % 5 and age != 1) for age in numbers.values()):
         return None
-    own = readable(list(numbers))
-
-    def narrowest(spans: Mapping[Any, Range]) -> float:
-        return min((beyond - first for first, beyond in spans.values() if first >= 5), default=0)
-
-    if own is None or narrowest(own) > narrowest(people):
-        return own
-    # The same groups, of which those without cases are absent.
-    return {label: starts[age] for label, age in numbers.items()}
+    own, theirs = readable(list(numbers)), {label: starts[age] for label, age in numbers.items()}
+    # If most are the populations' groups, the others are too, and some of those have no cases.
+    return theirs if own is None or 2 * sum(own[label] == theirs[label] for label in own) >= len(own) else own
 
 
-def ages_of_cases(labels: Sequence[Any], people: Mapping[Any, Range] | None = None) -> list[Range | None]:
-    """Numbers are ages in years, unless they are the bounds of groups. None where a label is unknown or unreadable."""
+def ages_of_cases(
+    labels: Sequence[Any], people: Mapping[Any, Range] | None = None, grouped: bool = True
+) -> list[Range | None]:
+    """None where a label is unknown or unreadable. Numbers are ages in years or, if they may be `grouped`, bounds."""
     known = [label for label in labels if not is_unknown(label) and (_each_alone(label) or bare(label) == "open")]
     numbers = {label: age for label in known if (age := in_years(label)) is not None}
-    together = _as_bounds(numbers, people) if people is not None and len(numbers) == len(known) else readable(known)
+    if people is None or len(numbers) < len(known):
+        together = readable(known)
+    else:
+        together = _as_bounds(numbers, people) if grouped else None
     spans = together or {label: span for label in known if (span := _each_alone(label))}
     return [spans.get(label) for label in labels]
 

@@ -111,10 +111,10 @@ class Gazetteer:
                 best, chosen = found, (way, keys, lookup)
         if chosen is None:
             # Among names, some may be in capitals.
-            names = {_name(key): id for key, id in self._exact.items() if not key.isdecimal()} if written else {}
+            names = {unaccented(key): id for key, id in self._exact.items() if not key.isdecimal()} if written else {}
             unique = len(names) == len(self._exact)
             ids = [
-                own if key in self._exact or not unique else names.get(_name(key), own)
+                own if key in self._exact or not unique else names.get(unaccented(key), own)
                 for own, key in zip(labels, plain, strict=True)
             ]
             return Match(dict(zip(labels, ids, strict=True)), written, written / smaller, ids == list(labels))

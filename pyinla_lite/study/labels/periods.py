@@ -10,11 +10,21 @@ import pandas as pd
 from pyinla_lite.outputs.age_labels import Range, unaccented
 
 YEAR = r"(?<!\d)(1[89]\d\d|20\d\d)(?!\d)"
-# The first letters of the months in English, Spanish, Portuguese, French, German and Italian.
+# In English, Spanish, Portuguese, French, German and Italian, without accents.
 _MONTHS = [
-    "jan|ene|gen", "f[e]?[bv]", "mar|mrz", "a[pbv]r", "ma[yig]", "jun|juin|giu", "jul|juil|lug", "aug|ago|aou",
-    "se[pt]", "o[ck]t|out|ott", "nov", "de[cz]|dic",
-]  # fmt: skip
+    "january enero janeiro janvier januar gennaio",
+    "february febrero fevereiro fevrier februar febbraio",
+    "march marzo marco mars marz mrz",
+    "april abril avril aprile",
+    "may mayo maio mai maggio",
+    "june junio junho juin juni giugno",
+    "july julio julho juillet juli luglio",
+    "august agosto aout",
+    "september septiembre setembro septembre settembre",
+    "october octubre outubro octobre oktober ottobre",
+    "november noviembre novembro novembre",
+    "december diciembre dezembro decembre dezember dicembre",
+]
 _CLOCK = re.compile(r"(?:[t ]|, |:(?=\d\d:\d\d:))\d{1,2}:\d\d.*")
 _YEAR_FIRST = re.compile(rf"{YEAR}[-/. ](\d\d?)[-/. ](\d\d?)|(1[89]\d\d|20\d\d)(0\d|1[0-2])([0-3]\d|99)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)|(\d\d?)(\d\d)(19\d\d|20\d\d)")
@@ -46,20 +56,25 @@ def _week(year: int, week: int) -> Range:
     return year + (week - 1) / 53, year + week / 53
 
 
-def month_named(text: str) -> int | None:
-    words = re.findall(r"[a-z]+", text)
-    return next((k for word in words for k, name in enumerate(_MONTHS, 1) if re.match(name, word)), None)
+def months_named(text: str) -> list[int]:
+    """Those that the text names, in full or by their first letters."""
+    words = re.findall(r"[a-z]{3,}", text)
+    return [k for word in words for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+
+
+def _month_named(text: str) -> int | None:
+    return next(iter(months_named(text)), None)
 
 
 def within_a_year(year: int, label: object, unit: str) -> Range | None:
     """The span of a "month", a "week" or a "quarter" that a column of its own gives by number or by name."""
     digits = re.fullmatch(r"\D*(\d\d?)(?:\.0)?", text := unaccented(label))
-    number = int(digits[1]) if digits else month_named(text) or 0
+    number = int(digits[1]) if digits else _month_named(text) or 0
     return read_periods([f"{year}{unit[0]}{number}"])[0] if number else None
 
 
 def _in_words(text: str) -> Range | None:
-    month = month_named(text)
+    month = _month_named(text)
     numbers, years = [int(found) for found in re.findall(r"\d+", text)], re.findall(YEAR, text)
     if years and len(set(numbers)) == 1:
         numbers = numbers[:1]

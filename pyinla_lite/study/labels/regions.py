@@ -29,7 +29,9 @@ def regions(people: pd.Series, ids: pd.Index) -> list[Any]:
         parts = inside[stem : stem + "\uffff"]
         parts = parts if stem == key else parts[parts.index.str.len() == len(key)]
         whole = len(inside) > 2 and abs(own - inside.sum()) <= ROUNDING * own
-        if whole or (coded and len(parts) and own >= OF_ITS_AREAS * parts.sum()):
+        # A code with one digit fewer has only lost a leading zero.
+        begins = coded and len(parts) and not (key.isdecimal() and stem == key and len(key) + 1 >= len(parts.index[0]))
+        if whole or (begins and own >= OF_ITS_AREAS * parts.sum()):
             found.append(label)
     return found
 

@@ -8,11 +8,13 @@ import pandas as pd
 
 from pyinla_lite.outputs.age_labels import is_unknown, unaccented
 from pyinla_lite.study.labels import words
+from pyinla_lite.study.labels.ages import in_years, readable
+from pyinla_lite.study.labels.spans import merged
 
 TRAITS = {
     "sex": re.compile(r"(?<![a-z])sex|gender|geschlecht|geslacht|sesso|genero|pohlavi|^k[j]?on$"),
     "race": re.compile(r"(?<![a-z])race|raca"),
-    "ethnicity": re.compile(r"ethnic|hispanic|origin"),
+    "ethnicity": re.compile(r"ethnic|hispanic|^origin$"),
 }
 _SEXES = {
     "female": re.compile(
@@ -21,7 +23,7 @@ _SEXES = {
     "male": re.compile(r"h|males?|m[ae]n|hombres?|homme?s?|homens?|masc(ulino?|hi|hile)?|mannlich|manner|mannen|menn"),
 }
 # A label among these counts people who are in another group too.
-_OVERLAPPING = re.compile(r"any race|in combination|of which|davon|darunter|dont |^hispanic")
+_OVERLAPPING = re.compile(r"any race|in combination|of which|davon|darunter|dont |hispanic")
 
 
 def trait_of(column: object) -> str | None:
@@ -30,7 +32,7 @@ def trait_of(column: object) -> str | None:
 
 def column_of(table: pd.DataFrame, pattern: re.Pattern[str]) -> Any:
     """The fullest of the columns with such a name, since another may only hold remarks on it; or None."""
-    names = [name for name in table.columns if words.names(pattern, name) and not words.names(words.BIRTH, name)]
+    names = [name for name in table.columns if words.names(pattern, name) and not words.names(words.OTHER_TIME, name)]
     return max(names, key=lambda name: table[name].count(), default=None)
 
 
@@ -45,15 +47,21 @@ def sexes(labels: Iterable[Any]) -> dict[Any, str]:
 def groups(labels: pd.Series) -> list[Any]:
     """The values that are neither totals nor unknown."""
     own = labels.dropna().unique().tolist()
-    return [label for label in own if not words.is_total_stratum(label) and not is_unknown(label) and label != "U"]
+    return [label for label in own if not words.is_total_stratum(label) and not is_unknown(label) and str(label) != "U"]
+
+
+def are_age_groups(labels: list[Any]) -> bool:
+    """Whether the labels are ranges of ages that do not overlap. Plain numbers could be any codes."""
+    ranges = None if all(in_years(label) is not None for label in labels) else readable(labels)
+    return ranges is not None and len(merged(ranges.values())) == len(ranges)
 
 
 def divides_people(labels: pd.Series) -> bool:
     """Whether a column is one of sex, race or age, whose values are different people."""
-    own = labels.dropna().unique().tolist()
-    if trait_of(labels.name) == "race":
-        texts = [unaccented(label) for label in own]
-        return not any(map(_OVERLAPPING.search, texts)) or any(
-            "non-hisp" in text or "not hisp" in text for text in texts
-        )
-    return bool(trait_of(labels.name)) or words.names(words.AGE, labels.name) or len(set(sexes(own).values())) == 2
+    own, name = labels.dropna().unique().tolist(), labels.name
+    if trait_of(name) == "race" and not words.names(TRAITS["ethnicity"], name):
+        texts = " | ".join(map(unaccented, own))
+        return not _OVERLAPPING.search(texts) or bool(re.search("no[nt].hisp", texts))
+    flag = len(own) == 2 and bool(re.fullmatch(r"(is.?)?(fe)?male", unaccented(name)))
+    named = flag or trait_of(name) is not None or words.names(words.AGE, name)
+    return named or len(set(sexes(own).values())) == 2 or are_age_groups(own)

@@ -16,7 +16,7 @@ from pyinla_lite.study.request import Request
 from pyinla_lite.study.tables import stacking
 from pyinla_lite.study.tables.columns import column_for, has_column
 from pyinla_lite.study.tables.merged import filled_down
-from pyinla_lite.study.tables.source import KEYS, Source, area_columns, is_path, loaded, without_categories
+from pyinla_lite.study.tables.source import KEYS, Source, area_columns, is_path, loaded, plainly_typed
 
 # Cases that fell into this share of all cells would share some; a table in which none do has one row for each cell.
 DENSE, FEWEST_ROWS = 0.3, 12
@@ -53,7 +53,9 @@ def _require_single_cases(table: pd.DataFrame, columns: dict[str, Any]) -> None:
         numbers = pd.to_numeric(values.astype(object), errors="coerce").dropna()
         if (numbers % 1 != 0).any() or not numbers.max() > 1 or (numbers.sort_values().diff().dropna() == 1).all():
             continue
-        if by_cell or (words.names(words.COUNT, name) and (numbers.duplicated().any() or len(numbers) < FEWEST_ROWS)):
+        repeated = numbers.duplicated().any() or len(numbers) < FEWEST_ROWS
+        named = words.names(words.COUNT, name) or (words.names(words.MAYBE_COUNT, name) and numbers.min() <= 1)
+        if (by_cell and (repeated or not words.names(words.ID, name))) or (named and repeated):
             raise InputError(
                 f"Without count=, each row is one case; but {name!r} looks like a column of counts. Give "
                 f'count="{name}", or count=1 if each row is indeed one case.'
@@ -70,7 +72,7 @@ def read_cases(request: Request) -> tuple[Source, list[Any]]:
     """Also returns the one or two columns that hold the areas."""
     restore = loaded(request.restore, "restore=") if is_path(request.restore) else request.restore
     table = loaded(request.table, "The table of cases", **request.reading(), cause=request.cause, restore=restore)
-    export, table = export_of(table), without_categories(table)
+    export, table = export_of(table), plainly_typed(table)
     roles = ("area", "time", "age", "count", *(("population",) if request.populations is None else ()))
     given = {role: name for role in roles if (name := getattr(request, role)) is not None}
     if export:

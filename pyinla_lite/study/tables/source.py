@@ -87,8 +87,12 @@ def loaded(source: Any, keyword: str, **options: Any) -> pd.DataFrame:
     return table
 
 
-def without_categories(table: pd.DataFrame) -> pd.DataFrame:
-    """Unused categories would come back as cells."""
+def plainly_typed(table: pd.DataFrame) -> pd.DataFrame:
+    """Unused categories would come back as cells. Columns of lists, which cannot be compared, are left out."""
+    objects = [name for name, kind in table.dtypes.items() if pd.api.types.is_object_dtype(kind)]
+    table = table.drop(
+        columns=[name for name in objects if table[name].head(1000).map(pd.api.types.is_list_like).any()]
+    )
     typed = [name for name, kind in table.dtypes.items() if isinstance(kind, pd.CategoricalDtype)]
     return pd.DataFrame(table).astype(dict.fromkeys(typed, object)).infer_objects()
 

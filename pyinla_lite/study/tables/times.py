@@ -8,13 +8,17 @@ import pandas as pd
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.files.wonder import PARTIAL, PROVISIONAL
 from pyinla_lite.study.labels import words
-from pyinla_lite.study.labels.periods import YEAR, month_named
+from pyinla_lite.study.labels.periods import YEAR, months_named
 from pyinla_lite.study.tables.account import Account
 from pyinla_lite.study.tables.source import Source
 
 _WORDS = re.compile(rf"\s*[(\[]?\s*(?:{PROVISIONAL.pattern}|{PARTIAL.pattern}).*|\s*\*+$", re.IGNORECASE)
 _YEAR_AND_MORE = re.compile(rf"{YEAR}\W+(.*[a-z].*)", re.IGNORECASE)
 _SOME_MONTHS = re.compile(r"through|until|to date|half|week|\b[hq][1-4]\b")
+_STATUSES = {
+    "partial": re.compile(r"(provisional and )?(partial|incomplete)( year| data)?|year to date|ytd", re.IGNORECASE),
+    "provisional": re.compile(rf"(?:{PROVISIONAL.pattern})( data| and partial)?", re.IGNORECASE),
+}
 
 
 def _remark(label: Any, among_years: bool) -> tuple[Any, str]:
@@ -22,9 +26,12 @@ def _remark(label: Any, among_years: bool) -> tuple[Any, str]:
     if not isinstance(label, str):
         return label, ""
     found = _YEAR_AND_MORE.fullmatch(label)
-    if found and among_years and (month_named(found[2].lower()) or _SOME_MONTHS.search(found[2].lower())):
-        return int(found[1]), "partial"
-    text = _WORDS.sub("", label)
+    if found and among_years:
+        months = months_named(found[2].lower())
+        if months != [1, 12] and (months or _SOME_MONTHS.search(found[2].lower())):
+            return int(found[1]), "partial"
+    if not (text := _WORDS.sub("", label)):
+        return label, ""
     mark = "partial" if PARTIAL.search(label) else "provisional" if text != label else ""
     return int(text) if text.isdecimal() else text, mark
 
@@ -43,12 +50,12 @@ def marked(rows: pd.DataFrame, source: Source) -> tuple[pd.DataFrame, dict[Any, 
     labels, others = source.labels("time")[rows.index], source.others(rows.index)
     marks = {label: mark for label, (_, mark) in _remarks(labels).items()}
     statuses = [values.astype(str) for name, values in others.items() if words.names(words.REMARK, name)]
-    for mark, form in (("partial", PARTIAL), ("provisional", PROVISIONAL)):
+    for mark, form in _STATUSES.items():
         rows[mark] |= labels.isin([label for label, own in marks.items() if own == mark])
         for status in statuses:
             # A status that speaks of the time holds for all of its rows.
-            said = status.isin([own for own in status.dropna().unique() if form.search(own)])
-            rows[mark] |= said.groupby(rows["time"]).transform("all").eq(True)
+            said = status.isin([own for own in status.dropna().unique() if form.fullmatch(own)])
+            rows[mark] |= said.groupby(rows["time"]).transform("all").eq(True) & (mark != "partial" or not said.all())
     remarks = _remarks(rows["time"])
     if not any(mark for _, mark in remarks.values()):
         return rows, {}

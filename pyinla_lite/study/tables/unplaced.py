@@ -16,6 +16,10 @@ _ADVICE = {
 }
 
 
+def _shown(labels: pd.Series) -> list[object]:
+    return ["(empty)" if pd.isna(label) else label for label in labels.unique()]
+
+
 def placed(rows: pd.DataFrame, source: Source, ids: pd.Index, account: Account, blanks: bool) -> pd.DataFrame:
     """Without the rows that say so. With `blanks`, an empty cell says so too. `ids` are the map's."""
     for key in keys_of(rows):
@@ -29,9 +33,7 @@ def placed(rows: pd.DataFrame, source: Source, ids: pd.Index, account: Account, 
         if lost.all():
             raise InputError(
                 f"No case has a known {key}: column {source.columns[key]!r} holds "
-                f"{examples(labels.astype(object).fillna('').unique(), 3)}. Name another with {key}=."
+                f"{examples(_shown(labels), 3)}. Name another with {key}=."
             )
-        rows = account.losing(
-            rows, lost, f"{key} unknown", labels[lost].astype(object).fillna("(empty)").unique(), _ADVICE[key]
-        )
+        rows = account.losing(rows, lost, f"{key} unknown", _shown(labels[lost]), _ADVICE[key])
     return rows
