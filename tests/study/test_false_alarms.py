@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pyinla_lite import InputWarning
+from pyinla_lite import InputError, InputWarning
 from pyinla_lite.errors import BiasWarning
 from tests import region
 from tests.region import assert_same, cells
@@ -26,12 +26,20 @@ def in_shares(people, column, shares):
         ("race", {"White": 5000, "Black": 3000, "Other": 2000}),
         ("race", {1: 5200, 2: 3000, 3: 1800}),
         ("female", {0: 5000, 1: 5000}),
+        ("sex", {1: 4800, 2: 5201, 9: 10_000}),
+        ("AGEGRP", {0: 10_000, 1: 6000, 2: 4000}),
     ],
 )
-def test_a_group_as_large_as_the_others_is_no_total(cases, people, column, shares):
+def test_groups_are_told_from_their_total(cases, people, column, shares):
     table = in_shares(people[people["age"] == "65+"].drop(columns="age"), column, shares)
     found = cells(cases.groupby(["fips", "year"], as_index=False)["deaths"].sum(), populations=table, age=None)
     assert set(found["population"]) == {10_000}
+
+
+def test_an_age_of_0_is_not_taken_for_the_code_of_a_total(cases, people):
+    table = in_shares(people[people["age"] == "65+"].drop(columns="age"), "age", {0: 5000, 45: 3000, 65: 2000})
+    with pytest.raises(InputError, match="If they are totals"):
+        cells(cases.groupby(["fips", "year"], as_index=False)["deaths"].sum(), populations=table, age=None)
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,14 @@ def _is_a_group(label: Any, labels: pd.Series) -> bool:
     )
 
 
+def _may_code_a_total(label: Any, column: object) -> bool:
+    """An age of 0 is an age, except in the Census's AGEGRP."""
+    code = canonical([label])[0]
+    if code == "0" and words.names(words.AGE, column):
+        return unaccented(column) == "agegrp"
+    return code in _USUAL_CODES
+
+
 def _total_label(labels: pd.Series, values: pd.Series, cell: pd.Series, keyword: str, chosen: bool) -> Any:
     """The label whose rows are the totals of the others, by its name or by its numbers; or None."""
     sums = values.groupby(labels.to_numpy(), sort=False).sum()
@@ -46,7 +54,7 @@ def _total_label(labels: pd.Series, values: pd.Series, cell: pd.Series, keyword:
     whole = ~values.isna().groupby(cell).any() & (own + rest > 0)
     equal = ((own - rest).abs() <= ROUNDING * own)[whole].mean() > NEARLY_ALL
     near = (own >= rest)[own + rest > 0].mean() > ALL_BUT_A_FEW and rest[whole].sum() >= NEARLY_ALL * own[whole].sum()
-    if equal and canonical([label])[0] in _USUAL_CODES:
+    if equal and _may_code_a_total(label, labels.name):
         return label
     # Populations have no suppressed parts, and none of unknown sex.
     if equal or (near and values.name != "population"):
