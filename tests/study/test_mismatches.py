@@ -331,3 +331,22 @@ def test_without_time_a_few_months_are_no_year(records, people):
     assert cells(year, populations=people, count=None, time=None)["deaths"].sum() == len(year)
     with pytest.warns(BiasWarning, match="not of whole years"):
         cells(year[year["date"] < "2002-05-01"], populations=people, count=None, time=None)
+
+
+@pytest.mark.parametrize("column", ["fips", "age"])
+def test_a_year_whose_cases_cannot_be_placed_is_no_year_of_zeros(deaths, records, people, column):
+    table = records.assign(**{column: records[column].mask(records["date"].dt.year == 2002)})
+    with pytest.raises(InputError, match=f"Most cases of 2002 have no known .* in '{column}'.*drop=\"date=2002\""):
+        cells(table, populations=people, **LISTED)
+    assert_same(cells(table, populations=people, drop="date=2002", **LISTED), deaths[deaths["year"] != 2002])
+
+
+@pytest.mark.parametrize("gathered", ["time", "area", None])
+def test_gaps_that_gather_in_a_time_or_an_area_are_named(records, people, gathered):
+    table = pd.concat([records] * 5, ignore_index=True).assign(record=lambda own: own.index)
+    largest = table["fips"].mode()[0]
+    within = {"time": table["date"].dt.year == 2003, "area": table["fips"] == largest, None: True}[gathered]
+    with pytest.warns(BiasWarning) as caught:
+        cells(table.assign(age=table["age"].mask(within & (table.index % 3 == 0))), populations=people, **LISTED)
+    named = [found[1] for own in caught if (found := re.search("far more often in (.*) than", str(own.message)))]
+    assert named == {"time": ["2003"], "area": [repr(largest)], None: []}[gathered]
