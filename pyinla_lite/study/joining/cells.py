@@ -16,7 +16,7 @@ from pyinla_lite.study.joining.populations import holds_times
 from pyinla_lite.study.joining.selection import Choice
 from pyinla_lite.study.joining.times import over_all_times, same_times, years_of
 from pyinla_lite.study.labels import signs, words
-from pyinla_lite.study.labels.periods import read_periods
+from pyinla_lite.study.labels.periods import known_spans
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.maps import Map
 from pyinla_lite.study.request import Request
@@ -63,8 +63,7 @@ def _own_dates(others: pd.DataFrame) -> pd.Series | None:
 
 
 def _check_unnamed_dates(rows: pd.DataFrame, times: pd.Series) -> None:
-    labels = times.dropna().unique().tolist()
-    spans = {label: span for label, span in zip(labels, read_periods(labels), strict=True) if span}
+    spans = known_spans(times.dropna().unique().tolist())
     if any(beyond - first < 1 for first, beyond in spans.values()):
         dated = rows.assign(time=times)
         dates.refuse_running_totals(counts.summed(dated, keys_of(dated)), spans, times.name)

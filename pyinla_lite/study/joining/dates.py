@@ -10,11 +10,11 @@ from scipy import special
 from pyinla_lite.errors import BiasWarning, InputError, warn
 from pyinla_lite.outputs.age_labels import Range, unaccented
 from pyinla_lite.plots.summaries import in_order
-from pyinla_lite.study.joining.pair import Spans, relabelled
+from pyinla_lite.study.joining.pair import Spans
 from pyinla_lite.study.labels import words
-from pyinla_lite.study.labels.periods import A_DAY, read_periods, within_a_year
+from pyinla_lite.study.labels.periods import A_DAY, known_spans, read_periods, within_a_year
 from pyinla_lite.study.labels.spans import within
-from pyinla_lite.study.tables.source import keys_of
+from pyinla_lite.study.tables.source import keys_of, relabelled
 
 # A year is incomplete if its cases leave out this share of it, and chance would do that less often than this.
 MISSING_SHARE, CHANCE = 0.05, 1e-3
@@ -111,8 +111,7 @@ def stragglers(cases: pd.DataFrame) -> pd.Series:
 
 def doubt_stretch(dates: pd.Series) -> None:
     """Without time=, the cases of a few months would pass for those of a year."""
-    labels = dates.dropna().unique().tolist()
-    spans = sorted((span, str(label)) for label, span in zip(labels, read_periods(labels), strict=True) if span)
+    spans = sorted((span, str(label)) for label, span in known_spans(dates.dropna().unique().tolist()).items())
     if len(spans) < 2:
         return
     (first, _), (_, beyond) = spans[0][0], spans[-1][0]

@@ -11,7 +11,7 @@ from pyinla_lite.graph.ids import canonical, distinct, respell
 from pyinla_lite.outputs.age_labels import Range
 from pyinla_lite.study.labels.spans import group_of, subtotals
 from pyinla_lite.study.tables.account import Account
-from pyinla_lite.study.tables.source import keys_of
+from pyinla_lite.study.tables.source import keys_of, relabelled
 
 Spans = Mapping[Any, Range]
 
@@ -24,11 +24,6 @@ class Pair:
 
 def labels_of(rows: pd.DataFrame, key: str) -> list[Any]:
     return rows[key].astype(object).unique().tolist()
-
-
-def relabelled(rows: pd.DataFrame, key: str, labels: Mapping[Any, Any]) -> pd.Series:
-    # As objects, so that a label without a new one does not turn 2019 into 2019.0.
-    return rows[key].astype(object).map(pd.Series(labels, dtype=object))
 
 
 def present(spans: Spans, rows: pd.DataFrame, key: str) -> Spans:

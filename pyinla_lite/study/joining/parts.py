@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, examples, warn
-from pyinla_lite.study.joining.pair import relabelled
 from pyinla_lite.study.tables.cells import each_named
+from pyinla_lite.study.tables.source import relabelled
 
 # A table with a row this small may leave out its zeros, as SEER's do.
 FEW_PEOPLE = 5

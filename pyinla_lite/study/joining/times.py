@@ -1,7 +1,7 @@
 """The periods that cases and populations have in common."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,22 +19,18 @@ from pyinla_lite.study.joining.pair import (
     matched,
     present,
     regrouped,
-    relabelled,
     repeating,
     with_spans,
 )
-from pyinla_lite.study.labels.periods import A_DAY, read_periods, reference_periods, spreadsheet_days
+from pyinla_lite.study.labels.periods import A_DAY, known_spans, read_periods, reference_periods, spreadsheet_days
 from pyinla_lite.study.labels.spans import ROUNDING, common_groups, group_of, merged, overlap
 from pyinla_lite.study.log import Log
 from pyinla_lite.study.tables.account import TOTALS, Account
+from pyinla_lite.study.tables.source import relabelled
 
 _ADVICE = (
     'Add populations of those times; or, to use one year\'s for all, give population_time="none" and population_keep=.'
 )
-
-
-def _known(labels: Sequence[Any], spans: Sequence[Range | None]) -> Spans:
-    return {label: span for label, span in zip(labels, spans, strict=True) if span}
 
 
 def years_of(labels: Iterable[Any]) -> list[int]:
@@ -91,7 +87,7 @@ def _person_years(people: pd.DataFrame, spans: Spans, groups: list[Range]) -> pd
 def _at_every_time(pair: Pair, log: Log) -> pd.DataFrame:
     """Populations without a time serve for every year that has cases."""
     labels = labels_of(pair.cases, "time")
-    dated = sum(span is not None for span in read_periods(labels)) > len(labels) / 2
+    dated = len(known_spans(labels)) > len(labels) / 2
     times = years_of(labels) if dated else labels
     if len(times) > 1:
         log.note("The same populations are used for every time" + (", as the people of each year." if dated else "."))
@@ -102,11 +98,12 @@ def same_times(pair: Pair, column: Any, account: Account, log: Log, counted: boo
     """`column` is the cases' own for the time. `counted` is false where each row is one case."""
     cases, people = pair.cases, pair.people if "time" in pair.people else _at_every_time(pair, log)
     listed, labels = labels_of(cases, "time"), labels_of(people, "time")
-    own, theirs = _known(listed, read_periods(listed)), _known(labels, reference_periods(labels))
+    own: Spans = known_spans(listed)
+    theirs = known_spans(labels, reference_periods)
     if _match_as_they_stand(listed, own, labels, theirs):
         return matched(Pair(cases, people), "time", account, _ADVICE)
     serial = not own
-    own = own or _known(listed, spreadsheet_days(listed))
+    own = own or known_spans(listed, spreadsheet_days)
     if not own or len(merged(theirs.values())) < len(labels):
         raise InputError(
             f"The times of the cases ({examples(listed, 3)}) cannot be matched to those of the populations "

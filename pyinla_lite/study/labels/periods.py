@@ -3,7 +3,7 @@
 import calendar
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -145,6 +145,13 @@ def read_periods(labels: Sequence[object], month_first: bool = False) -> list[Ra
 
     spans = {text: span(text) for text in set(texts)}
     return [spans[text] for text in texts]
+
+
+def known_spans(
+    labels: Sequence[object], read: Callable[[Sequence[object]], list[Range | None]] = read_periods
+) -> dict[object, Range]:
+    """By label, for those that can be read."""
+    return {label: span for label, span in zip(labels, read(labels), strict=True) if span}
 
 
 def spreadsheet_days(labels: Sequence[object]) -> list[Range | None]:

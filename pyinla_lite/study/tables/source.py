@@ -45,6 +45,11 @@ class Source:
         return self.table.loc[rows, unused.difference(["unreliable"], sort=False)]
 
 
+def relabelled(rows: pd.DataFrame, key: str, labels: Mapping[Any, Any]) -> pd.Series:
+    # As objects, so that a label without a new one does not turn 2019 into 2019.0.
+    return rows[key].astype(object).map(pd.Series(labels, dtype=object))
+
+
 def keys_of(cells: pd.DataFrame) -> list[str]:
     return [key for key in KEYS if key in cells]
 

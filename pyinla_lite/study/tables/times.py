@@ -10,7 +10,7 @@ from pyinla_lite.files.wonder import PARTIAL, PROVISIONAL
 from pyinla_lite.study.labels import words
 from pyinla_lite.study.labels.periods import YEAR, months_named
 from pyinla_lite.study.tables.account import Account
-from pyinla_lite.study.tables.source import Source
+from pyinla_lite.study.tables.source import Source, relabelled
 
 _WORDS = re.compile(rf"\s*[(\[]?\s*(?:{PROVISIONAL.pattern}|{PARTIAL.pattern}).*|\s*\*+$", re.IGNORECASE)
 _YEAR_AND_MORE = re.compile(rf"{YEAR}\W+(.*[a-z].*)", re.IGNORECASE)
@@ -60,8 +60,7 @@ def marked(rows: pd.DataFrame, source: Source) -> tuple[pd.DataFrame, dict[Any, 
     if not any(mark for _, mark in remarks.values()):
         return rows, {}
     times = {label: time for label, (time, _) in remarks.items()}
-    without = rows["time"].astype(object).map(pd.Series(times, dtype=object))
-    return rows.assign(time=without), {time: label for label, time in times.items()}
+    return rows.assign(time=relabelled(rows, "time", times)), {time: label for label, time in times.items()}
 
 
 def whole_years(rows: pd.DataFrame, partial: str, account: Account) -> pd.DataFrame:

@@ -5,10 +5,10 @@ import pandas as pd
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.graph.ids import canonical
 from pyinla_lite.outputs.age_labels import is_unknown
-from pyinla_lite.study.labels.periods import A_DAY, read_periods
+from pyinla_lite.study.labels.periods import A_DAY, known_spans
 from pyinla_lite.study.labels.words import is_nowhere
 from pyinla_lite.study.tables.account import Account
-from pyinla_lite.study.tables.source import Source, keys_of
+from pyinla_lite.study.tables.source import Source, keys_of, relabelled
 
 _ADVICE = {
     "area": "They are on no map, and count towards no rate.",
@@ -24,12 +24,11 @@ def _shown(labels: pd.Series) -> list[object]:
     return ["(empty)" if pd.isna(label) else label for label in labels.unique()]
 
 
-def _periods(times: pd.Series) -> pd.Series:
+def _periods(rows: pd.DataFrame) -> pd.Series:
     """Each row's period, which for a date is its year."""
-    labels = times.dropna().unique().tolist()
-    spans = {label: span for label, span in zip(labels, read_periods(labels), strict=True) if span}
+    spans = known_spans(rows["time"].dropna().unique().tolist())
     periods = {label: int(first) if beyond - first <= A_DAY else label for label, (first, beyond) in spans.items()}
-    return times.astype(object).map(pd.Series(periods, dtype=object))
+    return relabelled(rows, "time", periods)
 
 
 def _excess(cases: pd.Series, lost: pd.Series, groups: pd.Series) -> pd.Series:
@@ -42,7 +41,7 @@ def _excess(cases: pd.Series, lost: pd.Series, groups: pd.Series) -> pd.Series:
 def _doubt_uneven(rows: pd.DataFrame, lost: pd.Series, key: str, source: Source, refuse: bool) -> None:
     """Losses that gather in some times or areas look like a trend, or like a low rate."""
     for other in (own for own in ("time", "area") if own != key and own in rows):
-        excess = _excess(rows["known"], lost, _periods(rows[other]) if other == "time" else rows[other])
+        excess = _excess(rows["known"], lost, _periods(rows) if other == "time" else rows[other])
         if refuse and other == "time" and len(times := excess.index[excess > MOST]):
             raise InputError(
                 f"Most cases of {examples(times)} have no known {key} in {source.columns[key]!r}, so the rates would "
