@@ -5,7 +5,7 @@ In NumPy a whole number wraps round, the sum of two flags is their "or", and the
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, TypeGuard
 
@@ -23,9 +23,11 @@ _OPERATORS = {
     ast.FloorDiv: "floordiv",
     ast.Mod: "mod",
     ast.Pow: "pow",
+    ast.MatMult: "matmul",
 }
 # Functions and methods, by their last name.
-_FUNCTIONS = """add subtract sub multiply mul negative square power pow reciprocal
+_ALONG_AN_AXIS, _INNER_PRODUCTS = "prod nanprod cumprod", "dot inner matmul"
+_FUNCTIONS = f"""add subtract sub multiply mul negative square power pow reciprocal {_ALONG_AN_AXIS} {_INNER_PRODUCTS}
     sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh hypot"""
 _LARGEST = 2.0**62
 
@@ -57,26 +59,35 @@ def _unboxed(value: Any) -> Any:
     return own if _kind(own) in "biuf" else value
 
 
-def _exactly(function: Callable[..., Any], *values: Any) -> Any:
+def _stacked(value: Any) -> Any:
+    return np.array([*map(_unboxed, value)]) if isinstance(value, list | tuple) else value
+
+
+def _exactly(function: Callable[..., Any], /, *values: Any, **options: Any) -> Any:
     """Whole numbers stay whole where they can, since they name the levels of C(age // 10)."""
+    if getattr(function, "__name__", "") in _INNER_PRODUCTS.split():
+        values = tuple(map(_stacked, values))
     values = tuple(map(_unboxed, values))
     kinds = {_kind(value) for value in values}
     if not kinds <= set("biuf") or (kinds == {"b"} and function in (operator.mul, np.multiply)):
-        return function(*values)
-    rough = function(*map(as_floats, values))
+        return function(*values, **options)
+    rough = function(*map(as_floats, values), **options)
     if "f" in kinds or not (np.all(np.abs(rough) < _LARGEST) and np.all(rough == np.rint(rough))):
         return rough
     try:
-        return function(*(_as(value, np.int64) for value in values))
+        return function(*(_as(value, np.int64) for value in values), **options)
     except (ValueError, OverflowError):
         # NumPy has no negative powers of whole numbers.
         return rough
 
 
-def _method(name: str, owner: Any, *arguments: Any) -> Any:
-    if not isinstance(owner, pd.Series | np.ndarray):
-        return _exactly(getattr(owner, name), *arguments)
-    return _exactly(lambda own, *rest: getattr(own, name)(*rest), owner, *arguments)
+def _method(name: str, owner: Any, /, *arguments: Any, **options: Any) -> Any:
+    function = getattr(owner, name)
+    if isinstance(owner, pd.Series | np.ndarray):
+        function, arguments = lambda own, *rest, **named: getattr(own, name)(*rest, **named), (owner, *arguments)
+    if name in _ALONG_AN_AXIS.split() and arguments:
+        return _exactly(lambda own: function(own, *arguments[1:], **options), _stacked(arguments[0]))
+    return _exactly(function, *arguments, **options)
 
 
 def _not(value: Any) -> Any:
@@ -119,8 +130,8 @@ SCOPE = {
 }
 
 
-def _call(name: str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(name), list(arguments), [])
+def _call(name: str, *arguments: ast.expr, keywords: Sequence[ast.keyword] = ()) -> ast.Call:
+    return ast.Call(ast.Name(name), list(arguments), list(keywords))
 
 
 def _operator(name: str) -> ast.expr:
@@ -172,11 +183,12 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         self.generic_visit(node)
         function = node.func
-        if node.keywords or getattr(function, "attr", getattr(function, "id", "")) not in _FUNCTIONS.split():
+        typed = any(own.arg in ("dtype", "out") for own in node.keywords)
+        if typed or getattr(function, "attr", getattr(function, "id", "")) not in _FUNCTIONS.split():
             return node
         if isinstance(function, ast.Attribute):
-            return _call("__method", ast.Constant(function.attr), function.value, *node.args)
-        return _call("__exactly", function, *node.args)
+            return _call("__method", ast.Constant(function.attr), function.value, *node.args, keywords=node.keywords)
+        return _call("__exactly", function, *node.args, keywords=node.keywords)
 
 
 @lru_cache(maxsize=256)

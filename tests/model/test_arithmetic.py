@@ -40,6 +40,12 @@ def predictor(formula, data=DATA):
         ("u * 10**18", U * 1e18),
         ("np.power(u, 12)", U**12),
         ("u.pow(12)", U**12),
+        ("u.mul(10**18, fill_value=0)", U * 1e18),
+        ("np.prod([u, v] * 6, axis=0)", (U * V) ** 6),
+        ("np.cumprod([u] * 12, 0)[-1]", U**12),
+        ("np.column_stack([u] * 12).prod(1)", U**12),
+        ("np.dot([10**18, 10**18], [u, v])", (U + V) * 1e18),
+        ("np.column_stack([u, v]) @ [10**18, 10**18]", (U + V) * 1e18),
         ("np.log(u * v)", np.log(U * V)),
         ("u // 7 + v % 7", U // 7 + V % 7),
         ("exp10(u / 100)", 10 ** (U / 100)),
@@ -69,6 +75,9 @@ def test_interactions_and_raw_powers_of_large_numbers(rows):
         ("a - b", A - B),
         ("-a", -A),
         ("np.add(a, b)", A + B),
+        ("a.add(b, fill_value=0)", A + B),
+        ("np.dot([True, True], [a, b])", A + B),
+        ("np.prod([a, b], axis=0)", A * B),
         ("(u > 50) + (v > 50)", 1.0 * (U > 50) + (V > 50)),
         ("np.exp(a)", np.exp(A)),
         ("a & b", A * B),
@@ -79,6 +88,10 @@ def test_interactions_and_raw_powers_of_large_numbers(rows):
 def test_flags_count_as_zero_and_one(storage, text, right):
     own = predictor(f"y ~ 0 + I({text})", DATA.astype({"a": storage, "b": storage}))
     np.testing.assert_allclose(own.design.toarray()[:, 0], right, rtol=1e-12)
+
+
+def test_a_call_may_choose_its_own_type():
+    np.testing.assert_array_equal(predictor("y ~ 0 + np.add(u, v, dtype=int)").design.toarray()[:, 0], U + V)
 
 
 def test_coefficients_keep_their_names():
