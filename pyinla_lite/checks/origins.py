@@ -8,7 +8,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.checks.verdict import Finding
 from pyinla_lite.errors import examples
 from pyinla_lite.linalg.dependence import whitening
-from pyinla_lite.model.effects.origin import FAR, far_columns
+from pyinla_lite.model.effects.times.origin import FAR, far_columns
 from pyinla_lite.model.model import LinearPredictor
 from pyinla_lite.model.priors import Flat
 from pyinla_lite.posterior.solution import Solution

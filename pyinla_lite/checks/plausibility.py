@@ -9,7 +9,7 @@ from pyinla_lite.checks.verdict import Finding
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import examples
-from pyinla_lite.model.effects.origin import far_columns
+from pyinla_lite.model.effects.times.origin import far_columns
 from pyinla_lite.model.model import LinearPredictor, Model
 from pyinla_lite.posterior.solution import Solution
 

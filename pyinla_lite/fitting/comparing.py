@@ -9,7 +9,7 @@ from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
 from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.result import Fit
-from pyinla_lite.outputs import comparison
+from pyinla_lite.outputs.scores import comparison
 
 
 @computing()

@@ -15,7 +15,7 @@ from pyinla_lite.fitting.result import Fit
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.specification import as_effects
-from pyinla_lite.outputs.summary import Summary
+from pyinla_lite.outputs.summaries.summary import Summary
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.storage.contents import Contents, rebuild, with_effects
 from pyinla_lite.storage.saving import from_bytes, read_file

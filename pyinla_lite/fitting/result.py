@@ -18,22 +18,15 @@ from pyinla_lite.fitting.boundary import finite, finite_or_empty, guard_results,
 from pyinla_lite.fitting.effect_tables import EffectTables
 from pyinla_lite.fitting.survival import SurvivalResults
 from pyinla_lite.model.families.base import Family
-from pyinla_lite.outputs import (
-    combinations,
-    cross_validation,
-    datatree,
-    exceedance,
-    marginals,
-    names,
-    poststratification,
-    predictions,
-    rates,
-    samples,
-    shares,
-)
-from pyinla_lite.outputs.distributions import Marginal
-from pyinla_lite.outputs.samples import PosteriorSample
-from pyinla_lite.outputs.summary import Summary, summary
+from pyinla_lite.outputs import predictions
+from pyinla_lite.outputs.draws import datatree, samples
+from pyinla_lite.outputs.draws.samples import PosteriorSample
+from pyinla_lite.outputs.rates import smoothed
+from pyinla_lite.outputs.scores import cross_validation
+from pyinla_lite.outputs.summaries import combinations, exceedance, marginals, names, shares
+from pyinla_lite.outputs.summaries.distributions import Marginal
+from pyinla_lite.outputs.summaries.summary import Summary, summary
+from pyinla_lite.outputs.surveys import poststratification
 from pyinla_lite.posterior.solution import Solution
 
 # Pictures and storage load on first use.
@@ -186,7 +179,7 @@ class Fit(SurvivalResults):
             population: its column, where that is not the family's exposure or trials.
             above: adds the column `exceedance`, the probability of a rate above this.
         """
-        found = rates.rates(self._solution, by, age, standard, per, population, above, draws, seed)
+        found = smoothed.rates(self._solution, by, age, standard, per, population, above, draws, seed)
         return remarked(finite_or_empty(found, "Rates"), "the rates")
 
     @computing()
@@ -205,7 +198,7 @@ class Fit(SurvivalResults):
             expected: the expected counts, where they are not the family's exposure.
             above: adds the column `exceedance`, the probability of a relative risk above this.
         """
-        found = rates.relative_risks(self._solution, by, expected, above, draws, seed)
+        found = smoothed.relative_risks(self._solution, by, expected, above, draws, seed)
         return remarked(finite_or_empty(found, "Relative risks"), "the relative risks")
 
     @computing()

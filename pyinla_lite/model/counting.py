@@ -8,10 +8,10 @@ import pandas as pd
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.effects.binding import Scaled, Structured
-from pyinla_lite.model.effects.iid import IID
-from pyinla_lite.model.effects.interaction import Interaction
 from pyinla_lite.model.effects.levels import distinct_values
-from pyinla_lite.model.effects.multivariate import Slopes
+from pyinla_lite.model.effects.named.iid import IID
+from pyinla_lite.model.effects.named.interaction import Interaction
+from pyinla_lite.model.effects.named.multivariate import Slopes
 
 # The most levels that one side of a product loses to its constraints: a second-order walk's level and trend.
 CONSTRAINED = 2

@@ -17,7 +17,7 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import numbers, outcomes, refuse
 from pyinla_lite.model.design import Design
 from pyinla_lite.model.editions import is_first_edition
-from pyinla_lite.model.effects.ordering import warn_if_coded
+from pyinla_lite.model.effects.times.ordering import warn_if_coded
 from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, names_in, unmarked
 from pyinla_lite.model.inputs import typed_columns
 from pyinla_lite.model.limits import MOST_COEFFICIENTS, too_many_coefficients

@@ -15,9 +15,9 @@ from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import one_of
 from pyinla_lite.model.columns import refuse
-from pyinla_lite.outputs.arguments import draw_count, generator
-from pyinla_lite.outputs.empty_cells import with_stand_ins
-from pyinla_lite.outputs.exposures import check_empty_rows, exposures, for_one_person
+from pyinla_lite.outputs.draws.arguments import draw_count, generator
+from pyinla_lite.outputs.rates.empty_cells import with_stand_ins
+from pyinla_lite.outputs.rates.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import COLUMNS, in_blocks, table

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
-from pyinla_lite.outputs.marginals import marginal
+from pyinla_lite.outputs.summaries.marginals import marginal
 from pyinla_lite.plots.canvas import COLOURS, GREY, axes, finish, legend, panels
 from pyinla_lite.posterior.solution import Solution
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import whole_number
-from pyinla_lite.outputs.cross_validation import loo
+from pyinla_lite.outputs.scores.cross_validation import loo
 from pyinla_lite.outputs.survival.checks import kaplan_meier
 from pyinla_lite.outputs.survival.subjects import time_grid
 from pyinla_lite.plots import diagnostics, maps, summaries

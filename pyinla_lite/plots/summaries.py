@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.graph.ids import canonical
-from pyinla_lite.model.effects.ordering import reader_for
+from pyinla_lite.model.effects.times.ordering import reader_for
 from pyinla_lite.plots.canvas import COLOURS, GREY, INTERVAL, axes, finish, legend, need_summary, plain
 
 MOST_TICKS, MOST_FOREST_ROWS = 8, 300

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.graph.ids import canonical
-from pyinla_lite.model.effects.ordering import reader_for
-from pyinla_lite.outputs.indicators import RANK, RATIO
-from pyinla_lite.outputs.trends import CHANGE
+from pyinla_lite.model.effects.times.ordering import reader_for
+from pyinla_lite.outputs.rates.indicators import RANK, RATIO
+from pyinla_lite.outputs.rates.trends import CHANGE
 from pyinla_lite.plots.outlines import Outlines
 from pyinla_lite.report.atlas import Atlas
 from pyinla_lite.report.drawing import drawing

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pyinla_lite.errors import FitWarning
 from pyinla_lite.fitting.result import Fit
-from pyinla_lite.model.families.survival import Survival
+from pyinla_lite.model.families.survival.censoring import Survival
 from pyinla_lite.plots import diagnostics, summaries
 from pyinla_lite.report import markup
 from pyinla_lite.report.atlas import Atlas

@@ -13,29 +13,29 @@ from pyinla_lite.engine.theta.corrections import Correction
 from pyinla_lite.engine.theta.integration import Approximation, Report
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model import priors
-from pyinla_lite.model.effects.adaptive_leroux import AdaptiveLeroux
-from pyinla_lite.model.effects.ar1 import AR1
-from pyinla_lite.model.effects.bym import BYM
-from pyinla_lite.model.effects.bym2 import BYM2
-from pyinla_lite.model.effects.car import CAR
-from pyinla_lite.model.effects.custom import Custom
-from pyinla_lite.model.effects.exponential import PoweredExponential
-from pyinla_lite.model.effects.gmcar import GMCAR
-from pyinla_lite.model.effects.icar import ICAR
-from pyinla_lite.model.effects.iid import IID
-from pyinla_lite.model.effects.interaction import Interaction
-from pyinla_lite.model.effects.leroux import Leroux
-from pyinla_lite.model.effects.linked import Linked
-from pyinla_lite.model.effects.matern import Matern
-from pyinla_lite.model.effects.mcar import MCAR
-from pyinla_lite.model.effects.multivariate import Multivariate, Slopes
-from pyinla_lite.model.effects.sanova import SANOVA
-from pyinla_lite.model.effects.sar import SAR
-from pyinla_lite.model.effects.walks import Walk
+from pyinla_lite.model.effects.named.adaptive_leroux import AdaptiveLeroux
+from pyinla_lite.model.effects.named.ar1 import AR1
+from pyinla_lite.model.effects.named.bym import BYM
+from pyinla_lite.model.effects.named.bym2 import BYM2
+from pyinla_lite.model.effects.named.car import CAR
+from pyinla_lite.model.effects.named.custom import Custom
+from pyinla_lite.model.effects.named.exponential import PoweredExponential
+from pyinla_lite.model.effects.named.gmcar import GMCAR
+from pyinla_lite.model.effects.named.icar import ICAR
+from pyinla_lite.model.effects.named.iid import IID
+from pyinla_lite.model.effects.named.interaction import Interaction
+from pyinla_lite.model.effects.named.leroux import Leroux
+from pyinla_lite.model.effects.named.linked import Linked
+from pyinla_lite.model.effects.named.matern import Matern
+from pyinla_lite.model.effects.named.mcar import MCAR
+from pyinla_lite.model.effects.named.multivariate import Multivariate, Slopes
+from pyinla_lite.model.effects.named.sanova import SANOVA
+from pyinla_lite.model.effects.named.sar import SAR
+from pyinla_lite.model.effects.named.walks import Walk
 from pyinla_lite.model.families.registry import FAMILIES
 from pyinla_lite.model.specification import Specification
 from pyinla_lite.model.weights import Frequency, Survey
-from pyinla_lite.outputs.summary import Summary
+from pyinla_lite.outputs.summaries.summary import Summary
 from pyinla_lite.storage.codec import Encoder, UnstorableError, record
 from pyinla_lite.storage.fingerprint import Fingerprint
 from pyinla_lite.storage.posteriors import Widened

@@ -14,8 +14,8 @@ import pandas as pd
 from pyinla_lite.errors import FitError, FitWarning, InputError
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.graph import Graph
-from pyinla_lite.outputs.groups import group_rows
-from pyinla_lite.outputs.trends import trends_of_areas
+from pyinla_lite.outputs.draws.groups import group_rows
+from pyinla_lite.outputs.rates.trends import trends_of_areas
 from pyinla_lite.study import models
 from pyinla_lite.study.log import Log
 

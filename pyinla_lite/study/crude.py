@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, FitWarning, InputWarning, warn
-from pyinla_lite.outputs.crude import direct_rates
+from pyinla_lite.outputs.rates.crude import direct_rates
 
 # The smoothed rate of all areas together may differ from the crude one by this share, and by three standard errors.
 TOLERANCE = 0.02

@@ -10,8 +10,8 @@ from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
-from pyinla_lite.outputs.indicators import Indicators, indicators
-from pyinla_lite.outputs.memory import release_free_memory
+from pyinla_lite.outputs.draws.memory import release_free_memory
+from pyinla_lite.outputs.rates.indicators import Indicators, indicators
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.atlas import Atlas

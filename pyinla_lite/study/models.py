@@ -11,10 +11,10 @@ from pyinla_lite.checks.priors import Dominance
 from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.errors import InputError, InputWarning, examples, warn
 from pyinla_lite.fitting.result import Fit
-from pyinla_lite.model.effects.ordering import reader_for
+from pyinla_lite.model.effects.times.ordering import reader_for
 from pyinla_lite.model.families.base import Family
-from pyinla_lite.model.families.hurdle import Hurdle
-from pyinla_lite.model.families.poisson import Poisson
+from pyinla_lite.model.families.named.hurdle import Hurdle
+from pyinla_lite.model.families.named.poisson import Poisson
 from pyinla_lite.model.priors import Normal
 
 DIFFUSE = Normal(0, 30)

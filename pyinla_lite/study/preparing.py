@@ -11,7 +11,7 @@ import pandas as pd
 from pyinla_lite.errors import InputError, TextWarning, examples
 from pyinla_lite.files.wonder import ExportWarning
 from pyinla_lite.graph import Graph
-from pyinla_lite.outputs.standards import standard_name, standard_weights
+from pyinla_lite.outputs.rates.standards import standard_name, standard_weights
 from pyinla_lite.study.joining.cells import joined_cells
 from pyinla_lite.study.joining.coverage import mention_empty_ages
 from pyinla_lite.study.joining.populations import read_populations

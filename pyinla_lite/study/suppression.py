@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.outputs.adjustment import age_cells
+from pyinla_lite.outputs.rates.adjustment import age_cells
 from pyinla_lite.study.tables.account import READ, TOTALS, USED
 
 WITHHELD = "suppressed"

@@ -13,8 +13,8 @@ from scipy import integrate, special, stats
 
 import pyinla_lite as il
 from pyinla_lite.contracts.likelihood import Likelihood
-from pyinla_lite.model.families.negative_binomial import SizePrior, log_rising
-from pyinla_lite.model.families.weibull import ShapePrior
+from pyinla_lite.model.families.named.negative_binomial import SizePrior, log_rising
+from pyinla_lite.model.families.named.weibull import ShapePrior
 
 NAN = np.nan
 TABLE = pd.DataFrame(

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import pyinla_lite as il
-from pyinla_lite.outputs import importance
+from pyinla_lite.outputs.scores import importance
 from pyinla_lite.posterior.joint import JointDraws
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.outputs.indicators import indicators
-from pyinla_lite.outputs.trends import trends_of_areas
+from pyinla_lite.outputs.rates.indicators import indicators
+from pyinla_lite.outputs.rates.trends import trends_of_areas
 
 STANDARD = {"0-39": 5, "40-64": 3, "65+": 2}
 YEARS = {"early": 2000.5, "middle": 2002, "late": 2007}
@@ -51,8 +51,8 @@ def by_hand(data, fit):
 
 @pytest.mark.parametrize("large, at_once", [(False, 250_000), (True, 250_000), (True, 1)])
 def test_the_rates_are_those_of_the_fit_to_the_last_bit(fit, monkeypatch, large, at_once):
-    monkeypatch.setattr("pyinla_lite.outputs.rates.MANY_RATES", 0 if large else np.inf)
-    monkeypatch.setattr("pyinla_lite.outputs.weighted_sums.NUMBERS_AT_ONCE", at_once)
+    monkeypatch.setattr("pyinla_lite.outputs.rates.smoothed.MANY_RATES", 0 if large else np.inf)
+    monkeypatch.setattr("pyinla_lite.outputs.draws.weighted_sums.NUMBERS_AT_ONCE", at_once)
     for by, time in ((["area", "time"], "time"), ("area", None)):
         own = indicators(fit._solution, "area", time, "age", STANDARD, above=150).rates
         pd.testing.assert_frame_equal(own, fit.rates(by, "age", STANDARD, above=150), check_exact=True)

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import pyinla_lite as il
-from pyinla_lite.outputs import poststratification
+from pyinla_lite.outputs.surveys import poststratification
 
 AGES = ["20-39", "40-59", "60+"]
 

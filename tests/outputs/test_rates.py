@@ -55,7 +55,7 @@ def test_a_hurdles_rate_follows_the_published_formula(data):
 def test_single_precision_for_large_tables_changes_no_rate(data, monkeypatch):
     fit = il.fit("deaths ~ C(age) + iid(area)", data, HURDLE)
     exact = fit.rates("area", age="age").to_numpy()
-    monkeypatch.setattr("pyinla_lite.outputs.rates.MANY_RATES", 0)
+    monkeypatch.setattr("pyinla_lite.outputs.rates.smoothed.MANY_RATES", 0)
     assert fit.rates("area", age="age").to_numpy() == pytest.approx(exact, rel=1e-5)
 
 

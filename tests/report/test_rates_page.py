@@ -15,8 +15,8 @@ from matplotlib.image import imread
 
 import pyinla_lite as il
 from pyinla_lite.checks.verdict import Finding, Verdict
-from pyinla_lite.outputs.indicators import indicators
-from pyinla_lite.outputs.trends import trends_of_areas
+from pyinla_lite.outputs.rates.indicators import indicators
+from pyinla_lite.outputs.rates.trends import trends_of_areas
 from pyinla_lite.report import technical
 from pyinla_lite.report.atlas import Atlas
 from pyinla_lite.report.packing import packed

@@ -15,7 +15,7 @@ import pytest
 import pyinla_lite as il
 from pyinla_lite.model.building import build_model
 from pyinla_lite.model.effects.base import Effect
-from pyinla_lite.model.effects.multivariate import Correlated
+from pyinla_lite.model.effects.named.multivariate import Correlated
 from pyinla_lite.storage import migrations, saving
 from pyinla_lite.storage.fingerprint import differences, fingerprint
 from pyinla_lite.storage.kinds import RECORDS, storable

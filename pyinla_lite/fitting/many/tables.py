@@ -11,7 +11,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.columns import complete
-from pyinla_lite.outputs.groups import group_rows
+from pyinla_lite.outputs.draws.groups import group_rows
 
 
 class _Strata(Mapping[Any, pd.DataFrame]):

@@ -1,1 +1,1 @@
-"""Latent effects, one to a file."""
+"""What every latent effect is made of. Those that users name are in `named/`."""

@@ -18,7 +18,7 @@ from pyinla_lite.keywords import switch
 from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.effects.base import Context, Effect, Extension, Term
 from pyinla_lite.model.effects.levels import open_levels
-from pyinla_lite.model.effects.product import product
+from pyinla_lite.model.effects.precisions.product import product
 from pyinla_lite.model.effects.structure import Growth, Map, Rows, Structure, identity, independent
 from pyinla_lite.model.hyper import Scale
 from pyinla_lite.model.priors import PC, Flat, Gamma

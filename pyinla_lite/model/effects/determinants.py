@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.model.effects.deferred import DeferredCholesky
-from pyinla_lite.model.effects.piecewise import Piecewise
+from pyinla_lite.model.effects.precisions.deferred import DeferredCholesky
+from pyinla_lite.model.effects.precisions.piecewise import Piecewise
 from pyinla_lite.model.effects.structure import Entries, entries
 
 # Up to this many areas, one dense eigendecomposition is quicker than a few dozen sparse factorisations.

@@ -1,1 +1,1 @@
-"""Observation models, one to a file."""
+"""What every observation model is made of. Those that users name are in `named/`."""

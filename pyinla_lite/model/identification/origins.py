@@ -10,8 +10,8 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.linalg.dependence import whitening
 from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.effects.base import Context, Effect
-from pyinla_lite.model.effects.multivariate import Slopes
-from pyinla_lite.model.effects.origin import far_centre
+from pyinla_lite.model.effects.named.multivariate import Slopes
+from pyinla_lite.model.effects.times.origin import far_centre
 from pyinla_lite.model.formula import ParsedFormula
 from pyinla_lite.model.model import LinearPredictor
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample, summarise
-from pyinla_lite.model.families.time_columns import RIGHT
-from pyinla_lite.outputs.arguments import generator
+from pyinla_lite.model.families.survival.columns import RIGHT
+from pyinla_lite.outputs.draws.arguments import generator
 from pyinla_lite.outputs.survival.nonparametric import observed_curve
 from pyinla_lite.outputs.survival.replicates import Study, replicate
 from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, draws_for_everyone, grouped, time_grid

@@ -11,8 +11,8 @@ from pyinla_lite.engine.marginals import Sample, summarise
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import finite
-from pyinla_lite.model.families.parametric import typical_log_time
-from pyinla_lite.outputs.arguments import generator
+from pyinla_lite.model.families.survival.parametric import typical_log_time
+from pyinla_lite.outputs.draws.arguments import generator
 from pyinla_lite.outputs.survival.subjects import Subjects, curve_index, grouped, time_grid
 from pyinla_lite.outputs.survival.unseen import warn_of_unseen_hazard, warn_of_unseen_time
 from pyinla_lite.posterior.solution import Solution

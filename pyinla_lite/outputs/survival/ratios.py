@@ -5,7 +5,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.model.families.parametric import Parametric
+from pyinla_lite.model.families.survival.parametric import Parametric
 from pyinla_lite.model.model import Model
 from pyinla_lite.outputs.survival.subjects import survival_likelihood
 from pyinla_lite.posterior.joint import JointDraws

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.threads import in_threads
-from pyinla_lite.model.families.time_columns import EVENT, RIGHT
+from pyinla_lite.model.families.survival.columns import EVENT, RIGHT
 from pyinla_lite.outputs.survival.nonparametric import Steps, product_limit
 from pyinla_lite.outputs.survival.subjects import Subjects
 from pyinla_lite.posterior.solution import Solution

@@ -10,7 +10,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import whole_number
 from pyinla_lite.model.columns import complete
-from pyinla_lite.model.families.survival import Survival
+from pyinla_lite.model.families.survival.censoring import Survival
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.solution import Solution
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import warn
-from pyinla_lite.model.families.late_cox import LateCoxTimes
-from pyinla_lite.model.families.parametric import Parametric
-from pyinla_lite.model.families.time_columns import middle_times
+from pyinla_lite.model.families.survival.columns import middle_times
+from pyinla_lite.model.families.survival.late_cox import LateCoxTimes
+from pyinla_lite.model.families.survival.parametric import Parametric
 from pyinla_lite.outputs.survival.subjects import survival_likelihood
 from pyinla_lite.posterior.solution import Solution
 

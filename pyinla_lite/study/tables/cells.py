@@ -11,7 +11,7 @@ import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.graph.ids import canonical, distinct, order
-from pyinla_lite.outputs.standards import pooled_labels
+from pyinla_lite.outputs.rates.standards import pooled_labels
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.study.tables.counts import summed
 from pyinla_lite.study.tables.source import keys_of

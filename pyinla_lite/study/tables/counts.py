@@ -9,7 +9,7 @@ from scipy import special
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.model.columns import numbers, refuse
-from pyinla_lite.model.families.count_columns import whole
+from pyinla_lite.model.families.counts.columns import whole
 from pyinla_lite.study.labels import signs
 from pyinla_lite.study.tables.columns import column_for
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.model.effects.ordering import reader_for
-from pyinla_lite.model.effects.timeline import Timeline
+from pyinla_lite.model.effects.times.ordering import reader_for
+from pyinla_lite.model.effects.times.timeline import Timeline
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.InputWarning")
 

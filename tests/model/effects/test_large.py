@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 
 import pyinla_lite as il
 from pyinla_lite.graph.graph import Graph
-from pyinla_lite.model.effects import determinants, null_space
+from pyinla_lite.model.effects import determinants
 from pyinla_lite.model.effects.base import Context
+from pyinla_lite.model.effects.precisions import null_space
 from tests.model.effects import dense
 
 CELLS = np.arange(21 * 21).reshape(21, 21)

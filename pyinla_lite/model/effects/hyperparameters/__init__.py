@@ -1,0 +1,1 @@
+"""Hyperparameters that several effects share: correlations, covariances and mixing weights."""

@@ -1,0 +1,1 @@
+"""The effects that a formula may name, one to a file."""

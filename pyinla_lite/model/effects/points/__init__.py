@@ -1,0 +1,1 @@
+"""Fields over points in the plane or on the globe."""

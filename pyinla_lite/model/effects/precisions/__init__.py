@@ -1,0 +1,1 @@
+"""The linear algebra of priors: products, constraints, null spaces and determinants."""

@@ -1,0 +1,70 @@
+"""The probability that a count lies in a range, for distributions with P(k + 1) / P(k) = step(k) exp(u)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.jets import apply, value_of
+from pyinla_lite.model.families.numerics.logarithms import log_complement
+
+# An upper tail smaller than this is summed, since one minus the rest would have lost its digits.
+_SMALL_TAIL = 1e-4
+
+
+@dataclass(frozen=True)
+class PowerSeries:
+    """A Poisson, binomial or negative binomial distribution for each row.
+
+    natural: u, an array or a jet.
+    log_mass: log P(k), likewise.
+    log_step: log step(k), which does not depend on the predictors.
+    """
+
+    natural: Any
+    log_mass: Callable[[Array], Any]
+    log_step: Callable[[Array], Array]
+
+    def log_between(self, low: Array, high: Array, largest: Any = np.inf) -> Any:
+        """log P(low <= Y <= high), where no count exceeds `largest`."""
+        endless = (high >= largest) & (high - low > 40)
+        if not endless.any():
+            return self._sum(low, np.minimum(high, largest))
+        first = self._sum(np.where(endless, 0, low), np.where(endless, np.maximum(low - 1, 0), np.fmin(high, largest)))
+        small = endless & (low > 0) & (value_of(first) > -_SMALL_TAIL)
+        tail = np.where(low > 0, log_complement(np.where(endless & ~small, first, -1.0)), 0.0)
+        if small.any():
+            # Even a geometric tail that has fallen to 1e-4 by `low` is spent by this point.
+            needed = small.reshape(-1, len(low)).any(axis=0)
+            tail = np.where(small, self._sum(low, np.minimum(np.where(needed, 7 * low + 40, low), largest)), tail)
+        return np.where(endless, tail, first)
+
+    def _sum(self, low: Array, high: Array) -> Any:
+        def cumulants(u: Array, order: int) -> list[Array]:
+            """log sum_j P(low + j) / P(low), whose derivatives in u are the cumulants of j."""
+            peak = np.zeros(())
+            for term in self._terms(low, high, u):
+                peak = np.maximum(peak, term)
+            sums = [np.exp(-peak), *(np.zeros(peak.shape) for _ in range(order))]
+            for j, term in enumerate(self._terms(low, high, u), 1):
+                weight = np.exp(term - peak)
+                for power in range(order + 1):
+                    sums[power] += weight * float(j**power) if power else weight
+            m1, m2, m3 = (sums[power] / sums[0] if power <= order else 0.0 for power in (1, 2, 3))
+            spread = m2 - m1 * m1
+            return [peak + np.log(sums[0]), m1, spread, m3 - m1 * (3 * spread + m1 * m1)]  # type: ignore[list-item]
+
+        return self.log_mass(low) + apply(cumulants, self.natural)
+
+    def _terms(self, low: Array, high: Array, u: Array) -> Iterator[Array]:
+        """log P(low + j) / P(low) for j = 1, 2, ...; minus infinity past a row's own range."""
+        # Suppressed counts all share one range, and then each step is one number.
+        if len(low) and (low == low[0]).all() and (high == high[0]).all():
+            low, high = low[:1], high[:1]
+        steps: Any = 0.0
+        for j in range(1, int(np.max(high - low, initial=1)) + 1):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                steps = steps + np.where(low + j <= high, self.log_step(low + j - 1), -np.inf)
+            yield steps + j * u

@@ -1,0 +1,1 @@
+"""The families that `fit` takes, one to a file."""

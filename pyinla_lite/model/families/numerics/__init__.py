@@ -1,0 +1,1 @@
+"""Links, logarithms and derivatives that keep their digits and their speed."""

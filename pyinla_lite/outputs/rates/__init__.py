@@ -1,0 +1,1 @@
+"""Age-adjusted rates, and what is published beside them."""

@@ -1,0 +1,133 @@
+"""What is published beside each area's rate: its ratio to all areas, its rank and its reliability."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.marginals import Sample
+from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.threads import computing, in_threads
+from pyinla_lite.keywords import finite
+from pyinla_lite.outputs.draws.groups import Groups, group_rows
+from pyinla_lite.outputs.draws.weighted_sums import WeightedSums, summary_rows, summary_table
+from pyinla_lite.outputs.rates.adjustment import Cells
+from pyinla_lite.outputs.rates.smoothed import drawn, rate_rows
+from pyinla_lite.outputs.rates.trends import positions, slope_weights, trend_table
+from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.posterior.tables import NUMBERS_AT_ONCE, in_blocks
+
+RATIO = ["ratio", "ratio_lower", "ratio_upper", "probability_higher"]
+RANK = ["rank", "rank_lower", "rank_upper"]
+TAILS = (0.025, 0.975)
+
+
+@dataclass(frozen=True, eq=False)
+class Indicators:
+    """Everything here comes from one set of joint draws, and every interval is a 95% credible interval.
+
+    Attributes:
+        rates: by area and time, as `Fit.rates` gives them.
+        overall: the rate of all areas together, by time: pooled within each age, and then adjusted.
+        comparisons: by area and time. `ratio`, `ratio_lower` and `ratio_upper` compare the rate with `overall`, and
+            `probability_higher` is the probability of a ratio above one. `rank`, `rank_lower` and `rank_upper` place
+            it among the areas at that time, 1 being the highest. It is `reliable` if its median exceeds the width of
+            its interval (Quick and Song 2024, "Reliable event rates for disease mapping").
+        overall_trend: the row of `trend_table` for `overall`. None without two times of known years.
+    """
+
+    rates: pd.DataFrame
+    overall: pd.DataFrame
+    comparisons: pd.DataFrame
+    overall_trend: pd.Series | None
+
+
+@computing()
+def indicators(
+    solution: Solution,
+    area: str,
+    time: str | None,
+    age: str | None,
+    standard: Any = "us2010",
+    per: float = 100_000,
+    above: float | None = None,
+    draws: int = 1000,
+    seed: Any = None,
+    years: Mapping[Any, float] | None = None,
+) -> Indicators:
+    """`years` places each time, in years; the trend leaves out the times that it omits."""
+    above, by = None if above is None else finite(above, "above"), [area] if time is None else [area, time]
+    rows = rate_rows(solution.model, by, age, standard, per, None)
+    labels = rows.cells.groups.labels
+    times = group_rows(labels.to_frame(index=False), time)
+    pooled, sums = rows.weights(_of_all_areas(rows.cells, times)), drawn(solution, rows, draws, seed)
+
+    overall, found = np.empty((len(times.labels), sums.draws)), []
+    # One time after another, since the draws of all times at once can outgrow the fit itself.
+    for t in range(len(times.labels)):
+        wanted = np.flatnonzero(times.codes == t)
+        summary, rates, overall[t] = _at_one_time(sums, wanted, pooled, above, solution.threads)
+        ratios, ranks = _ratios(rates, overall[t], solution.threads), _ranks(rates, summary[:, 0], solution.threads)
+        found.append((summary, ratios, ranks))
+
+    back = np.argsort(np.argsort(times.codes, kind="stable"))
+    summary, ratios, ranks = (np.concatenate(part)[back] for part in zip(*found, strict=True))
+    table = summary_table(summary, labels, above)
+    comparisons = pd.DataFrame(ratios, labels, RATIO).assign(**dict(zip(RANK, ranks.T, strict=True)))
+    comparisons["reliable"] = table["q0.5"] > table["q0.975"] - table["q0.025"]
+    moments, trend = positions(times.labels, years)[None], None
+    if (pull := slope_weights(moments)).any():
+        trend = trend_table(pull @ _log(overall), moments, pd.Index(["all"]), times.labels).iloc[0]
+    return Indicators(table, summary_table(summary_rows(overall, None), times.labels, None), comparisons, trend)
+
+
+def _of_all_areas(cells: Cells, times: Groups) -> Cells:
+    """`times` has the time of each of the cells' groups."""
+    groups, ages = Groups(times.codes[cells.groups.codes], times.labels), len(cells.standard)
+    return replace(cells, groups=groups, codes=groups.codes * ages + cells.codes % ages)
+
+
+def _at_one_time(
+    sums: WeightedSums, wanted: Array, pooled: Array, above: float | None, threads: int
+) -> tuple[Array, Array, Array]:
+    """The summaries of these areas' rates, their draws, and the draws of the rate of them all together."""
+    rates = np.empty((len(wanted), sums.draws), np.float32)
+
+    def work(block: slice) -> tuple[Array, Array]:
+        totals, share = sums.of(wanted[block], pooled)
+        rates[block] = totals
+        return summary_rows(totals, above), share
+
+    summaries, shares = zip(*in_threads(work, blocks(len(wanted), sums.draws, NUMBERS_AT_ONCE), threads), strict=True)
+    return np.concatenate(summaries), rates, np.sum(shares, axis=0)
+
+
+def _ratios(rates: Array, overall: Array, threads: int) -> Array:
+    def work(block: slice) -> Array:
+        ratios = rates[block] / overall.astype(rates.dtype)
+        return np.column_stack([ratios.mean(1, dtype=float), *Sample(ratios.T).quantiles(TAILS), (ratios > 1).mean(1)])
+
+    return in_blocks(work, len(rates), len(overall), threads)
+
+
+def _ranks(rates: Array, means: Array, threads: int) -> Array:
+    """The rank of each mean, and whole ranks that hold it and at least 95% of the ranks in the draws."""
+    count, draws = rates.shape
+    ranks = np.empty((count, draws), np.int32)
+
+    def rank(block: slice) -> None:
+        order = np.argsort(-np.ascontiguousarray(rates[:, block].T), axis=1)
+        np.put_along_axis(ranks[:, block].T, order, np.arange(1, count + 1, dtype=np.int32), axis=1)
+
+    in_threads(rank, blocks(draws, count, NUMBERS_AT_ONCE), threads)
+    low, high = in_blocks(lambda block: Sample(ranks[block].T).quantiles(TAILS).T, count, draws, threads).T
+    own = 1 + np.sort(-means).searchsorted(-means)
+    return np.column_stack([own, np.minimum(np.floor(low), own), np.maximum(np.ceil(high), own)]).astype(int)
+
+
+def _log(rates: Array) -> Array:
+    limits = np.finfo(rates.dtype)
+    return np.log(rates.clip(limits.tiny, limits.max))

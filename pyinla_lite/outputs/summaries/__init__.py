@@ -1,0 +1,1 @@
+"""The posterior of coefficients, effects and hyperparameters, under the user's names."""

@@ -1,0 +1,1 @@
+"""Estimates for small areas from a survey: direct, and poststratified."""
