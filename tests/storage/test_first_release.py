@@ -1,0 +1,42 @@
+"""Every file of the first release samples, predicts and checks as it did there."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import pyinla_lite as il
+from tests.fixtures import first_release
+
+FIXTURES = first_release.FOLDER.parent
+RECORDED = json.loads((first_release.FOLDER / "results.json").read_text())
+FINDING = re.compile(r"^  (ok|PROBLEM) +([^:]+):", re.MULTILINE)
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyinla_lite.FitWarning")
+
+
+def assert_as_recorded(fit, recorded):
+    found = first_release.results(fit)
+    np.testing.assert_allclose(found["predictor"], recorded["predictor"], rtol=1e-5, atol=1e-7)
+    # Another solver or NumPy gives other draws, so the rest agree only to Monte Carlo error.
+    now, then = np.array(found["new rows"]), np.array(recorded["new rows"])
+    assert (np.abs(now[:, 3] - then[:, 3]) <= 0.15 * then[:, 1]).all()
+    np.testing.assert_allclose(now[:, 4] - now[:, 2], then[:, 4] - then[:, 2], rtol=0.15)
+    assert found["sample"].keys() == recorded["sample"].keys()
+    for key, then in recorded["sample"].items():
+        assert (np.abs(np.subtract(found["sample"][key], then)).T <= 0.2 * np.ptp(then, axis=1) + 1e-7).all(), key
+    assert found["check"]["ok"] == recorded["check"]["ok"]
+    assert FINDING.findall(found["check"]["text"]) == FINDING.findall(recorded["check"]["text"]) != []
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_file_gives_what_the_release_gave(name):
+    assert_as_recorded(il.load(FIXTURES / f"{name}.fit"), RECORDED[name])
+
+
+def test_every_file_of_the_release_is_recorded():
+    files = [
+        path for name in ("first_release", "first_edition", "version_1") for path in FIXTURES.glob(f"{name}/*.fit")
+    ]
+    assert {f"{path.parent.name}/{path.stem}" for path in files} == set(RECORDED)
