@@ -39,7 +39,7 @@ def _row_moments(solution: Solution) -> tuple[Array, Array]:
     j, k = solution.model.locate(0)
     posterior, design = solution.posteriors[j], solution.model.parts[j].problem.designs[k]
     if isinstance(posterior, NestedPosterior):
-        point = posterior.points[int(posterior.weights.argmax())]
+        point = posterior.most_probable
         return design @ point.mean, np.sqrt(point.row_variance[k, k])
     if isinstance(posterior, SampledPosterior):
         draws = design @ posterior.state.x[:, :: max(posterior.width // FEW_DRAWS, 1)]

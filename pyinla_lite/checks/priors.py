@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyinla_lite.checks.verdict import Finding
+from pyinla_lite.contracts.parameters import Role
 from pyinla_lite.errors import examples
 from pyinla_lite.posterior.solution import Solution
 
@@ -60,7 +61,7 @@ def prior_findings(solution: Solution) -> tuple[list[Finding], list[Finding]]:
     # Correlations and shares are bounded and often weakly identified, to little effect, and so is the smoothness
     # of a family's own baseline. Other scales, and coefficients, matter.
     baseline = solution.model.response.baseline
-    scales = [name for name, *_ in hyper if name.rpartition(".")[2].startswith("sd")]
+    scales = [name for own in solution.posteriors for name in own.problem.parameters.with_role(Role.SD)]
     scales = [name for name in scales if baseline is None or name != f"{baseline.name}.sd"]
     minor = [name for name, *_ in hyper if name in dominated and name not in scales]
     major = [name for name in dominated if name not in minor]

@@ -18,7 +18,7 @@ from pyinla_lite.model.families.registry import FAMILIES
 from pyinla_lite.model.specification import DEFAULTS
 from pyinla_lite.posterior.tables import COLUMNS
 from pyinla_lite.report.page import effect_atlases
-from pyinla_lite.study.results import OF_FIT, Contents, ResultsFolder
+from pyinla_lite.study.results import OF_FIT, FolderContents, ResultsFolder
 
 DESCRIPTION = """Fit a latent Gaussian model, and write its coefficients, hyperparameters, effects, fitted
 values and a report. A formula is Python code: use only formulas that you trust. In one,
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     headings = args.title or f"A model of {Path(args.table).name}", args.formula
     console.tell("Checking the fit")
     fitting.publish(
-        Contents(fitted, fitted.check(), tables, effect_atlases(fitted, polygons), *headings), folder, console
+        FolderContents(fitted, fitted.check(), tables, effect_atlases(fitted, polygons), *headings), folder, console
     )
 
 

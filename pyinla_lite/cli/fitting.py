@@ -7,7 +7,7 @@ from typing import Any
 
 from pyinla_lite.cli import values
 from pyinla_lite.cli.console import Console
-from pyinla_lite.study.results import Contents, ResultsFolder
+from pyinla_lite.study.results import FolderContents, ResultsFolder
 
 FLAGS = {name: f"--{name}" for name in ("method", "seed", "threads", "graph", "corrections", "draws", "chains")}
 
@@ -26,7 +26,7 @@ def fitting_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"method": args.method, "seed": args.seed, "threads": args.threads}
 
 
-def publish(contents: Contents, folder: ResultsFolder, console: Console) -> None:
+def publish(contents: FolderContents, folder: ResultsFolder, console: Console) -> None:
     """Write, and only then print: a closed pipe must not cost the results."""
     console.tell("Writing the report")
     names = folder.publish(replace(contents, warnings=console.serious, notes=console.notes), console.command)

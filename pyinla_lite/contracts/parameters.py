@@ -2,12 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
 
 STEP = 1e-5
+
+
+class Role(Enum):
+    """What a reported hyperparameter does in the model."""
+
+    SD = "a standard deviation"
+    PRECISION = "the inverse of a variance, as a negative binomial's size is"
+    OTHER = "a correlation, a share, a shape or a range"
+
+
+# A value of each role, to this power, is a variance.
+VARIANCE_POWERS = {Role.SD: 2.0, Role.PRECISION: -1.0}
 
 
 @dataclass(frozen=True)
@@ -20,6 +33,7 @@ class Parameters:
     names: the values that are reported.
     densities: for reported values whose marginal prior is known, its log density on the reported scale.
     prior_gradient: of `log_prior` at one point; worth giving only for a large block.
+    roles: of the reported values; one that is left out has `Role.OTHER`.
     """
 
     start: Array = field(default_factory=lambda: np.zeros(0))
@@ -28,10 +42,15 @@ class Parameters:
     names: tuple[str, ...] = ()
     densities: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
     prior_gradient: Callable[[Array], Array] | None = None
+    roles: Mapping[str, Role] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
         return len(self.start)
+
+    def with_role(self, role: Role) -> tuple[str, ...]:
+        """The names of the reported values that have this role."""
+        return tuple(name for name in self.names if self.roles.get(name, Role.OTHER) is role)
 
     def gradient(self, theta: Array) -> Array:
         """The gradient of the log prior at one point."""
@@ -50,6 +69,7 @@ class Parameters:
             tuple(map(rename, self.names)),
             {rename(name): density for name, density in self.densities.items()},
             self.prior_gradient,
+            {rename(name): role for name, role in self.roles.items()},
         )
 
 
@@ -80,4 +100,5 @@ def join(*blocks: Parameters) -> Parameters:
         tuple(name for block in blocks for name in block.names),
         {name: density for block in blocks for name, density in block.densities.items()},
         gradient if any(block.prior_gradient for block in blocks) else None,
+        {name: role for block in blocks for name, role in block.roles.items()},
     )

@@ -43,7 +43,7 @@ def skewed(z: Array, c: Array, a: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class SkewedMixture:
     """Components, on the first axis, that are shifted log-normals: skewed Gaussians with a closed-form cdf."""
 
     weights: Array
@@ -110,8 +110,8 @@ class Mixture:
             x[:, hard] = self._subset(hard)._solve(z, x[:, hard])
         return x
 
-    def _subset(self, chosen: Array) -> "Mixture":
-        return Mixture(self.weights, *(part[:, chosen] for part in (self.mean, self.variance, self.skewness)))
+    def _subset(self, chosen: Array) -> "SkewedMixture":
+        return SkewedMixture(self.weights, *(part[:, chosen] for part in (self.mean, self.variance, self.skewness)))
 
     def _newton(self, z: Array, x: Array) -> tuple[Array, Array]:
         """The gap in the normal score of the cdf, which is nearly linear in x; and Newton's next point."""

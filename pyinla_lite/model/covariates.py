@@ -15,7 +15,7 @@ from scipy import sparse
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import numbers, outcomes, refuse
-from pyinla_lite.model.design import Design
+from pyinla_lite.model.design import FormulaDesign
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.times.ordering import warn_if_coded
 from pyinla_lite.model.formula import KEYWORD_MARK, ParsedFormula, names_in, unmarked
@@ -38,9 +38,9 @@ class Covariates:
     fitted: the table, with its design and offset.
     """
 
-    design: Design
+    design: FormulaDesign
     offsets: tuple[str, ...]
-    offset_designs: tuple[Design, ...]
+    offset_designs: tuple[FormulaDesign, ...]
     names: tuple[str, ...]
     terms: dict[str, slice]
     fitted: tuple[pd.DataFrame, Sparse, Array] = field(repr=False, compare=False)
@@ -110,7 +110,7 @@ def build_covariates(formula: ParsedFormula, data: pd.DataFrame) -> tuple[Covari
     for name in _measures(table, factors):
         warn_if_coded(unmarked(name), table[name].to_numpy(float), _COUNT_EVENLY)
     terms = formulaic.SimpleFormula(list(formula.fixed))
-    stored, matrix = Design.fit(terms, table, "numpy" if len(data) < FEW_ROWS else "sparse")
+    stored, matrix = FormulaDesign.fit(terms, table, "numpy" if len(data) < FEW_ROWS else "sparse")
     names = tuple(unmarked(name) for name in stored.spec.column_names)
     if len(names) > MOST_COEFFICIENTS:
         raise too_many_coefficients(f"The formula has {len(names):,} coefficients")
@@ -149,10 +149,10 @@ def _query_made_up(table: pd.DataFrame, values: Array, text: str, role: str) -> 
         )
 
 
-def _expression(data: pd.DataFrame, text: str, role: str, missing: bool) -> tuple[Design, Array]:
+def _expression(data: pd.DataFrame, text: str, role: str, missing: bool) -> tuple[FormulaDesign, Array]:
     factor = Factor(f"I(1.0 * ({text}))", eval_method="python")
     table = typed_columns(data, [factor], is_first_edition(), missing)
-    stored, matrix = Design.fit(formulaic.SimpleFormula([Term([factor])]), table, "numpy")
+    stored, matrix = FormulaDesign.fit(formulaic.SimpleFormula([Term([factor])]), table, "numpy")
     if matrix.shape[1] != 1 and not is_first_edition():
         raise InputError(f"{unmarked(text)} ({role}) has {matrix.shape[1]} columns. Give one number for each row.")
     return stored, _one_column(matrix, data, text, role, table.isna().any(axis=1).to_numpy() if missing else None)

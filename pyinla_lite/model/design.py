@@ -16,7 +16,7 @@ from pyinla_lite.model.materializer import materialize
 
 
 @dataclass(frozen=True)
-class Design:
+class FormulaDesign:
     """spec: formulaic's, with the levels and the knots. table: the typed columns that were fitted."""
 
     spec: Any
@@ -24,7 +24,7 @@ class Design:
     first_edition: bool
 
     @classmethod
-    def fit(cls, terms: Any, table: pd.DataFrame, output: str) -> tuple["Design", Any]:
+    def fit(cls, terms: Any, table: pd.DataFrame, output: str) -> tuple["FormulaDesign", Any]:
         """With the matrix of these rows."""
         spec = formulaic.ModelSpec(formula=terms, output=output, na_action="ignore")
         matrix = materialize(spec, table, is_first_edition())

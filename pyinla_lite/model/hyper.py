@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.contracts.parameters import Parameters, Role
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.priors import PC, Flat, Prior
 
@@ -53,7 +53,14 @@ class Interval:
         return math.log((value - self.low) / (1.0 if math.isinf(self.high) else self.high - value))
 
 
-def scalar(name: str, setting: Any, domain: tuple[float, float], start: float, closed: bool = False) -> Parameters:
+def _customary_role(name: str) -> Role:
+    """For a hyperparameter that declares none, such as one that a user names in `il.custom`."""
+    return Role.SD if name.startswith("sd") else Role.PRECISION if name.startswith("size") else Role.OTHER
+
+
+def scalar(
+    name: str, setting: Any, domain: tuple[float, float], start: float, closed: bool = False, role: Role | None = None
+) -> Parameters:
     """One hyperparameter that lies in `domain`. With `closed`, it may be fixed at the lower end."""
     if isinstance(setting, Real) and not isinstance(setting, bool):
         number = float(setting)
@@ -72,6 +79,7 @@ def scalar(name: str, setting: Any, domain: tuple[float, float], start: float, c
         lambda theta: {name: interval.value(theta[0])},
         (name,),
         {name: density},
+        roles={name: role or _customary_role(name)},
     )
 
 
@@ -108,7 +116,7 @@ class Scale:
         if isinstance(setting, PC):
             quantity = "sd"
         power = POWERS[quantity]
-        inner = scalar(quantity, setting, POSITIVE, start**power)
+        inner = scalar(quantity, setting, POSITIVE, start**power, role=Role.SD if power == 1 else Role.OTHER)
         if power == 1:
             return inner
         if not inner.size:
@@ -124,4 +132,5 @@ class Scale:
             lambda theta: {"sd": inner.values(theta * power)[quantity] ** (1 / power)},
             ("sd",),
             {"sd": density},
+            roles={"sd": Role.SD},
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
-from pyinla_lite.engine.latent.drawing import walled
+from pyinla_lite.engine.latent.drawing import barely_bounded
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
@@ -100,7 +100,7 @@ def _walled(solution: Solution) -> Array:
     posterior, part = solution.posteriors[0], solution.model.parts[0]
     found = np.zeros(len(part.problem.weights), dtype=bool)
     if isinstance(posterior, NestedPosterior):
-        found[posterior.system.live] = walled(posterior.system, posterior.points[int(posterior.weights.argmax())])
+        found[posterior.system.live] = barely_bounded(posterior.system, posterior.most_probable)
     return part.expand(found)
 
 

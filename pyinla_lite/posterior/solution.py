@@ -26,7 +26,7 @@ def negative_p_dic(p_dic: float) -> str | None:
 
 
 @dataclass(frozen=True)
-class Levels:
+class PosteriorLevels:
     """Reported combinations of the latent field: rows `span` of a posterior's readout, plus `means`."""
 
     posterior: Posterior
@@ -59,21 +59,21 @@ class Solution:
         return sorted(range(len(self.posteriors)), key=lambda j: min(self.model.parts[j].predictors))
 
     @cached_property
-    def effect_levels(self) -> dict[str, Levels]:
+    def effect_levels(self) -> dict[str, PosteriorLevels]:
         found = {}
         for j in self.order:
             part = self.model.parts[j]
             for (name, labels), span in zip(part.effects.items(), part.problem.blocks, strict=False):
-                found[name] = Levels(
+                found[name] = PosteriorLevels(
                     self.posteriors[j], span, labels, self.model.level_means(name) + np.zeros(len(labels))
                 )
         return found
 
     @cached_property
-    def coefficient_levels(self) -> list[Levels]:
+    def coefficient_levels(self) -> list[PosteriorLevels]:
         parts = [(self.posteriors[j], self.model.parts[j]) for j in self.order]
         return [
-            Levels(own, part.problem.blocks[-1], part.coefficients.index, part.coefficients.to_numpy())
+            PosteriorLevels(own, part.problem.blocks[-1], part.coefficients.index, part.coefficients.to_numpy())
             for own, part in parts
         ]
 
@@ -88,7 +88,7 @@ class Solution:
             found |= {name: Sample(values[name][:, None], weights) for name in parameters.names}
         return found
 
-    def _summary(self, levels: Levels) -> pd.DataFrame:
+    def _summary(self, levels: PosteriorLevels) -> pd.DataFrame:
         values = summarise_in_blocks(levels.marginals, len(levels.labels), levels.posterior.width, self.threads)
         return table(values + np.outer(levels.means, [1, 0, 1, 1, 1]), levels.labels)
 
@@ -103,7 +103,7 @@ class Solution:
         rows = [summarise(sample)[0] for sample in self.hyper_samples.values()]
         return table(np.reshape(rows, (-1, len(COLUMNS))), pd.Index(list(self.hyper_samples), dtype=str))
 
-    def levels_of(self, name: str) -> Levels:
+    def levels_of(self, name: str) -> PosteriorLevels:
         if name not in self.effect_levels:
             raise InputError(
                 f"The model has no effect {name!r}. Its effects are: {examples(self.effect_levels, 20) or 'none'}."

@@ -47,7 +47,7 @@ def _past_stopping() -> Iterator[None]:
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class FolderContents:
     """What is written of a fit, beside its own tables. `findings` is text for the summary."""
 
     fit: Fit
@@ -94,7 +94,7 @@ class ResultsFolder:
         except (OSError, ValueError, KeyError, TypeError):
             return []
 
-    def publish(self, contents: Contents, command: str | None) -> list[str]:
+    def publish(self, contents: FolderContents, command: str | None) -> list[str]:
         """Write the contents, the fit's own tables and the report, and return the files' names."""
         fit, remarks = contents.fit, [*contents.warnings, *contents.notes]
         own = {

@@ -13,7 +13,7 @@ from pyinla_lite.files.text import PathLike
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.report.atlas import Atlas
 from pyinla_lite.study import models, overview
-from pyinla_lite.study.results import OF_RATES, Contents, ResultsFolder
+from pyinla_lite.study.results import OF_RATES, FolderContents, ResultsFolder
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class RateStudy:
         lines = [*(f"Warning: {text}" for text in self.warnings), *(f"Note: {text}" for text in self.notes)]
         return "\n\n".join(filter(None, [overview.describe(self._presentation.atlas, self.account), "\n".join(lines)]))
 
-    def _contents(self) -> Contents:
+    def _contents(self) -> FolderContents:
         own: dict[str, Any] = {
             "rates.csv": self.rates,
             "crude_rates.csv": self.crude_rates,
@@ -80,7 +80,7 @@ class RateStudy:
         }
         page, tables = self._presentation, {name: table for name, table in own.items() if table is not None}
         findings = overview.describe(page.atlas, self.account)
-        return Contents(
+        return FolderContents(
             self.fit, self.check(), tables, [page.atlas], page.title, "", page.facts, findings,
             self.warnings, self.notes, self.account,
         )  # fmt: skip

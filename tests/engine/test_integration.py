@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 import pyinla_lite as il
-from pyinla_lite.engine.marginals import Mixture, Sample
+from pyinla_lite.engine.marginals import Sample, SkewedMixture
 from tests.engine.models import clustered, error_in_sds, fit_clustered, grid_quantiles, lattice, panel
 
 Normal = il.priors.Normal
@@ -107,7 +107,7 @@ def test_mixture_quantiles_match_a_large_sample(spread):
     shape, sign = spread * np.array([0.1, 0.3, 0.05, 0.2]), np.array([1, -1, 1, -1])
     law, part = stats.lognorm(shape), rng.choice(6, 400_000, p=weights)
     sample = Sample(mean[part] + sd[part] * sign * (law.rvs((400_000, 4), random_state=rng) - law.mean()) / law.std())
-    mixture, levels = Mixture(weights, mean, sd**2, (sign * law.stats("s"))[None]), (0.025, 0.5, 0.975)
+    mixture, levels = SkewedMixture(weights, mean, sd**2, (sign * law.stats("s"))[None]), (0.025, 0.5, 0.975)
     np.testing.assert_allclose(sample.cdf(mixture.quantiles(levels)), np.outer(levels, np.ones(4)), atol=0.002)
     np.testing.assert_allclose(sample.quantiles(levels), np.quantile(sample.values, levels, axis=0))
     np.testing.assert_allclose(mixture.moments(np.arctan)[0], sample.moments(np.arctan)[0], atol=0.02)

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.contracts.parameters import Parameters, Role
 from pyinla_lite.engine.estimation.maximum import Maximum
 from pyinla_lite.engine.estimation.profiled import GivenCoefficients
 from pyinla_lite.engine.latent.system import System
@@ -122,14 +122,9 @@ class SecondOrder:
         return np.sqrt(2) * self.given.solve(total)
 
 
-def is_scale(name: str) -> bool:
-    """Whether a reported hyperparameter is a standard deviation."""
-    return name.partition("[")[0].rpartition(".")[2].startswith("sd")
-
-
 def _natural(parameters: Parameters, theta: Array) -> Array:
-    values = parameters.values(theta)
-    return np.array([values[name] ** (2 if is_scale(name) else 1) for name in parameters.names])
+    values, sds = parameters.values(theta), parameters.with_role(Role.SD)
+    return np.array([values[name] ** (2 if name in sds else 1) for name in parameters.names])
 
 
 def zero_scales(parameters: Parameters, maximum: Maximum) -> dict[str, int]:
@@ -138,7 +133,7 @@ def zero_scales(parameters: Parameters, maximum: Maximum) -> dict[str, int]:
     found: dict[str, int] = {}
     for j in np.flatnonzero(np.isfinite(maximum.limits)):
         below = parameters.values(maximum.theta - 5.0 * (np.arange(parameters.size) == j))
-        found |= {name: int(j) for name in parameters.names if is_scale(name) and below[name] < 0.2 * here[name]}
+        found |= {name: int(j) for name in parameters.with_role(Role.SD) if below[name] < 0.2 * here[name]}
     return found
 
 

@@ -10,7 +10,7 @@ from pyinla_lite.engine.estimation.maximum import Maximum
 from pyinla_lite.engine.estimation.profiled import GivenCoefficients
 from pyinla_lite.engine.latent.newton import safe_factor
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.marginals import Mixture
+from pyinla_lite.engine.marginals import SkewedMixture
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.engine.result import Draws, RowScores
 from pyinla_lite.engine.theta.surrogate import even_normals
@@ -88,10 +88,10 @@ class EstimatedPosterior:
         normals = even_normals(4096, axes.shape[1]).T if axes.size else np.zeros((0, 1))
         return self.maximum.theta[:, None] + axes @ normals, None
 
-    def levels(self, which: slice | Array) -> Mixture:
+    def levels(self, which: slice | Array) -> SkewedMixture:
         return normal(self.problem.readout[which] @ self.maximum.centre, self._level_variance[which])
 
-    def predictor(self, k: int, rows: slice | Array) -> Mixture:
+    def predictor(self, k: int, rows: slice | Array) -> SkewedMixture:
         mean = self.problem.designs[k][rows] @ self.maximum.centre + self.problem.offsets[k, rows]
         return normal(mean, self.row_variance[k, rows])
 
@@ -122,5 +122,5 @@ class EstimatedPosterior:
         )
 
 
-def normal(mean: Array, variance: Array) -> Mixture:
-    return Mixture(np.ones(1), mean[None], variance[None], np.zeros((1, len(mean))))
+def normal(mean: Array, variance: Array) -> SkewedMixture:
+    return SkewedMixture(np.ones(1), mean[None], variance[None], np.zeros((1, len(mean))))

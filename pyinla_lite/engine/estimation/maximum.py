@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.estimation.profiled import Height, profiled, restricted
+from pyinla_lite.engine.estimation.profiled import LikelihoodPoint, profiled, restricted
 from pyinla_lite.engine.latent.newton import DivergenceError
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.theta.evaluator import REACH
@@ -22,7 +22,7 @@ LEVEL = 1e-3
 FALL = 1.920729
 FARTHEST = 24
 
-Surface = Callable[[Array], Height | None]
+LogLikelihood = Callable[[Array], LikelihoodPoint | None]
 
 
 @dataclass(frozen=True)
@@ -48,81 +48,81 @@ class Maximum:
     settled: bool
 
 
-def _surface(system: System, reml: bool, tick: Callable[[], None], reasons: list[str]) -> Surface:
+def _log_likelihood(system: System, reml: bool, tick: Callable[[], None], reasons: list[str]) -> LogLikelihood:
     """The likelihood, each time started from the last. Where it fails it gives None, and adds to `reasons`."""
     origin, starts = system.problem.parameters.start, [(system.problem.start, system.problem.parameters.start)]
 
-    def surface(theta: Array) -> Height | None:
+    def likelihood(theta: Array) -> LikelihoodPoint | None:
         tick()
         for start, source in starts[::-1] if np.abs(theta - origin).max(initial=0) < REACH else []:
             try:
-                height = (restricted if reml else profiled)(system, theta, system.problem.carried(start, source, theta))
+                point = (restricted if reml else profiled)(system, theta, system.problem.carried(start, source, theta))
             except (DivergenceError, np.linalg.LinAlgError) as error:
                 reasons.append(str(error))
                 continue
-            starts[1:] = [(height.centre, theta.copy())]
-            return height
+            starts[1:] = [(point.centre, theta.copy())]
+            return point
         return None
 
-    return surface
+    return likelihood
 
 
 def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None) -> Maximum:
     """`system` must have flat priors on the coefficients and on theta."""
     reasons: list[str] = []
-    origin, surface = system.problem.parameters.start, _surface(system, reml, tick, reasons)
-    top = next(filter(None, (surface(origin + shift) for shift in (0, -1, 1, -3))), None)
+    origin, likelihood = system.problem.parameters.start, _log_likelihood(system, reml, tick, reasons)
+    top = next(filter(None, (likelihood(origin + shift) for shift in (0, -1, 1, -3))), None)
     if top is None:
         raise FitError(
             f"The likelihood seems to have no maximum: {reasons[0]}. Look for a covariate that separates the outcomes, "
             'or a part of the model that the data do not need. The priors of method="auto" keep such a fit finite.'
         )
-    top, held = _ascend(surface, top)
+    top, held = _maximise_to_edges(likelihood, top)
     free = np.flatnonzero(~held)
     for _ in range(8):
-        hessian, slopes = _curvature(surface, top, free)
+        hessian, slopes = _curvature(likelihood, top, free)
         values, vectors = np.linalg.eigh(hessian)
         roots = vectors / np.sqrt(np.maximum(np.abs(values), 1e-6))
         axes, score = np.eye(len(origin))[:, free] @ roots, roots.T @ top.gradient[free]
-        better = surface(top.theta + axes @ score) if np.linalg.norm(score) > 1e-6 else None
+        better = likelihood(top.theta + axes @ score) if np.linalg.norm(score) > 1e-6 else None
         if better is None or better.log_density < top.log_density - 1e-7:
             break
         top = better
         if np.abs(axes @ score).max() < NUDGE:
             break
-    limits = np.array([_limit(surface, top, j) if held[j] else np.nan for j in range(len(origin))])
+    limits = np.array([_limit(likelihood, top, j) if held[j] else np.nan for j in range(len(origin))])
     full = profiled(system, top.theta, top.centre, move=False) if reml else top
     settled = bool(np.linalg.norm(score) < 0.05 and (values > 1e-3).all())
     return Maximum(top.theta, top.centre, axes, slopes @ roots, held, limits, full.log_density, reml, settled)
 
 
-def _climb(surface: Surface, top: Height, free: Array) -> Height:
+def _maximise_over(likelihood: LogLikelihood, top: LikelihoodPoint, free: Array) -> LikelihoodPoint:
     """Over the free hyperparameters only."""
     seen = {top.theta[free].tobytes(): top}
 
-    def part(height: Height) -> Height:
-        return replace(height, theta=height.theta[free], gradient=height.gradient[free])
+    def part(point: LikelihoodPoint) -> LikelihoodPoint:
+        return replace(point, theta=point.theta[free], gradient=point.gradient[free])
 
-    def evaluate(own: Array) -> Height | None:
+    def evaluate(own: Array) -> LikelihoodPoint | None:
         theta = top.theta.copy()
         theta[free] = own
-        if (height := surface(theta)) is None:
+        if (point := likelihood(theta)) is None:
             return None
-        seen[own.tobytes()] = height
-        return part(height)
+        seen[own.tobytes()] = point
+        return part(point)
 
     return seen[climb(evaluate, part(top), within=0.003).point.theta.tobytes()] if len(free) else top
 
 
-def _ascend(surface: Surface, top: Height) -> tuple[Height, Array]:
+def _maximise_to_edges(likelihood: LogLikelihood, top: LikelihoodPoint) -> tuple[LikelihoodPoint, Array]:
     """Climb, and hold each hyperparameter that runs on to a plateau, as a log sd does when the variance is zero."""
     held, steps = np.zeros(len(top.theta), dtype=bool), STRIDE * np.eye(len(top.theta))
     for _ in range(10 + len(held)):
         free = np.flatnonzero(~held)
-        top = start = _climb(surface, top, free)
-        bends = _curvature(surface, top, free)[0].diagonal()
+        top = start = _maximise_over(likelihood, top, free)
+        bends = _curvature(likelihood, top, free)[0].diagonal()
         for j, bend in zip(free[bends < WEAK], bends[bends < WEAK], strict=True):
-            sides = [surface(top.theta + sign * steps[j]) for sign in (-1, 1)]
+            sides = [likelihood(top.theta + sign * steps[j]) for sign in (-1, 1)]
             best = max(filter(None, sides), key=lambda side: side.log_density, default=top)
             gain = best.log_density - top.log_density
             # The slope steepens on the way off a plateau, and dies away on the way on to one.
@@ -137,7 +137,7 @@ def _ascend(surface: Surface, top: Height) -> tuple[Height, Array]:
     return top, held
 
 
-def _has_arrived(top: Height, behind: Height | None, j: int) -> bool:
+def _has_arrived(top: LikelihoodPoint, behind: LikelihoodPoint | None, j: int) -> bool:
     """Whether the slope has died away already. Further on, a walk's huge precision leaves only rounding errors."""
     if behind is None or not 10 * abs(top.gradient[j]) < min(LEVEL, abs(behind.gradient[j])):
         return False
@@ -146,11 +146,11 @@ def _has_arrived(top: Height, behind: Height | None, j: int) -> bool:
     return bool(0 < slope / 4 < rise < STRIDE * slope)
 
 
-def _curvature(surface: Surface, top: Height, free: Array) -> tuple[Array, Array]:
+def _curvature(likelihood: LogLikelihood, top: LikelihoodPoint, free: Array) -> tuple[Array, Array]:
     """The observed information, and the derivative of the latent estimates, from central differences."""
     hessian, slopes = np.zeros((len(free), len(free))), np.zeros((len(top.centre), len(free)))
     for k, step in enumerate(NUDGE * np.eye(len(top.theta))[free]):
-        up, down = surface(top.theta + step) or top, surface(top.theta - step) or top
+        up, down = likelihood(top.theta + step) or top, likelihood(top.theta - step) or top
         width = (up.theta - down.theta).sum() or 1.0
         hessian[k], slopes[:, k] = (down.gradient - up.gradient)[free] / width, (up.centre - down.centre) / width
     return (hessian + hessian.T) / 2, slopes
@@ -158,28 +158,28 @@ def _curvature(surface: Surface, top: Height, free: Array) -> tuple[Array, Array
 
 def extremes(system: System, maximum: Maximum) -> Array:
     """Thetas, one to a column, as far from the estimate along each held hyperparameter as the data allow."""
-    surface = _surface(system, maximum.restricted, lambda: None, [])
+    likelihood = _log_likelihood(system, maximum.restricted, lambda: None, [])
     found, steps = [maximum.theta], np.eye(len(maximum.theta))[maximum.held]
-    if (top := surface(maximum.theta)) is not None:
-        found += [maximum.theta + step * _reach(surface, top, step)[0] for step in (*steps, *-steps)]
+    if (top := likelihood(maximum.theta)) is not None:
+        found += [maximum.theta + step * _reach(likelihood, top, step)[0] for step in (*steps, *-steps)]
     return np.column_stack(found)
 
 
-def _limit(surface: Surface, top: Height, j: int) -> float:
+def _limit(likelihood: LogLikelihood, top: LikelihoodPoint, j: int) -> float:
     """How far a held hyperparameter can rise, with the others fixed, before the data object; NaN if they never do."""
-    distance, bounded = _reach(surface, top, np.eye(len(top.theta))[j])
+    distance, bounded = _reach(likelihood, top, np.eye(len(top.theta))[j])
     return float(top.theta[j] + distance) if bounded else np.nan
 
 
-def _reach(surface: Surface, top: Height, step: Array) -> tuple[float, bool]:
+def _reach(likelihood: LogLikelihood, top: LikelihoodPoint, step: Array) -> tuple[float, bool]:
     """How many steps stay within the likelihood-ratio bound, and whether it is the data that end them."""
 
     def inside(distance: float) -> bool:
-        height = surface(top.theta + distance * step)
-        return height is not None and height.log_density > top.log_density - FALL
+        point = likelihood(top.theta + distance * step)
+        return point is not None and point.log_density > top.log_density - FALL
 
     low = next((far - 2.0 for far in range(2, FARTHEST + 2, 2) if not inside(far)), FARTHEST)
-    if low == FARTHEST or surface(top.theta + (low + 2) * step) is None:
+    if low == FARTHEST or likelihood(top.theta + (low + 2) * step) is None:
         return low, False
     for width in 0.5 ** np.arange(10):
         low += width * inside(low + width)

@@ -8,7 +8,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.laplace import family_gradient, laplace
-from pyinla_lite.engine.latent.newton import DivergenceError, find_mode, iterate, safe_factor
+from pyinla_lite.engine.latent.newton import DivergenceError, conditional_mode, iterate, safe_factor
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 from pyinla_lite.linalg.dense import inverse_root
@@ -18,7 +18,7 @@ MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
-class Height:
+class LikelihoodPoint:
     """A log likelihood at one theta, its gradient, and the latent field there."""
 
     theta: Array
@@ -31,7 +31,7 @@ def without_hyperpriors(problem: Problem) -> Problem:
     """The same problem with density one for theta. The bounds of a prior's support stay."""
 
     def flat(block: Parameters) -> Parameters:
-        return Parameters(start=block.start, values=block.values, names=block.names)
+        return Parameters(start=block.start, values=block.values, names=block.names, roles=block.roles)
 
     fields = tuple(replace(field, parameters=flat(field.parameters)) for field in problem.fields)
     likelihood = replace(problem.likelihood, parameters=flat(problem.likelihood.parameters))
@@ -70,20 +70,20 @@ class GivenCoefficients:
         return storage
 
 
-def restricted(system: System, theta: Array, start: Array) -> Height:
+def restricted(system: System, theta: Array, start: Array) -> LikelihoodPoint:
     """Under flat priors the evidence is the restricted likelihood."""
     point = laplace(system, theta, start, None, TOLERANCE).point
-    return Height(theta, point.log_density, point.gradient, point.centre)
+    return LikelihoodPoint(theta, point.log_density, point.gradient, point.centre)
 
 
-def profiled(system: System, theta: Array, start: Array, move: bool = True) -> Height:
+def profiled(system: System, theta: Array, start: Array, move: bool = True) -> LikelihoodPoint:
     """The maximum over the coefficients of log p(y, u) - log det(H_uu) / 2, with the effects u at their mode.
 
     With r the gradient in x of the second term, the step H^-1 g + L L' r keeps u at its mode while the coefficients
     climb. Without `move` they stay at the joint mode, which is where REML has them.
     """
     precision = system.prior.at(theta)
-    at, length, before = find_mode(system, precision, start, None, TOLERANCE).at, 1.0, np.inf
+    at, length, before = conditional_mode(system, precision, start, None, TOLERANCE).at, 1.0, np.inf
     for _ in range(MOST_STEPS):
         given = GivenCoefficients.of(system, safe_factor(system, precision, -at.parts[2])[0])
         covariance = given.covariance(system)
@@ -103,4 +103,4 @@ def profiled(system: System, theta: Array, start: Array, move: bool = True) -> H
     gradient[system.family] += family_gradient(system, theta, at.eta, system.spread(shift), variance)
     if not np.isfinite(log_density + gradient.sum()):
         raise DivergenceError("the likelihood or its gradient is not finite")
-    return Height(theta, float(log_density), gradient, at.x)
+    return LikelihoodPoint(theta, float(log_density), gradient, at.x)

@@ -14,13 +14,13 @@ LOWEST_GAP = -2.0
 MOST_REDRAWS = 6
 
 
-def walled(system: System, point: Point) -> Array:
+def barely_bounded(system: System, point: Point) -> Array:
     """Which live rows are barely bounded by the data."""
     variance = np.einsum("aan->an", point.row_variance[..., system.live]).max(0)
     return (variance > WALL_SD**2) & (point.sites is not None)
 
 
-class Bent:
+class SkewedGaussian:
     """The latent posterior at one point. A draw d from its Gaussian is bent to d + H^-1 B'(l''' ((B d)^2 - v)) / 6.
 
     That keeps the mean and the constraints, and gives every linear combination its first-order third cumulant.
@@ -30,7 +30,7 @@ class Bent:
     def __init__(self, system: System, point: Point, factor: BorderedFactor, sites: Sites, skewed: bool) -> None:
         self.system, self.point, self.factor, self.sites, self.skewed = system, point, factor, sites, skewed
         self.width = max(system.size, skewed * sites.curvature.size)
-        self.walls = np.flatnonzero(walled(system, point))
+        self.walls = np.flatnonzero(barely_bounded(system, point))
         self.designs = [design.take(self.walls) for design in system.designs] if len(self.walls) else []
 
     def _propose(self, count: int, rng: np.random.Generator) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.latent.newton import DivergenceError, find_mode
+from pyinla_lite.engine.latent.newton import DivergenceError, conditional_mode
 from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, variances_to_keep
 from pyinla_lite.engine.latent.system import System
 
@@ -18,7 +18,9 @@ def laplace(
     """
     precision = system.prior.at(theta)
     # The gradient in a family's hyperparameter magnifies an unfinished mode: for a Weibull, by shape * log(time).
-    mode = find_mode(system, precision, start, None if system.likelihood.parameters.size else variance, tolerance)
+    mode = conditional_mode(
+        system, precision, start, None if system.likelihood.parameters.size else variance, tolerance
+    )
     at, factor = mode.at, mode.factor
     covariance = factor.covariance()
     variance = system.variances(covariance)

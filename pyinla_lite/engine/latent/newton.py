@@ -28,7 +28,7 @@ class Iterate:
 
 
 @dataclass(frozen=True)
-class Mode:
+class ConditionalMode:
     """The last iterate. `factor` is from one short step earlier, where the rows had the given `curvature`."""
 
     at: Iterate
@@ -62,7 +62,9 @@ def safe_factor(system: System, precision: Precision, curvature: Array) -> tuple
         raise DivergenceError("the posterior precision is singular to within rounding") from error
 
 
-def find_mode(system: System, precision: Precision, x: Array, variance: Array | None, tolerance: float = 1.0) -> Mode:
+def conditional_mode(
+    system: System, precision: Precision, x: Array, variance: Array | None, tolerance: float = 1.0
+) -> ConditionalMode:
     """Iterate until the factor is as good as that at the mode.
 
     `variance`, the rows' variances at a nearby theta, lets that be judged by what the factor is used for.
@@ -88,13 +90,13 @@ def find_mode(system: System, precision: Precision, x: Array, variance: Array | 
             length /= 2
             if length * longest < 1e-9:
                 if gain < 1e-4:
-                    return Mode(current, factor, curvature)
+                    return ConditionalMode(current, factor, curvature)
                 raise DivergenceError("no Newton step increased the posterior density")
         if system.likelihood.quadratic or longest < 0.01 * tolerance:
-            return Mode(trial, factor, curvature)
+            return ConditionalMode(trial, factor, curvature)
         near = length == 1 and longest < 0.4 * tolerance
         if near and variance is not None and _settled(current.parts[2], trial.parts[2], change, variance, tolerance):
-            return Mode(trial, factor, curvature)
+            return ConditionalMode(trial, factor, curvature)
         current = trial
     raise DivergenceError(f"Newton's method had not converged after {MOST_STEPS} steps")
 

@@ -13,10 +13,10 @@ from pyinla_lite.engine.latent.newton import DivergenceError
 from pyinla_lite.engine.latent.propagation import refine
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.latent.tilted_clusters import find_clusters
-from pyinla_lite.engine.mcmc.frames import Guide, State
-from pyinla_lite.engine.mcmc.glides import Glide, Hamiltonian, HeldGlide
-from pyinla_lite.engine.mcmc.jumps import Jump, Walk
+from pyinla_lite.engine.mcmc.hmc import CentredHMC, Hamiltonian, NonCentredHMC
 from pyinla_lite.engine.mcmc.latent import LatentMove
+from pyinla_lite.engine.mcmc.metropolis import IndependenceMove, RandomWalkMove
+from pyinla_lite.engine.mcmc.whitening import SiteRule, State
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import FitError
 
@@ -28,8 +28,8 @@ WINDOWS = (0.1, 0.25, 0.45, 0.8)
 class Chain:
     """Everything that a chain carries from one run to the next. `z` is None until it has started."""
 
-    guide: Guide
-    moves: list[Jump | Walk | Glide | HeldGlide]
+    rule: SiteRule
+    moves: list[IndependenceMove | RandomWalkMove | NonCentredHMC | CentredHMC]
     theta: Array
     rng: np.random.Generator
     z: Array | None = None
@@ -39,49 +39,49 @@ class Chain:
         """A chain starts at a draw from the approximation, drawn in towards its centre until the density is finite."""
         z = self.rng.standard_normal(system.solver.noise_size) if self.z is None else self.z
         for share in (1, 0.5, 0.2, 0):
-            frame = self.guide.frame(system, self.theta + (1 - share) * (self.guide.centre - self.theta))
-            state = None if frame is None else frame.state(share * z)
+            gaussian = self.rule.gaussian(system, self.theta + (1 - share) * (self.rule.centre - self.theta))
+            state = None if gaussian is None else gaussian.state(share * z)
             if state is not None and np.isfinite(state.log_density):
                 return state
         raise FitError("The sampler found no starting point with a finite density. Check the data for extreme values.")
 
     def _step(self, system: System, state: State, adapt: bool) -> State:
         for move in self.moves:
-            state = move(state, partial(self.guide.frame, system), self.rng, adapt)
+            state = move(state, partial(self.rule.gaussian, system), self.rng, adapt)
         return self.latent(state, self.rng, adapt)
 
     def _warm_up(self, system: System, state: State, count: int) -> State:
         thetas, ends = [], {int(share * count) for share in WINDOWS}
         for iteration in range(1, count + 1):
             state = self._step(system, state, True)
-            thetas.append(state.frame.theta)
+            thetas.append(state.gaussian.theta)
             if iteration in ends and len(thetas) >= 8:
                 for move in self.moves:
                     if isinstance(move, Hamiltonian):
-                        move.learn(from_thetas=isinstance(move, Glide))
-                if self.guide.drift is None:
+                        move.learn(from_thetas=isinstance(move, NonCentredHMC))
+                if self.rule.drift is None:
                     state = self._recentre(system, state, np.mean(thetas[len(thetas) // 2 :], axis=0))
                 thetas = []
-        jumps = [move for move in self.moves if isinstance(move, Jump)]
+        independent = [move for move in self.moves if isinstance(move, IndependenceMove)]
         for move in self.moves:
-            if isinstance(move, Walk) and jumps[0].step.acceptance > 0.5:
+            if isinstance(move, RandomWalkMove) and independent[0].step.acceptance > 0.5:
                 move.rest = 5
         return state
 
     def _recentre(self, system: System, state: State, theta: Array) -> State:
         try:
-            found = laplace(system, theta, state.frame.mean)
+            found = laplace(system, theta, state.gaussian.mean)
         except DivergenceError:
             return state
         if not system.likelihood.quadratic:
             with suppress(DivergenceError):
                 found = refine(system, found, find_clusters(system, found))
-        guide = Guide.at(system, found.point)
-        frame = guide.frame(system, state.frame.theta)
-        if frame is None:
+        rule = SiteRule.at(system, found.point)
+        gaussian = rule.gaussian(system, state.gaussian.theta)
+        if gaussian is None:
             return state
-        self.guide = guide
-        return frame.locate(state.x, self.rng)
+        self.rule = rule
+        return gaussian.locate(state.x, self.rng)
 
 
 def run(problem: Problem, chain: Chain, warmup: int, draws: int, thin: int, dtype: type) -> tuple[Chain, Array, Array]:
@@ -96,6 +96,6 @@ def run(problem: Problem, chain: Chain, warmup: int, draws: int, thin: int, dtyp
         for draw in range(draws):
             for _ in range(thin):
                 state = chain._step(system, state, False)
-            thetas[draw], xs[draw] = state.frame.theta, state.x
-    chain.theta, chain.z = state.frame.theta, state.z
+            thetas[draw], xs[draw] = state.gaussian.theta, state.x
+    chain.theta, chain.z = state.gaussian.theta, state.z
     return chain, thetas, xs

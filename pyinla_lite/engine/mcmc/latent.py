@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyinla_lite.engine.mcmc.frames import State
 from pyinla_lite.engine.mcmc.tuning import StepSize
+from pyinla_lite.engine.mcmc.whitening import State
 
 QUARTER_TURN = math.pi / 2
 MOST_STEPS = 24
@@ -22,16 +22,16 @@ class LatentMove:
     step: StepSize = field(default_factory=lambda: StepSize(0.5, 0.8, QUARTER_TURN))
 
     def __call__(self, state: State, rng: np.random.Generator, adapt: bool) -> State:
-        frame, momentum = state.frame, rng.standard_normal(len(state.z))
-        if frame.system.likelihood.quadratic:
-            return frame.state(momentum)
+        gaussian, momentum = state.gaussian, rng.standard_normal(len(state.z))
+        if gaussian.system.likelihood.quadratic:
+            return gaussian.state(momentum)
         steps, angle = self.step.path(QUARTER_TURN, MOST_STEPS, rng)
         cos, sin = math.cos(angle), math.sin(angle)
         before = state.remainder - 0.5 * (state.z @ state.z + momentum @ momentum)
         trial, force = state, state.force()
         for _ in range(steps):
             momentum = momentum + 0.5 * angle * force
-            trial, momentum = frame.state(cos * trial.z + sin * momentum), cos * momentum - sin * trial.z
+            trial, momentum = gaussian.state(cos * trial.z + sin * momentum), cos * momentum - sin * trial.z
             if trial.remainder == -np.inf:
                 break
             force = trial.force()

@@ -11,18 +11,18 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.chain import Chain, run
-from pyinla_lite.engine.mcmc.frames import Guide
-from pyinla_lite.engine.mcmc.glides import Glide, HeldGlide
-from pyinla_lite.engine.mcmc.jumps import Jump, Walk
+from pyinla_lite.engine.mcmc.hmc import CentredHMC, NonCentredHMC
+from pyinla_lite.engine.mcmc.metropolis import IndependenceMove, RandomWalkMove
 from pyinla_lite.engine.mcmc.sampled import Chains, monitor
+from pyinla_lite.engine.mcmc.whitening import SiteRule
 from pyinla_lite.engine.theta.evaluator import Evaluator
 from pyinla_lite.engine.theta.integration import explore, first_point
 
 # Up to this many hyperparameters are proposed whole; more follow gradients. Beyond the second number the chains
 # also do without the nested approximation to start from.
-MOST_FOR_JUMPS, MOST_FOR_GUIDE = 9, 12
+MOST_PROPOSED_WHOLE, MOST_FOR_LAPLACE = 9, 12
 RUN_LENGTH, LEAST_DRAWS, MOST_DRAWS = 500, 1000, 4000
-ENOUGH_EFFECTIVE, ENOUGH_IF_GLIDING = 1000, 400
+ENOUGH_EFFECTIVE, ENOUGH_BY_HMC = 1000, 400
 # The chains are thinned to keep no more numbers than this.
 MOST_NUMBERS = 100_000_000
 
@@ -30,32 +30,40 @@ MOST_NUMBERS = 100_000_000
 def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain], float]:
     """Chains from scattered starts, and the log evidence where the nested approximation gives one."""
     system, size = System(problem), problem.parameters.size
-    if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_GUIDE:
+    if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_LAPLACE:
         point = first_point(Evaluator(system))
         scale = 1 / np.sqrt(1 + np.abs(point.gradient))
-        moves: list[Jump | Walk | Glide | HeldGlide] = [Glide(scale, 12), HeldGlide(scale[: system.family.start], 12)]
+        moves: list[IndependenceMove | RandomWalkMove | NonCentredHMC | CentredHMC] = [
+            NonCentredHMC(scale, 12),
+            CentredHMC(scale[: system.family.start], 12),
+        ]
         starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
-        return _chains(Guide.at(system, point), moves, starts, rngs), math.nan
+        return _chains(SiteRule.at(system, point), moves, starts, rngs), math.nan
     found = explore(system)
     nested, mapped = found.approximation, found.map
     if mapped is None:
-        return _chains(Guide.at(system, found.centre), [], [found.centre.theta] * len(rngs), rngs), nested.log_evidence
-    if size <= MOST_FOR_JUMPS:
+        return _chains(
+            SiteRule.at(system, found.centre), [], [found.centre.theta] * len(rngs), rngs
+        ), nested.log_evidence
+    if size <= MOST_PROPOSED_WHOLE:
         root = _root(mapped.cloud.thetas.T, mapped.cloud.weights)
-        moves = [Jump(mapped.chart, mapped.surrogate, mapped.cloud), Walk(mapped.chart, root / size**0.5)]
+        moves = [
+            IndependenceMove(mapped.chart, mapped.surrogate, mapped.cloud),
+            RandomWalkMove(mapped.chart, root / size**0.5),
+        ]
     else:
-        moves = [Glide(_root(nested.thetas, nested.theta_weights), 12)]
+        moves = [NonCentredHMC(_root(nested.thetas, nested.theta_weights), 12)]
     starts = [rng.choice(nested.thetas.T, p=nested.theta_weights) for rng in rngs]
-    guide = Guide.across(system, found.centre, nested.points, nested.weights)
-    return _chains(guide, moves, starts, rngs), nested.log_evidence
+    rule = SiteRule.across(system, found.centre, nested.points, nested.weights)
+    return _chains(rule, moves, starts, rngs), nested.log_evidence
 
 
 def _root(sample: Array, weights: Array) -> Array:
     return np.linalg.cholesky(np.atleast_2d(np.cov(sample, aweights=weights)) + 1e-12 * np.eye(len(sample)))
 
 
-def _chains(guide: Guide, moves: list, starts: list[Array], rngs: list[np.random.Generator]) -> list[Chain]:
-    return [Chain(guide, copy.deepcopy(moves), start, rng) for start, rng in zip(starts, rngs, strict=True)]
+def _chains(rule: SiteRule, moves: list, starts: list[Array], rngs: list[np.random.Generator]) -> list[Chain]:
+    return [Chain(rule, copy.deepcopy(moves), start, rng) for start, rng in zip(starts, rngs, strict=True)]
 
 
 def _load(packed: bytes) -> None:
@@ -91,9 +99,9 @@ def sample(
         chains, log_evidence = _plan(problem, rngs)
     finally:
         list(starting)
-    gliding = any(isinstance(move, Glide) for move in chains[0].moves)
-    warmup = warmup or (400 if gliding else 150)
-    least, most = (draws, draws) if draws else (RUN_LENGTH if gliding else LEAST_DRAWS, MOST_DRAWS)
+    by_hmc = any(isinstance(move, NonCentredHMC) for move in chains[0].moves)
+    warmup = warmup or (400 if by_hmc else 150)
+    least, most = (draws, draws) if draws else (RUN_LENGTH if by_hmc else LEAST_DRAWS, MOST_DRAWS)
     room = max(MOST_NUMBERS // (len(chains) * problem.size), 100)
     thin = math.ceil(least / room)
     dtype = np.float32 if problem.size * len(chains) * least > MOST_NUMBERS / 20 else np.float64
@@ -112,7 +120,7 @@ def sample(
                 continue
             thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
             health = monitor(problem, thetas[0], xs[0])
-            enough = ENOUGH_IF_GLIDING if gliding else ENOUGH_EFFECTIVE
+            enough = ENOUGH_BY_HMC if by_hmc else ENOUGH_EFFECTIVE
             if not ((health[:, 1:] < enough).any() or (health[:, 0] > 1.02).any()):
                 break
             if xs[0].shape[1] + count > room:

@@ -2,7 +2,7 @@
 
 Draws from the Gaussian are weighted by the exact density. In many dimensions the weights become too uneven to use
 even when every marginal is good, and then a short exact Markov chain stands in for them. Either way Stein's identity
-gives the exact mean and variance with little noise: for the remainder R of `Frame`, E z = E grad R.
+gives the exact mean and variance with little noise: for the remainder R of `ConditionalGaussian`, E z = E grad R.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.mcmc.frames import Frame, Guide, State
 from pyinla_lite.engine.mcmc.latent import LatentMove
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, SiteRule, State
 from pyinla_lite.engine.theta.nested import NestedPosterior
 
 USABLE_SHARE = 0.25
@@ -38,10 +38,10 @@ class _Moments:
     """Weighted sums over draws, in two halves. With d the deviation of x and s = cov B' grad R its Stein term, they are
     of the reported levels' d, s and d s, and of what the draw adds to the Gaussian's E[x'Mx] for each matrix M."""
 
-    def __init__(self, frame: Frame) -> None:
-        self.frame, self.readout = frame, frame.system.problem.readout
+    def __init__(self, gaussian: ConditionalGaussian) -> None:
+        self.gaussian, self.readout = gaussian, gaussian.system.problem.readout
         self.log_weights: list[float] = []
-        self.sizes = [self.readout.shape[0]] * 3 + [field.terms.shape[1] for field in frame.system.problem.fields]
+        self.sizes = [self.readout.shape[0]] * 3 + [field.terms.shape[1] for field in gaussian.system.problem.fields]
         self.sums, self.top = np.zeros((2, 1 + sum(self.sizes))), -np.inf
 
     def add(self, state: State, log_weight: float, half: int) -> None:
@@ -51,9 +51,9 @@ class _Moments:
         if log_weight > self.top:
             self.sums *= np.exp(self.top - log_weight)
             self.top = log_weight
-        frame = self.frame
-        stein = frame.factor.solve(frame.system.gather(state.excess))
-        forms = frame.system.prior.moments(None, 2 * frame.mean + state.deviation, stein)
+        gaussian = self.gaussian
+        stein = gaussian.factor.solve(gaussian.system.gather(state.excess))
+        forms = gaussian.system.prior.moments(None, 2 * gaussian.mean + state.deviation, stein)
         deviation, stein = self.readout @ state.deviation, self.readout @ stein
         self.sums[half] += np.exp(log_weight - self.top) * np.concatenate(
             [[1], deviation, stein, deviation * stein, *forms]
@@ -69,34 +69,34 @@ class _Moments:
 
 
 def audit(posterior: NestedPosterior, rng: np.random.Generator) -> Audit:
-    system, point = posterior.system, posterior.points[int(posterior.weights.argmax())]
-    frame = Guide.at(system, point).frame(system, point.theta)
-    if frame is None:
+    system, point = posterior.system, posterior.most_probable
+    gaussian = SiteRule.at(system, point).gaussian(system, point.theta)
+    if gaussian is None:
         return Audit(0.0, False, np.full(len(point.level_variance), np.inf), np.inf)
     count = int(np.clip(WORK // len(system.weights), FEWEST, MOST))
-    moments = _Moments(frame)
+    moments = _Moments(gaussian)
     for draw in range(count):
-        state = frame.state(rng.standard_normal(system.solver.noise_size))
+        state = gaussian.state(rng.standard_normal(system.solver.noise_size))
         moments.add(state, state.remainder, draw % 2)
     share = moments.effective_share()
     if share < USABLE_SHARE:
-        moments, move = _Moments(frame), LatentMove()
-        state = state if np.isfinite(state.remainder) else frame.state(0 * state.z)
+        moments, move = _Moments(gaussian), LatentMove()
+        state = state if np.isfinite(state.remainder) else gaussian.state(0 * state.z)
         for draw in range(-count // 4, count):
             state = move(state, rng, draw < 0)
             if draw >= 0:
                 moments.add(state, 0.0, 2 * draw // count)
-    (deviation, stein, product, *forms), covariance = moments.means(), frame.factor.covariance()
+    (deviation, stein, product, *forms), covariance = moments.means(), gaussian.factor.covariance()
     variance = np.maximum(system.readout.diagonal(covariance) + product - deviation * stein, 1e-100)
     claimed = np.sqrt(point.level_variance + 1e-100)
-    shift = (system.problem.readout @ (frame.mean - point.mean) + stein) / claimed
+    shift = (system.problem.readout @ (gaussian.mean - point.mean) + stein) / claimed
     stretch = 1.6 * (np.sqrt(variance) / claimed - 1)
     squared = np.where(claimed > 1e-12, shift[0] * shift[1] + stretch[0] * stretch[1], 0)
 
     # By Fisher's identity, the exact gradient is the prior's score at the exact second moments.
-    gaussian, own = system.prior.moments(covariance, frame.mean, frame.mean), slice(0, system.family.start)
+    claimed_forms, own = system.prior.moments(covariance, gaussian.mean, gaussian.mean), slice(0, system.family.start)
     exact = [
-        system.prior.score(point.theta, [m + extra[half] for m, extra in zip(gaussian, forms, strict=True)])
+        system.prior.score(point.theta, [m + extra[half] for m, extra in zip(claimed_forms, forms, strict=True)])
         for half in (0, 1)
     ]
     (first, second), (thetas, weights) = (np.array(exact) - point.gradient)[:, own], posterior.thetas()

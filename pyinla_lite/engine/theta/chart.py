@@ -12,14 +12,12 @@ import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import STEP, Parameters
+from pyinla_lite.contracts.parameters import STEP, VARIANCE_POWERS, Parameters
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.point import Point
 
 # Scales share a ridge if their partial correlation is below minus this.
 RIVALRY = 0.45
-# A reported value to this power is a variance, by the start of its name.
-POWERS = {"sd": 2.0, "size": -1.0}
 
 
 @dataclass(frozen=True)
@@ -95,13 +93,12 @@ def _components(problem: Problem, theta: Array) -> list[Component]:
     """The variances whose logarithm is linear in one coordinate."""
     parameters, size = problem.parameters, len(theta)
     values, found = parameters.values((theta + np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])).T), []
-    for name in parameters.names:
-        for start, power in POWERS.items():
-            if name.rpartition(".")[2].startswith(start):
-                logs = power * np.log(values[name])
-                up, down = logs[:size] - logs[-1], logs[-1] - logs[size:-1]
-                linear = np.flatnonzero((np.abs(up - down) < 1e-9) & (np.abs(up) > 0.1))
-                found += [Component(name, power, int(j), float(up[j]), ()) for j in linear[:1]]
+    for role, power in VARIANCE_POWERS.items():
+        for name in parameters.with_role(role):
+            logs = power * np.log(values[name])
+            up, down = logs[:size] - logs[-1], logs[-1] - logs[size:-1]
+            linear = np.flatnonzero((np.abs(up - down) < 1e-9) & (np.abs(up) > 0.1))
+            found += [Component(name, power, int(j), float(up[j]), ()) for j in linear[:1]]
     scales = {own.index for own in found}
 
     def others(index: int) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.theta.corrections import Correction, choose_correction
 from pyinla_lite.engine.theta.evaluator import Evaluator
-from pyinla_lite.engine.theta.mapping import Map, settle, survey
+from pyinla_lite.engine.theta.mapping import Integration, settle, survey
 from pyinla_lite.engine.theta.search import Summit, axes_of, climb
 from pyinla_lite.engine.theta.surrogate import even_normals
 from pyinla_lite.errors import FitError
@@ -54,7 +54,7 @@ class Exploration:
 
     approximation: Approximation
     centre: Point
-    map: Map | None = None
+    map: Integration | None = None
 
 
 def first_point(evaluator: Evaluator) -> Point:
@@ -138,7 +138,7 @@ def explore(
     return Exploration(approximation, chart.leave(found.summit.point), found)
 
 
-def _report(evaluator: Evaluator, found: Map, correction: Correction) -> Report:
+def _report(evaluator: Evaluator, found: Integration, correction: Correction) -> Report:
     surrogate, leading = found.surrogate, np.argsort(-np.abs(found.surrogate.axes), axis=0).T.tolist()
     failed = np.array([theta for theta, _ in evaluator.failures]).reshape(-1, surrogate.size)
     failures = int((surrogate.log_density(failed) > surrogate.top - 3 - surrogate.size / 2).sum())

@@ -32,7 +32,7 @@ NARROW = 0.3
 
 
 @dataclass(frozen=True)
-class Map:
+class Integration:
     """All in the coordinates of `chart`.
 
     change: what the last batch of points did to the surrogate's log density, as an sd over the posterior.
@@ -82,7 +82,7 @@ def _sketch(evaluator: Evaluator, summit: Summit[Point]) -> Surrogate:
     return Surrogate(summit.point, axes, profiles, evaluator.points)
 
 
-def survey(evaluator: Evaluator, summit: Summit[Point]) -> Map:
+def survey(evaluator: Evaluator, summit: Summit[Point]) -> Integration:
     """From a rough mode and curvature. Where points are dear and theta is narrow, the profiles may confirm them."""
     if evaluator.system.cost > FEW_POINTS_ABOVE and np.linalg.inv(summit.hessian).diagonal().max() < NARROW**2:
         summit = climb(evaluator, summit.point, summit.hessian, 0.3)
@@ -109,7 +109,9 @@ def _straighten(evaluator: Evaluator, summit: Summit[Point]) -> Summit[Point]:
     return settle(evaluator, evaluator.use(chart, summit), 0.5)
 
 
-def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3, sketch: Surrogate | None = None) -> Map:
+def map_out(
+    evaluator: Evaluator, summit: Summit[Point], restarts: int = 3, sketch: Surrogate | None = None
+) -> Integration:
     """Profile the axes, then add points where the surrogate is least sure. A higher peak starts it over."""
     surrogate = sketch or _sketch(evaluator, summit)
     size, axes, profiles = surrogate.size, surrogate.axes, surrogate.profiles
@@ -152,7 +154,7 @@ def map_out(evaluator: Evaluator, summit: Summit[Point], restarts: int = 3, sket
         evaluator.many(weighting.helpful_thetas(size + 2))
     marginals = len(evaluator.system.weights) + evaluator.system.problem.readout.shape[0]
     weights = weighting.pruned(max(6 * size + 6, SMALL_MIXTURE // marginals), WELL_FITTED)
-    return Map(
+    return Integration(
         evaluator.chart,
         summit,
         surrogate,

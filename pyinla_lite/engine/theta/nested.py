@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.latent.drawing import LOWEST_GAP, Bent, draw_thetas, walled
+from pyinla_lite.engine.latent.drawing import LOWEST_GAP, SkewedGaussian, barely_bounded, draw_thetas
 from pyinla_lite.engine.latent.newton import safe_factor
 from pyinla_lite.engine.latent.point import Point, Sites
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.marginals import Mixture, lognormal_shape, skewed
+from pyinla_lite.engine.marginals import SkewedMixture, lognormal_shape, skewed
 from pyinla_lite.engine.quadrature import at_nodes, blocks, normal_rule, row_roots
 from pyinla_lite.engine.result import Draws, RowScores
 from pyinla_lite.engine.scores import density_moments
@@ -28,6 +28,7 @@ class NestedPosterior:
         self.system, self.problem, self.approximation = system, system.problem, approximation
         self.points, self.weights = approximation.points, approximation.weights
         self.log_evidence, self.width = approximation.log_evidence, len(self.points)
+        self.most_probable = self.points[int(self.weights.argmax())]
 
     @cached_property
     def means(self) -> Array:
@@ -36,20 +37,24 @@ class NestedPosterior:
     def thetas(self) -> tuple[Array, Array]:
         return self.approximation.thetas, self.approximation.theta_weights
 
-    def levels(self, which: slice | Array) -> Mixture:
+    def levels(self, which: slice | Array) -> SkewedMixture:
         mean = (self.problem.readout[which] @ self.means).T
         variance = [point.level_variance[which] for point in self.points]
         return self._mixture(mean, variance, [point.level_skewness for point in self.points], which)
 
-    def predictor(self, k: int, rows: slice | Array) -> Mixture:
+    def predictor(self, k: int, rows: slice | Array) -> SkewedMixture:
         mean = (self.problem.designs[k][rows] @ self.means).T + self.problem.offsets[k, rows]
         variance = [point.row_variance[k, k, rows] for point in self.points]
         return self._mixture(mean, variance, [point.row_skewness for point in self.points], (k, rows))
 
-    def _mixture(self, mean: Array, variance: list[Array], skewness: list[Array | None], where: object) -> Mixture:
+    def _mixture(
+        self, mean: Array, variance: list[Array], skewness: list[Array | None], where: object
+    ) -> SkewedMixture:
         shared = all(own is skewness[0] for own in skewness)
         found = [np.zeros(mean.shape[1]) if own is None else own[where] for own in skewness[: 1 if shared else None]]  # type: ignore[call-overload]
-        return Mixture(self.weights, np.ascontiguousarray(mean), np.array(variance, float), np.array(found, float))
+        return SkewedMixture(
+            self.weights, np.ascontiguousarray(mean), np.array(variance, float), np.array(found, float)
+        )
 
     def restore(self, point: Point) -> tuple[BorderedFactor, Sites]:
         """The factorisation and the sites at a point, which were too bulky to keep."""
@@ -67,7 +72,7 @@ class NestedPosterior:
         x = np.empty((system.size, count), dtype=np.float32 if system.size * count > 10_000_000 else float)
         for k in np.unique(groups):
             point, columns = self.points[k], np.flatnonzero(groups == k)
-            law = Bent(system, point, *self.restore(point), self._is_skewed(point))
+            law = SkewedGaussian(system, point, *self.restore(point), self._is_skewed(point))
             for block in blocks(len(columns), law.width, 1_000_000):
                 x[:, columns[block]] = law.draw(block.stop - block.start, rng)
         anchors = np.array([point.theta for point in self.points]).T
@@ -91,7 +96,7 @@ class NestedPosterior:
         theta = (self.weights @ thetas)[system.family]
         # The mean of a curved ridge lies off it.
         gain = system.likelihood.level_at(theta) - self.weights @ self.problem.level_at(thetas.T)
-        floor = np.where(walled(system, self.points[int(self.weights.argmax())]), LOWEST_GAP, -np.inf)
+        floor = np.where(barely_bounded(system, self.most_probable), LOWEST_GAP, -np.inf)
         result = np.zeros((4, len(self.problem.weights)))
 
         def score(block: slice) -> None:
@@ -106,7 +111,7 @@ class NestedPosterior:
         return RowScores(*result)
 
     def _by_point(
-        self, mixtures: list[Mixture], rows: slice | Array, nodes: Array, weights: Array
+        self, mixtures: list[SkewedMixture], rows: slice | Array, nodes: Array, weights: Array
     ) -> Iterator[tuple[Array, Array, Array]]:
         c, a = (np.broadcast_to(part, mixtures[0].mean.shape) for part in lognormal_shape(mixtures[0].skewness))
         for j, point in enumerate(self.points):
@@ -118,6 +123,6 @@ class NestedPosterior:
             yield eta, point.theta[self.system.family], self.weights[j] * weights
 
 
-def _as_one(mixture: Mixture, nodes: Array, weights: Array) -> Iterator[tuple[Array, Array, Array]]:
+def _as_one(mixture: SkewedMixture, nodes: Array, weights: Array) -> Iterator[tuple[Array, Array, Array]]:
     mean, sd, skewness, _ = mixture.cumulants
     yield (mean + sd * skewed(nodes.T, *lognormal_shape(skewness)))[None], np.zeros(0), weights

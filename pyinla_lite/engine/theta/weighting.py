@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Role
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.point import Point
-from pyinla_lite.engine.marginals import Mixture, Sample
+from pyinla_lite.engine.marginals import Sample, SkewedMixture
 from pyinla_lite.engine.theta.chart import Chart
 from pyinla_lite.engine.theta.design import kernel_length
 from pyinla_lite.engine.theta.probes import NOTICEABLY, dependence, searched_levels, sensitive_levels, sensitive_rows
@@ -116,7 +117,8 @@ def _nearest(cloud: Array, points: Array) -> Array:
 def _with_log_scales(chart: Chart, thetas: Array, cloud: Cloud) -> list[Array]:
     """Standardised regressors at the points and on the cloud: theta, and the logs of the reported sds."""
     both = np.vstack([thetas, cloud.thetas])
-    scales = [value for name, value in chart.values(both).items() if name.rpartition(".")[2].startswith("sd")]
+    values = chart.values(both)
+    scales = [values[name] for name in chart.parameters.with_role(Role.SD)]
     both = np.column_stack([both, *np.log(scales)])
     both -= cloud.weights @ both[len(thetas) :]
     return np.split(both / np.sqrt(cloud.weights @ both[len(thetas) :] ** 2 + 1e-6), [len(thetas)])
@@ -161,7 +163,7 @@ def _tails(mean: Array, variance: Array, weights: Array) -> Array:
     mean, variance = mean[:, varying], variance[:, varying]
     if not varying.any():
         return mean
-    mixture = Mixture(weights, mean, variance, np.zeros(mean.shape))
+    mixture = SkewedMixture(weights, mean, variance, np.zeros(mean.shape))
     ends, log_sd = mixture.quantiles((0.025, 0.975)), 0.5 * np.log(variance)
     below, beyond = (_below(own, mean, log_sd) for own in (ends, ends + NUDGE * (ends[1] - ends[0]) / 3.92))
     density = np.maximum(weights @ (beyond - below) / NUDGE, THINNEST_TAIL)

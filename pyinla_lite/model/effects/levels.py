@@ -35,7 +35,7 @@ def plain(values: pd.Index) -> pd.Index:
 
 
 @dataclass(frozen=True)
-class Factor:
+class Categories:
     """The sorted distinct ids of a column, and the place of each row among them."""
 
     name: str
@@ -43,7 +43,7 @@ class Factor:
     codes: Array
 
     @classmethod
-    def read(cls, data: pd.DataFrame, name: str) -> "Factor":
+    def read(cls, data: pd.DataFrame, name: str) -> "Categories":
         codes, values = distinct_values(data, name)
         labels = plain(values)
         if labels.dtype.kind in "iufbmM":
@@ -60,7 +60,7 @@ class Factor:
 
     def find(self, data: pd.DataFrame) -> tuple[Array, pd.Index]:
         """The codes of another table's rows, and its unseen ids, which are numbered after the known ones."""
-        other = Factor.read(data, self.name)
+        other = Categories.read(data, self.name)
         found = positions(self.labels, other.labels)
         unseen = found < 0
         found[unseen] = len(self.labels) + np.arange(unseen.sum())
@@ -82,7 +82,7 @@ def _combine(codes: Sequence[Array]) -> tuple[Array, Array]:
     return place, row
 
 
-def _query_recoding(factor: Factor, unseen: pd.Index, none_known: bool) -> None:
+def _query_recoding(factor: Categories, unseen: pd.Index, none_known: bool) -> None:
     """Unseen levels that look like the fitted ones in another coding: in other case, or numbers in place of words."""
     if not len(unseen):
         return
@@ -102,7 +102,7 @@ def _query_recoding(factor: Factor, unseen: pd.Index, none_known: bool) -> None:
 
 def open_levels(data: pd.DataFrame, names: Sequence[str]) -> Levels:
     """One level for each combination of the columns that occurs. Unseen ones are independent of the rest."""
-    factors = [Factor.read(data, name) for name in names]
+    factors = [Categories.read(data, name) for name in names]
     codes, row = _combine([factor.codes for factor in factors])
     known = [factor.codes[row] for factor in factors]
     labels = factors[0].labels
@@ -124,7 +124,7 @@ def open_levels(data: pd.DataFrame, names: Sequence[str]) -> Levels:
 
 def listed_levels(data: pd.DataFrame, name: str, listed: Any = None, keyword: str = "order") -> Levels:
     """A closed set of levels: those `listed`, in that order, or else those of the column."""
-    factor = Factor.read(data, name)
+    factor = Categories.read(data, name)
     if listed is not None:
         if not isinstance(listed, tuple | np.ndarray):
             raise InputError(f"{keyword}= takes a list of the values in column {name!r}, not {listed!r}.")
@@ -139,7 +139,7 @@ def listed_levels(data: pd.DataFrame, name: str, listed: Any = None, keyword: st
                 f"{examples(given)}. List them, or drop those rows."
             )
         labels = factor.labels[np.argsort(found)] if len(set(found)) == len(found) == len(given) else given.rename(name)
-        factor = Factor(name, labels, found[factor.codes])
+        factor = Categories(name, labels, found[factor.codes])
 
     def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
         codes, unseen = factor.find(new)

@@ -13,7 +13,7 @@ from pyinla_lite.outputs.rates.standards import pooled_labels, standard_weights
 
 
 @dataclass(frozen=True)
-class Cells:
+class RateCells:
     """`codes` is the cell of each row, as group * ages + age; `standard` is the weight of each of the `ages`."""
 
     groups: Groups
@@ -41,11 +41,11 @@ class Cells:
         return people / self.total(people).ravel()[self.codes] * self.standard[self.codes % len(self.standard)]
 
 
-def age_cells(data: pd.DataFrame, by: Any, age: Any, standard: Any, remedy: str | None) -> Cells:
+def age_cells(data: pd.DataFrame, by: Any, age: Any, standard: Any, remedy: str | None) -> RateCells:
     """With a `remedy`, every group must have every age that has a weight. With no `age`, all rows share one."""
     groups = group_rows(data, by)
     if age is None:
-        return Cells(groups, groups.codes, np.ones(1))
+        return RateCells(groups, groups.codes, np.ones(1))
     if not isinstance(age, str | int):
         raise InputError(f"age= takes the name of one column; got a {type(age).__name__}.")
     if age in column_names(by):
@@ -53,7 +53,7 @@ def age_cells(data: pd.DataFrame, by: Any, age: Any, standard: Any, remedy: str 
     ages = group_rows(data, age, "age")
     pools, labels = pooled_labels(standard, ages.labels).factorize()
     weights = standard_weights(standard, labels).to_numpy()
-    cells = Cells(groups, groups.codes * len(weights) + pools[ages.codes], weights, labels.rename(age))
+    cells = RateCells(groups, groups.codes * len(weights) + pools[ages.codes], weights, labels.rename(age))
     if remedy is not None and len(absent := cells.absent()):
         raise InputError(
             f"{len(np.unique(absent[:, 0])):,} of the {len(groups.labels):,} groups have no row for some age, so "

@@ -14,7 +14,7 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.model import Model
 from pyinla_lite.outputs.draws.groups import column_names, group_rows
-from pyinla_lite.outputs.rates.adjustment import Cells
+from pyinla_lite.outputs.rates.adjustment import RateCells
 from pyinla_lite.outputs.rates.exposures import exposures
 from pyinla_lite.outputs.surveys.population import per_person, read_columns
 
@@ -48,7 +48,7 @@ def with_stand_ins(model: Model, table: pd.DataFrame, age: Any = None) -> pd.Dat
     return table.assign(**{name: people})
 
 
-def absent_rows(model: Model, cells: Cells, by: Any, age: Any) -> pd.DataFrame | None:
+def absent_rows(model: Model, cells: RateCells, by: Any, age: Any) -> pd.DataFrame | None:
     """Rows with nobody in them for the ages that a group lacks; None if it lacks none, or they cannot be told.
 
     They repeat the group's other rows, so what else the model reads must follow the age alone, or be crossed with it.

@@ -14,7 +14,7 @@ from pyinla_lite.engine.threads import computing, in_threads
 from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.draws.groups import Groups, group_rows
 from pyinla_lite.outputs.draws.weighted_sums import WeightedSums, summary_rows, summary_table
-from pyinla_lite.outputs.rates.adjustment import Cells
+from pyinla_lite.outputs.rates.adjustment import RateCells
 from pyinla_lite.outputs.rates.smoothed import drawn, rate_rows
 from pyinla_lite.outputs.rates.trends import positions, slope_weights, trend_table
 from pyinla_lite.posterior.solution import Solution
@@ -84,7 +84,7 @@ def indicators(
     return Indicators(table, summary_table(summary_rows(overall, None), times.labels, None), comparisons, trend)
 
 
-def _of_all_areas(cells: Cells, times: Groups) -> Cells:
+def _of_all_areas(cells: RateCells, times: Groups) -> RateCells:
     """`times` has the time of each of the cells' groups."""
     groups, ages = Groups(times.codes[cells.groups.codes], times.labels), len(cells.standard)
     return replace(cells, groups=groups, codes=groups.codes * ages + cells.codes % ages)

@@ -16,7 +16,7 @@ from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import column_names, each_row, group_rows
 from pyinla_lite.outputs.draws.memory import release_free_memory
 from pyinla_lite.outputs.draws.weighted_sums import WeightedSums
-from pyinla_lite.outputs.rates.adjustment import Cells, age_cells
+from pyinla_lite.outputs.rates.adjustment import RateCells, age_cells
 from pyinla_lite.outputs.rates.empty_cells import absent_rows, in_formula, stand_ins
 from pyinla_lite.outputs.rates.exposures import exposures
 from pyinla_lite.outputs.surveys.population import per_person
@@ -35,13 +35,13 @@ class RateRows:
     scale: from the likelihood's rate to one with `people` as its denominator, and per so many of them.
     """
 
-    cells: Cells
+    cells: RateCells
     people: Array
     scale: Array
     age: Any = None
     added: pd.DataFrame | None = None
 
-    def weights(self, cells: Cells) -> Array:
+    def weights(self, cells: RateCells) -> Array:
         return self.scale * cells.row_weights(self.people)
 
 
@@ -92,7 +92,7 @@ def relative_risks(solution: Solution, by: Any, expected: Any, above: Any, draws
         )
     groups = each_row(model.data) if by is None else group_rows(model.data, by)
     above = None if above is None else finite(above, "above")
-    rows = RateRows(Cells(groups, groups.codes, np.ones(1)), baseline, factor)
+    rows = RateRows(RateCells(groups, groups.codes, np.ones(1)), baseline, factor)
     return drawn(solution, rows, draws, seed).summary(above, solution.threads)
 
 

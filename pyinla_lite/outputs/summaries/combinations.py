@@ -11,7 +11,7 @@ from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.summaries.names import coefficients, find_level, unknown
 from pyinla_lite.posterior.joint import JointDraws
-from pyinla_lite.posterior.solution import Levels, Solution
+from pyinla_lite.posterior.solution import PosteriorLevels, Solution
 from pyinla_lite.posterior.tables import table_of_draws
 
 USAGE = 'Write weights by coefficient name or by (effect, level), such as {"x": 1, ("area", "A"): -1}.'
@@ -26,7 +26,7 @@ def _by_name(weights: Any) -> dict[Any, dict[Any, Any]]:
     return {name: dict(own.items()) for name, own in (weights if several else {"combination": weights}).items()}
 
 
-def _find(solution: Solution, term: Any) -> tuple[Levels, int]:
+def _find(solution: Solution, term: Any) -> tuple[PosteriorLevels, int]:
     if isinstance(term, tuple) and len(term) > 1:
         return find_level(solution, term[0], term[1] if len(term) == 2 else term[1:])
     if term not in (fixed := coefficients(solution)):

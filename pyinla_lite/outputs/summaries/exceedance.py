@@ -9,7 +9,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.summaries.names import unknown
-from pyinla_lite.posterior.solution import Levels, Solution
+from pyinla_lite.posterior.solution import PosteriorLevels, Solution
 from pyinla_lite.posterior.tables import in_blocks
 
 
@@ -32,7 +32,7 @@ def exceedance(solution: Solution, of: Any, threshold: Any) -> pd.Series:
     return pd.Series(part.expand(values).clip(0, 1), solution.model.data.index, name="exceedance")
 
 
-def _of_levels(levels: Levels, threshold: float, threads: int) -> pd.Series:
+def _of_levels(levels: PosteriorLevels, threshold: float, threads: int) -> pd.Series:
     def work(block: slice) -> Array:
         return 1 - levels.marginals(block).cdf(threshold - levels.means[block])
 

@@ -12,7 +12,7 @@ from pyinla_lite.errors import InputError
 from pyinla_lite.model.hyper import POWERS, REAL, Interval
 from pyinla_lite.outputs.summaries.distributions import Marginal
 from pyinla_lite.outputs.summaries.names import coefficients, find_level, unknown
-from pyinla_lite.posterior.solution import Levels, Solution
+from pyinla_lite.posterior.solution import PosteriorLevels, Solution
 
 _SCALE = re.compile(r"(.*[._])sd((?:_\w+)?(?:\[.*\])?)")
 # A sample is smoothed by passing the curve through few of its quantiles; those of the summaries are among them.
@@ -77,7 +77,7 @@ def _values(parameters: Any, name: str, theta: Array, pushes: Array) -> Array:
     return found
 
 
-def _of_level(name: str, levels: Levels, position: int) -> Marginal:
+def _of_level(name: str, levels: PosteriorLevels, position: int) -> Marginal:
     return _fitted_to(name, levels.marginals(slice(position, position + 1)), levels.means[position], Interval(*REAL))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.matching import positions
-from pyinla_lite.posterior.solution import Levels, Solution
+from pyinla_lite.posterior.solution import PosteriorLevels, Solution
 
 
 def unknown(name: Any, kind: str, known: Iterable[str]) -> str:
@@ -20,11 +20,11 @@ def unknown(name: Any, kind: str, known: Iterable[str]) -> str:
     return f"The model has no {kind} {name!r}. {hint}"
 
 
-def coefficients(solution: Solution) -> dict[str, tuple[Levels, int]]:
+def coefficients(solution: Solution) -> dict[str, tuple[PosteriorLevels, int]]:
     return {name: (levels, j) for levels in solution.coefficient_levels for j, name in enumerate(levels.labels)}
 
 
-def find_level(solution: Solution, name: str, level: Any) -> tuple[Levels, int]:
+def find_level(solution: Solution, name: str, level: Any) -> tuple[PosteriorLevels, int]:
     """A level of an effect, by its label: a tuple where the effect has several columns. Ids match in any spelling."""
     levels = solution.levels_of(name)
     labels, parts = levels.labels, level if isinstance(level, tuple) else (level,)

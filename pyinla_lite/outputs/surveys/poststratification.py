@@ -15,7 +15,7 @@ from pyinla_lite.keywords import finite, one_of
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import Groups
-from pyinla_lite.outputs.rates.adjustment import Cells, age_cells
+from pyinla_lite.outputs.rates.adjustment import RateCells, age_cells
 from pyinla_lite.outputs.rates.empty_cells import with_stand_ins
 from pyinla_lite.outputs.rates.exposures import for_one_person
 from pyinla_lite.outputs.surveys.margins import match_rows, read_margins
@@ -70,7 +70,7 @@ def poststratify(
     overall: Array | float = 1.0
     if relative:
         everyone = Groups(np.zeros(len(cells), dtype=int), pd.Index(["all"]))
-        whole = Cells(everyone, grouping.codes % len(grouping.standard), grouping.standard)
+        whole = RateCells(everyone, grouping.codes % len(grouping.standard), grouping.standard)
         overall = _sums(population.sums(everyone, whole.row_weights(people)), rates, draws)
     weights = population.sums(grouping.groups, grouping.row_weights(people) if averaged else people)
 

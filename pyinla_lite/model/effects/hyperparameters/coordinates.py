@@ -66,6 +66,7 @@ def in_coordinates(structure: Structure, change: Standardising) -> Structure:
         own.names,
         own.densities,
         own.prior_gradient and (lambda theta: change.pull_back(theta, own.gradient(old(theta)), with_jacobian=True)),
+        own.roles,
     )
 
     def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:

@@ -10,7 +10,7 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
-from pyinla_lite.contracts.parameters import Parameters, join
+from pyinla_lite.contracts.parameters import Parameters, Role, join
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.labels import square_by_label
 from pyinla_lite.model.editions import is_first_edition
@@ -150,4 +150,5 @@ def _wishart(prior: Wishart, units: Array, labels: Sequence[Any]) -> Covariance:
         return dict(zip(sd_names, np.exp(theta[:size]), strict=True)) | reported(theta)
 
     start = np.concatenate([np.log(0.3 * units), np.zeros(len(names))])
-    return replace(shape, parameters=Parameters(start, log_prior, values, (*sd_names, *names)))
+    roles = dict.fromkeys(sd_names, Role.SD)
+    return replace(shape, parameters=Parameters(start, log_prior, values, (*sd_names, *names), roles=roles))

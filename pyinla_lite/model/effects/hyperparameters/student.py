@@ -61,6 +61,7 @@ def student(levels: Levels, df: Setting) -> Structure:
             freedom.names,
             freedom.densities,
             prior_gradient,
+            freedom.roles,
         ),
         lambda theta: np.exp(theta[cut:]),
         lambda theta: float(theta[cut:].sum()),

@@ -101,6 +101,7 @@ def _parameters(shapes: Several, names: list[str]) -> Parameters:
         (*top.names, *names),
         top.densities,
         prior_gradient,
+        top.roles,
     )
 
 

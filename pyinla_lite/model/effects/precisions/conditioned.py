@@ -12,7 +12,7 @@ from pyinla_lite.model.effects.structure import Map, Structure
 
 
 @dataclass(frozen=True)
-class Prior:
+class ConditionedPrior:
     """`colour` turns standard normals into draws of the nodes."""
 
     log_det: float
@@ -38,7 +38,7 @@ class Conditioned:
         self._held = np.linalg.qr(np.vstack([np.zeros((0, field.size)), *held]).T)[0]
         self.normals = field.size + len(field.pins)
 
-    def at(self, theta: Array) -> Prior:
+    def at(self, theta: Array) -> ConditionedPrior:
         field, held = self._field, self._held
         values = np.concatenate([(field.terms @ field.weights(theta))[self._lower], np.ones(len(self._idle))])
         added = np.where(values[self._pinned] > 0, values[self._pinned], 1.0)
@@ -61,7 +61,7 @@ class Conditioned:
             x[self._idle] = 0.0
             return x
 
-        return Prior(factor.log_det + np.linalg.slogdet(gram)[1] + 2 * np.log(np.diag(root)).sum(), colour)
+        return ConditionedPrior(factor.log_det + np.linalg.slogdet(gram)[1] + 2 * np.log(np.diag(root)).sum(), colour)
 
 
 class LevelDraws:

@@ -39,7 +39,7 @@ class LogNormal(ParametricFamily):
         return NormalSd(window.width, window.rate, count).parameters("sd")
 
 
-class Normal(Lifetime):
+class LogNormalLifetime(Lifetime):
     """S = Phi(-z)."""
 
     def log_survival(self, z: Any) -> Any:
@@ -82,7 +82,7 @@ class Normal(Lifetime):
 class LogNormalTimes(Parametric):
     """z = (log t - eta) / sd."""
 
-    law: ClassVar[Lifetime] = Normal()
+    law: ClassVar[Lifetime] = LogNormalLifetime()
     ratio: ClassVar[str] = "time"
     direction: ClassVar[float] = -1.0
     spread: ClassVar[str] = "sd"

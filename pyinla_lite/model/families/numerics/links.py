@@ -86,7 +86,7 @@ class Probit(Link):
         return special.log_ndtr(eta), special.log_ndtr(-eta)
 
 
-class Log(Link):
+class LogLink(Link):
     """p = (1 + exp(-k eta))^(-1 / k), a smooth min(exp(eta), 1).
 
     It is the distribution function of a log-concave density, so log p and log(1 - p) are both concave.
@@ -129,4 +129,4 @@ class Log(Link):
         return pairs
 
 
-LINKS: dict[str, Link] = {"logit": Logit(), "cloglog": Cloglog(), "probit": Probit(), "log": Log()}
+LINKS: dict[str, Link] = {"logit": Logit(), "cloglog": Cloglog(), "probit": Probit(), "log": LogLink()}

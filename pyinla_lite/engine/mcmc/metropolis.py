@@ -7,26 +7,31 @@ from typing import TypeAlias
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.mcmc.frames import Frame, State
 from pyinla_lite.engine.mcmc.tuning import StepSize
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, State
 from pyinla_lite.engine.theta.chart import Chart
 from pyinla_lite.engine.theta.surrogate import Cloud, Surrogate
 
-Frames: TypeAlias = Callable[[Array], Frame | None]
+GaussianAt: TypeAlias = Callable[[Array], ConditionalGaussian | None]
 
 CANDIDATES, BATCH = 24, 100
 FREEDOM = 8
 
 
 def _metropolis(
-    state: State, frame: Frame | None, bias: float, step: StepSize, rng: np.random.Generator, adapt: bool
+    state: State,
+    gaussian: ConditionalGaussian | None,
+    bias: float,
+    step: StepSize,
+    rng: np.random.Generator,
+    adapt: bool,
 ) -> State:
-    trial = state if frame is None else frame.state(state.z)
-    log_ratio = -np.inf if frame is None else trial.log_density - state.log_density + bias
+    trial = state if gaussian is None else gaussian.state(state.z)
+    log_ratio = -np.inf if gaussian is None else trial.log_density - state.log_density + bias
     return trial if step.accept(log_ratio, rng, adapt) else state
 
 
-class Jump:
+class IndependenceMove:
     """Proposes from the nested Laplace approximation to p(theta | y), so successive draws are nearly independent.
 
     The proposal is a step of sampling-importance-resampling that is reversible for the surrogate, with Student-t
@@ -46,28 +51,28 @@ class Jump:
         )
         return self.chart.to_theta(positions), rest[0], rest[1]
 
-    def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
+    def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
         if not self.stock:
             count = BATCH * CANDIDATES
             draws = rng.standard_normal((count, len(self.mean))) / np.sqrt(rng.chisquare(FREEDOM, (count, 1)) / FREEDOM)
             parts = self._weigh(self.mean + draws @ self.root.T)
             self.stock = list(zip(*(np.split(part, BATCH) for part in parts), strict=True))  # type: ignore[arg-type]
-        if self.known is None or not np.array_equal(self.known[0], state.frame.theta):
-            _, density, weight = self._weigh(self.surrogate.locate(self.chart.to_chart(state.frame.theta[None]))[0])
-            self.known = state.frame.theta, density[0], weight[0]
+        if self.known is None or not np.array_equal(self.known[0], state.gaussian.theta):
+            _, density, weight = self._weigh(self.surrogate.locate(self.chart.to_chart(state.gaussian.theta[None]))[0])
+            self.known = state.gaussian.theta, density[0], weight[0]
         thetas, densities, weights = self.stock.pop()
         pick = int((np.append(weights, self.known[2]) + rng.gumbel(size=CANDIDATES + 1)).argmax())
         # Beyond the surrogate's range the weight is zero, and only the random walk can move the chain.
         if pick == CANDIDATES or self.known[2] == -np.inf:
             return state
-        moved = _metropolis(state, frames(thetas[pick]), self.known[1] - densities[pick], self.step, rng, False)
+        moved = _metropolis(state, gaussian_at(thetas[pick]), self.known[1] - densities[pick], self.step, rng, False)
         if moved is not state:
             self.known = thetas[pick], densities[pick], weights[pick]
         return moved
 
 
 @dataclass
-class Walk:
+class RandomWalkMove:
     """A random walk shaped like the posterior, which needs no surrogate to be right. It runs one time in `rest`."""
 
     chart: Chart
@@ -75,9 +80,9 @@ class Walk:
     rest: int = 1
     step: StepSize = field(default_factory=lambda: StepSize(1.0, 0.3, 4.0))
 
-    def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
+    def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
         if rng.random() * self.rest > 1:
             return state
         step = self.step.value * self.root @ rng.standard_normal(len(self.root))
-        theta = self.chart.to_theta(self.chart.to_chart(state.frame.theta) + step)
-        return _metropolis(state, frames(theta), 0.0, self.step, rng, adapt)
+        theta = self.chart.to_theta(self.chart.to_chart(state.gaussian.theta) + step)
+        return _metropolis(state, gaussian_at(theta), 0.0, self.step, rng, adapt)

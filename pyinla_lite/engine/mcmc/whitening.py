@@ -20,7 +20,7 @@ from pyinla_lite.linalg.bordered import BorderedFactor
 
 
 @dataclass(frozen=True)
-class Frame:
+class ConditionalGaussian:
     """The Gaussian at one theta. `slope` and `curvature` are the sites' at `eta`, the predictor of `mean`."""
 
     system: System
@@ -33,7 +33,9 @@ class Frame:
     log_scale: float
 
     @classmethod
-    def through(cls, system: System, theta: Array, x: Array, eta: Array, slope: Array, curvature: Array) -> "Frame":
+    def through(
+        cls, system: System, theta: Array, x: Array, eta: Array, slope: Array, curvature: Array
+    ) -> "ConditionalGaussian":
         """From sites expanded at x, whose predictor is `eta`."""
         precision = system.prior.at(theta)
         factor, curvature = safe_factor(system, precision, curvature)
@@ -76,7 +78,7 @@ class Frame:
 class State:
     """`excess` is the slope of the remainder in each row's predictors."""
 
-    frame: Frame
+    gaussian: ConditionalGaussian
     z: Array
     deviation: Array
     remainder: float
@@ -85,19 +87,19 @@ class State:
     @property
     def log_density(self) -> float:
         """At fixed z, up to N(z)."""
-        return self.frame.log_scale + self.remainder
+        return self.gaussian.log_scale + self.remainder
 
     @property
     def x(self) -> Array:
-        return self.frame.mean + self.deviation
+        return self.gaussian.mean + self.deviation
 
     def force(self) -> Array:
         """The gradient of the remainder in z."""
-        return self.frame.factor.colour_transposed(self.frame.system.gather(self.excess))
+        return self.gaussian.factor.colour_transposed(self.gaussian.system.gather(self.excess))
 
 
 @dataclass(frozen=True)
-class Guide:
+class SiteRule:
     """A fixed rule for the sites at any theta, so that the frames are a function of theta alone.
 
     The likelihood is expanded at x + drift (theta - centre), with theta held to the range `low` to `high` over
@@ -113,7 +115,7 @@ class Guide:
     high: Array | float = np.inf
 
     @classmethod
-    def at(cls, system: System, point: Point) -> "Guide":
+    def at(cls, system: System, point: Point) -> "SiteRule":
         _, slope, bend, third = system.derivatives(system.predictor(point.mean), point.theta, 3)
         if point.sites is not None:
             return cls(point.theta, point.mean, point.sites.slope - slope, point.sites.curvature + bend)
@@ -121,7 +123,7 @@ class Guide:
         return cls(point.theta, point.mean, shift, np.zeros(bend.shape))
 
     @classmethod
-    def across(cls, system: System, centre: Point, points: tuple[Point, ...], weights: Array) -> "Guide":
+    def across(cls, system: System, centre: Point, points: tuple[Point, ...], weights: Array) -> "SiteRule":
         own, root = cls.at(system, centre), np.sqrt(weights)[:, None]
         thetas, means = np.array([p.theta for p in points]), np.array([p.mean for p in points])
         means = system.problem.carried(means.T, thetas.T, own.centre[:, None]).T
@@ -129,7 +131,7 @@ class Guide:
         low, high = np.minimum(thetas.min(0), own.centre), np.maximum(thetas.max(0), own.centre)
         return cls(own.centre, own.x, own.slope_correction, own.curvature_correction, drift, low, high)
 
-    def frame(self, system: System, theta: Array) -> Frame | None:
+    def gaussian(self, system: System, theta: Array) -> ConditionalGaussian | None:
         """None where theta is so extreme that no frame can be computed."""
         x = self.x if self.drift is None else self.x + self.drift @ (theta.clip(self.low, self.high) - self.centre)
         x = system.problem.carried(x, self.centre, theta)
@@ -142,8 +144,8 @@ class Guide:
                 curvature = self.curvature_correction - bend
                 if system.predictors == 1:
                     curvature = positive_part(curvature)
-                frame = Frame.through(system, theta, x, eta, slope + self.slope_correction, curvature)
-                x, eta = frame.mean, frame.eta
+                gaussian = ConditionalGaussian.through(system, theta, x, eta, slope + self.slope_correction, curvature)
+                x, eta = gaussian.mean, gaussian.eta
         except (DivergenceError, np.linalg.LinAlgError):
             return None
-        return frame if np.isfinite(frame.log_scale) else None
+        return gaussian if np.isfinite(gaussian.log_scale) else None

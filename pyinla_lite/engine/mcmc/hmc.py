@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.mcmc.frames import Frame, State
-from pyinla_lite.engine.mcmc.jumps import Frames
+from pyinla_lite.engine.mcmc.metropolis import GaussianAt
 from pyinla_lite.engine.mcmc.tuning import StepSize
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, State
 
 # Up to this many hyperparameters, their correlations are learnt as well as their scales.
 DENSE_METRIC = 60
@@ -71,21 +71,21 @@ def _power(matrix: Array, power: float) -> Array:
     return (vectors * np.maximum(values, 1e-12) ** power) @ vectors.T
 
 
-class Glide(Hamiltonian):
+class NonCentredHMC(Hamiltonian):
     """Follows the gradient of the Gaussian's evidence, with z fixed; the exact density decides acceptance."""
 
-    def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
-        last: list[Frame] = []
+    def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
+        last: list[ConditionalGaussian] = []
 
         def gradient(theta: Array) -> Array | None:
-            frame = frames(theta)
-            last[:] = [frame] if frame else []
-            return frame.gradient() if frame else None
+            gaussian = gaussian_at(theta)
+            last[:] = [gaussian] if gaussian else []
+            return gaussian.gradient() if gaussian else None
 
-        slope = state.frame.gradient()
+        slope = state.gaussian.gradient()
         if adapt:
-            self.seen.append((state.frame.theta, slope))
-        _, lost, error = self.path(state.frame.theta, slope, gradient, rng)
+            self.seen.append((state.gaussian.theta, slope))
+        _, lost, error = self.path(state.gaussian.theta, slope, gradient, rng)
         # The step size answers for the error of the leapfrog; the length, for the remainder that the path ignores.
         self.step.accept(error, rng, adapt)
         if lost == -np.inf:
@@ -96,11 +96,11 @@ class Glide(Hamiltonian):
         return trial if np.log(rng.random()) < log_ratio else state
 
 
-class HeldGlide(Hamiltonian):
+class CentredHMC(Hamiltonian):
     """Follows the prior alone, with x fixed. It suits the mixing variables of single levels, and is cheap."""
 
-    def __call__(self, state: State, frames: Frames, rng: np.random.Generator, adapt: bool) -> State:
-        system, x, theta = state.frame.system, state.x, state.frame.theta
+    def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
+        system, x, theta = state.gaussian.system, state.x, state.gaussian.theta
         free, family = theta[: system.family.start], theta[system.family]
         moments = system.prior.moments(None, x, x)
 
@@ -110,13 +110,13 @@ class HeldGlide(Hamiltonian):
             except np.linalg.LinAlgError:
                 return None
 
-        def log_density(frame: Frame) -> float:
-            return frame.precision.log_scale - 0.5 * x @ (frame.precision.matrix @ x)
+        def log_density(gaussian: ConditionalGaussian) -> float:
+            return gaussian.precision.log_scale - 0.5 * x @ (gaussian.precision.matrix @ x)
 
         slope = system.prior.score(theta, moments)[: len(free)]
         if adapt:
             self.seen.append((free, slope))
         end, lost, _ = self.path(free, slope, gradient, rng)
-        frame = frames(np.append(end, family)) if lost > -np.inf else None
-        log_ratio = -np.inf if frame is None else log_density(frame) - log_density(state.frame) + lost
-        return frame.locate(x, rng) if self.step.accept(log_ratio, rng, adapt) and frame else state
+        gaussian = gaussian_at(np.append(end, family)) if lost > -np.inf else None
+        log_ratio = -np.inf if gaussian is None else log_density(gaussian) - log_density(state.gaussian) + lost
+        return gaussian.locate(x, rng) if self.step.accept(log_ratio, rng, adapt) and gaussian else state
