@@ -108,7 +108,7 @@ def exact_density_finding(posterior: NestedPosterior, part: Part, rng: np.random
     names = [*(f"the effect {name!r}" for name in part.effects), "the coefficients"]
     labels = [*part.effects.values(), part.coefficients.index]
     worst, faults = 0.0, []
-    for name, index, block in zip(names, labels, part.problem.blocks, strict=True):
+    for name, index, block in zip(names, labels, part.problem.level_spans, strict=True):
         squared = np.nan_to_num(found.squared_errors[block], nan=np.inf, posinf=np.inf)
         if not len(squared):
             continue

@@ -19,7 +19,7 @@ def _text(label: object) -> str:
 
 def _health(posterior: SampledPosterior, part: Part) -> pd.DataFrame:
     names, watched = list(part.problem.parameters.names), watched_levels(part.problem)
-    for (name, labels), block in zip(part.effects.items(), part.problem.blocks, strict=False):
+    for (name, labels), block in zip(part.effects.items(), part.problem.level_spans, strict=False):
         names += [f"{name}[{_text(labels[j - block.start])}]" for j in watched if block.start <= j < block.stop]
     names += list(part.coefficients.index)
     return pd.DataFrame(posterior.state.health, index=names, columns=["r_hat", "ess_bulk", "ess_tail"])

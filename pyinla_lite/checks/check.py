@@ -39,7 +39,7 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
         findings += maximum_findings(posterior)
     elif isinstance(posterior, NestedPosterior):
         findings += routine_findings(posterior, solution.method != "eb")
-        tested = (thorough or suspect(posterior)) and not posterior.problem.likelihood.quadratic
+        tested = (thorough or suspect(posterior)) and not posterior.problem.rows.likelihood.quadratic
         exact = [exact_density_finding(posterior, part, solution.rng("check"))] if tested else []
         # Unasked, one warning of a failed test is enough.
         findings += [corrections_finding(posterior, not thorough or all(own.ok for own in exact)), *exact]
@@ -47,7 +47,8 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
             findings = list(map(_without_sampler, findings))
     if len(solution.posteriors) == 1:
         return findings
-    stage = solution.model.predictors[part.predictors[0]].prefix.rstrip(".") or "count"
+    outcome, placement = solution.model.blocks_in(index)[0]
+    stage = outcome.predictors[placement.predictors[0]].prefix.rstrip(".") or "count"
     return [replace(finding, topic=f"{finding.topic} ({stage} stage)") for finding in findings]
 
 
@@ -56,7 +57,8 @@ def check(solution: Solution, thorough: bool = True) -> Verdict:
     solution = without_design(solution)
     parts = in_threads(lambda j: _on_part(solution, j, thorough), solution.order, solution.threads if thorough else 1)
     findings = [finding for part in parts for finding in part]
-    findings += [*model_findings(solution.model), *origin_findings(solution), *plausibility_findings(solution)]
+    for own in (replace(solution, focus=k) for k in range(len(solution.model.outcomes))):
+        findings += [*model_findings(own.outcome), *origin_findings(own), *plausibility_findings(own)]
     if any(finding.topic in ("Origin", "Units") for finding in findings):
         findings = list(map(_without_sampler, findings))
     findings += [Finding("Constraint", True, own.text) for part in solution.model.parts for own in part.constraints]

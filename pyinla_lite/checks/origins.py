@@ -9,7 +9,7 @@ from pyinla_lite.checks.verdict import Finding
 from pyinla_lite.errors import examples
 from pyinla_lite.linalg.dependence import whitening
 from pyinla_lite.model.effects.times.origin import FAR, far_columns
-from pyinla_lite.model.model import LinearPredictor
+from pyinla_lite.model.outcome import LinearPredictor
 from pyinla_lite.model.priors import Flat
 from pyinla_lite.posterior.solution import Solution
 
@@ -21,7 +21,7 @@ TIGHTER = 30.0
 
 
 def origin_findings(solution: Solution) -> Iterator[Finding]:
-    specification = solution.model.specification
+    specification = solution.outcome.specification
     stated = specification.fixed_prior is not None or specification.defaults != "weak"
     if stated and not isinstance(specification.fixed_prior, Flat):
         yield from _priors_at_zero(solution)
@@ -41,11 +41,11 @@ def _holding(predictor: LinearPredictor, far: Array) -> Array:
 
 def _priors_at_zero(solution: Solution) -> Iterator[Finding]:
     """A normal prior on the intercept speaks of the year 0, and so holds the slope on the year."""
-    for k, predictor in enumerate(solution.model.predictors):
+    for k, predictor in enumerate(solution.outcome.predictors):
         if not (far := far_columns(predictor.design)).any():
             continue
         precision, held = predictor.prior.precision, _holding(predictor, far)
-        levels = solution.coefficient_levels[solution.order.index(solution.model.locate(k)[0])]
+        levels = solution.coefficients_with(k)
         moments = levels.marginals(slice(0, len(levels.labels))).moments()
         gap, sd = np.array(moments)[:, levels.labels.get_indexer(predictor.names)] * np.sqrt(precision.diagonal())
         held &= (np.abs(gap) * sd > PULL) | (sd**2 > SHARE)

@@ -10,7 +10,7 @@ from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import examples
 from pyinla_lite.model.effects.times.origin import far_columns
-from pyinla_lite.model.model import LinearPredictor, Model
+from pyinla_lite.model.outcome import LinearPredictor, Outcome
 from pyinla_lite.posterior.solution import Solution
 
 # On a log or logit scale: an interval that spans a factor of a million, and an upper end 10,000 times too high.
@@ -21,23 +21,24 @@ FEW_DRAWS = 40
 
 
 def plausibility_findings(solution: Solution) -> Iterator[Finding]:
-    if not solution.model.response.likelihood.quadratic:
+    if not solution.outcome.response.likelihood.quadratic:
         yield from _wide_rows(solution)
         yield from _wide_coefficients(solution)
 
 
-def model_findings(model: Model) -> Iterator[Finding]:
+def model_findings(outcome: Outcome) -> Iterator[Finding]:
     """The problems that are known before fitting."""
-    yield from (Finding("Origin", False, *own) for own in model.far_origins)
-    if not SMALLEST_UNIT < (unit := model.response.predictors[0].unit) < LARGEST_UNIT:
+    yield from (Finding("Origin", False, *own) for own in outcome.far_origins)
+    if not SMALLEST_UNIT < (unit := outcome.response.predictors[0].unit) < LARGEST_UNIT:
         evidence = f"The response varies on a scale of {unit:.0e}, at which its variances lose their digits."
         yield Finding("Units", False, evidence, "Multiply it by a power of ten that brings it near one, and fit again.")
 
 
 def _row_moments(solution: Solution) -> tuple[Array, Array]:
     """Of the first predictor, without its offset: roughly, and at little cost."""
-    j, k = solution.model.locate(0)
-    posterior, design = solution.posteriors[j], solution.model.parts[j].problem.designs[k]
+    placement, k = solution.outcome.locate(0)
+    posterior = solution.posteriors[placement.part]
+    design = posterior.problem.rows.designs[k]
     if isinstance(posterior, NestedPosterior):
         point = posterior.most_probable
         return design @ point.mean, np.sqrt(point.row_variance[k, k])
@@ -45,21 +46,22 @@ def _row_moments(solution: Solution) -> tuple[Array, Array]:
         draws = design @ posterior.state.x[:, :: max(posterior.width // FEW_DRAWS, 1)]
         return draws.mean(1), draws.std(1)
     mean, sd = posterior.predictor(k, slice(None)).moments()
-    return mean - posterior.problem.offsets[k], sd
+    return mean - posterior.problem.rows.offsets[k], sd
 
 
 def _wide_rows(solution: Solution) -> Iterator[Finding]:
     """Rows whose interval reaches from the usual to far above all that was seen. Separation opens only one side."""
-    model = solution.model
-    if model.response.predictors[0].free_level:
+    outcome = solution.outcome
+    if outcome.response.predictors[0].free_level:
         # The spread of such a predictor depends on the unit of time.
         return
-    part, (mean, sd) = model.parts[model.locate(0)[0]], _row_moments(solution)
-    seen = mean[part.problem.weights > 0]
+    placement = outcome.locate(0)[0]
+    mean, sd = map(placement.expand, _row_moments(solution))
+    seen = mean[placement.expand(solution.posteriors[placement.part].problem.rows.weights) > 0]
     wide = (sd > ABSURD_SD) & (mean + 2 * sd > seen.max() + ABSURD_RISE) & (mean - 2 * sd < seen.mean())
     if wide.any():
         evidence = (
-            f"The data say next to nothing about rows {examples(model.data.index[part.expand(wide)])}: on the log or "
+            f"The data say next to nothing about rows {examples(outcome.data.index[wide])}: on the log or "
             f"logit scale their sd reaches {sd[wide].max():.3g}, so their means and upper limits are absurd."
         )
         advice = "Look for a group without data, or a forecast far ahead; an iid effect would borrow from other groups."
@@ -82,7 +84,7 @@ def _spreads(predictor: LinearPredictor, columns: Array) -> Array:
 
 def _wide_coefficients(solution: Solution) -> Iterator[Finding]:
     """Ratios that may be below one or above 10,000, both for one unit and across the covariate's range."""
-    predictor, levels = solution.model.predictors[0], solution.coefficient_levels[0]
+    predictor, levels = solution.outcome.predictors[0], solution.coefficients_with(0)
     if not predictor.names:
         return
     mean, sd = levels.marginals(slice(0, len(levels.labels))).moments()

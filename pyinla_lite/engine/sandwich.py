@@ -91,7 +91,7 @@ class DesignPosterior:
         return self._stretched(self.inner.levels(which), self.problem.readout[which])
 
     def predictor(self, k: int, rows: slice | Array) -> Stretched:
-        return self._stretched(self.inner.predictor(k, rows), self.problem.designs[k][rows])
+        return self._stretched(self.inner.predictor(k, rows), self.problem.rows.designs[k][rows])
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         draws, centre = self.inner.draw(count, rng), self.centre[:, None]

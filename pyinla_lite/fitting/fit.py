@@ -88,7 +88,7 @@ def _solved(model: Model, method: str, options: Options, progress: bool | None) 
         with guarded("the fit"):
             return METHODS[method](model, options, progress)
     except FitError as error:
-        if known := [f"{own.evidence} {own.advice}" for own in model_findings(model)]:
+        if known := [f"{own.evidence} {own.advice}" for outcome in model.outcomes for own in model_findings(outcome)]:
             raise FitError(f"{error} The likely cause: {' '.join(known)}") from error
         raise
 

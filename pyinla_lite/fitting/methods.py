@@ -36,7 +36,7 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
                 system, explore(system, options.corrections, method == "laplace", bar.tick, share).approximation
             )
 
-        threads = options.threads if len(model.data) >= ROWS_FOR_THREADS else 1
+        threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1
         posteriors = in_threads(solve, [part.problem for part in model.parts], threads)
     return Solution(model, tuple(posteriors), method, options.seed, options.threads)
 
@@ -70,7 +70,7 @@ def choose_method(model: Model, method: str) -> str:
     """Resolve "auto", and refuse an approximation that the model does not allow."""
     problems = [part.problem for part in model.parts]
     count = max(problem.parameters.size for problem in problems)
-    few = FEW_HYPERPARAMETERS * (2 if len(model.data) >= LARGE_TABLE else 1)
+    few = FEW_HYPERPARAMETERS * (2 if model.rows >= LARGE_TABLE else 1)
     if not all(field.gaussian for problem in problems for field in problem.fields):
         obstacle = "an effect has a hyperparameter for each of its levels"
     elif count > (few if method == "auto" else MOST_HYPERPARAMETERS):

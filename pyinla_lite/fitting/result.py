@@ -45,17 +45,17 @@ class Fit(SurvivalResults):
     @property
     def formula(self) -> str:
         """The formula, as it was given."""
-        return self._solution.model.specification.formula
+        return self._solution.outcome.specification.formula
 
     @property
     def family(self) -> Family:
         """The family, with its arguments."""
-        return self._solution.model.specification.family
+        return self._solution.outcome.specification.family
 
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the table that was fitted."""
-        return self._solution.model.data.copy()
+        return self._solution.outcome.data.copy()
 
     @property
     def method(self) -> str:
@@ -294,7 +294,7 @@ class Fit(SurvivalResults):
         With `groups`, all rows that share its values of those columns are left out with it.
         """
         found = cross_validation.loo(self._solution, groups, seed)
-        return finite(found, "Leave-out scores", (self._solution.model.weights == 0)[:, None])
+        return finite(found, "Leave-out scores", (self._solution.outcome.weights == 0)[:, None])
 
     @computing()
     def to_datatree(self, *, draws: int | None = None, seed: int | None = None, log_likelihood: bool = True) -> Any:

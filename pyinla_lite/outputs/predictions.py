@@ -49,22 +49,22 @@ def predict(
     seed: Any = None,
 ) -> pd.DataFrame:
     """The summary for each new row, or without `new` for each fitted one."""
-    model, function = solution.model, one_of(SCALES, scale, "scale")
+    outcome, function = solution.outcome, one_of(SCALES, scale, "scale")
     if noise and function is not _mean:
         raise InputError(f'Observation noise belongs to the response: leave out scale="{scale}", or noise=True.')
-    if function is _rate and exposures(model) is None and model.predictors[0].covariates.offsets:
+    if function is _rate and exposures(outcome) is None and outcome.predictors[0].covariates.offsets:
         raise InputError(
             "The family has no exposure, so a rate would keep the formula's offset() in it. Predict for rows whose "
             "offset is zero (a population of 1), or fit again with the population as exposure=."
         )
     if new is not None and (not isinstance(new, pd.DataFrame) or not len(new)):
         raise InputError("New rows must be a pandas DataFrame with at least one row, and the fitted table's columns.")
-    data = model.data if new is None else new
-    if function is _rate and (filled := with_stand_ins(model, data)) is not data:
+    data = outcome.data if new is None else new
+    if function is _rate and (filled := with_stand_ins(outcome, data)) is not data:
         data = new = filled
     count = draw_count(solution, draws, len(data) if draws is None else 0)
     rng = generator(solution, seed, "predict")
-    likelihood = model.response.likelihood if new is None else model.response.replay(new)
+    likelihood = outcome.response.likelihood if new is None else outcome.response.replay(new)
     likelihood = for_one_person(likelihood) if function is _rate else likelihood
 
     twins = np.full(len(data), -1)
@@ -97,11 +97,12 @@ def _is_monotone(likelihood: Likelihood) -> bool:
 
 def _walled(solution: Solution) -> Array:
     """The rows whose smooth marginal crosses a bound that the data set. Joint draws keep within it."""
-    posterior, part = solution.posteriors[0], solution.model.parts[0]
-    found = np.zeros(len(part.problem.weights), dtype=bool)
+    placement = solution.outcome.locate(0)[0]
+    posterior = solution.posteriors[placement.part]
+    found = np.zeros(len(posterior.problem.rows), dtype=bool)
     if isinstance(posterior, NestedPosterior):
         found[posterior.system.live] = barely_bounded(posterior.system, posterior.most_probable)
-    return part.expand(found)
+    return placement.expand(found)
 
 
 def _fitted_twins(solution: Solution, new: pd.DataFrame) -> Array:
@@ -118,8 +119,8 @@ def _fitted_twins(solution: Solution, new: pd.DataFrame) -> Array:
 
 def _from_marginals(solution: Solution, rows: Array, likelihood: Likelihood, function: Scale) -> Array:
     """`likelihood` has one row for each of the table's `rows`. A monotone function keeps quantiles."""
-    j, k = solution.model.locate(0)
-    posterior, positions = solution.posteriors[j], solution.model.parts[j].positions
+    placement, k = solution.outcome.locate(0)
+    posterior, positions = solution.posteriors[placement.part], placement.positions
     rows, width = rows if positions is None else positions[rows], posterior.width
     return _on_scale(lambda block: posterior.predictor(k, rows[block]), likelihood, function, width, solution.threads)
 
@@ -147,8 +148,8 @@ def _noiseless(draws: RowDraws, function: Scale) -> Callable[[Array], Array]:
 
 
 def _noisy(joint: JointDraws, draws: RowDraws, rng: np.random.Generator) -> Callable[[Array], Array]:
-    baseline, key = joint.model.response.baseline, int(rng.integers(2**62))
-    extra = {} if baseline is None else {"baseline": joint.effect(baseline.name)}
+    baseline, key = joint.outcome.response.baseline, int(rng.integers(2**62))
+    extra = {} if baseline is None else {"baseline": joint.effect(joint.outcome.prefix + baseline.name)}
 
     def work(rows: Array) -> Array:
         # A stream for each block, so that the order in which threads take them does not matter.

@@ -41,7 +41,7 @@ class Plots:
             if not hasattr(given, "geom_type"):
                 raise InputError("polygons= takes a GeoDataFrame or a GeoSeries. il.read_polygons(path) reads one.")
             return given
-        graphs = self._solution.model.specification.graphs
+        graphs = self._solution.outcome.specification.graphs
         area: Any = values.index.names[0] if isinstance(values, pd.Series | pd.DataFrame) else None
         own = [graphs[area]] if area in graphs else list(graphs.values())
         if len(own) != 1 or own[0].polygons is None:

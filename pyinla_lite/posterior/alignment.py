@@ -17,7 +17,7 @@ DRAWS_FOR_EACH_TERM = 10
 def aligned(draws: Draws, problem: Problem) -> Draws:
     """The field follows its regression on the anchors; with too few draws or anchors for one, theta stays at them."""
     family, anchors = problem.theta_spans[-1], draws.anchors[:, draws.groups]
-    if problem.likelihood.quadratic or np.array_equal(anchors[family], draws.theta[family]):
+    if problem.rows.likelihood.quadratic or np.array_equal(anchors[family], draws.theta[family]):
         return draws
     centre, spread = anchors.mean(1, keepdims=True), draws.theta.std(1, keepdims=True) + 1e-300
     start = (anchors - centre) / spread

@@ -13,7 +13,8 @@ from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.result import Posterior
 from pyinla_lite.engine.sandwich import DesignPosterior, Sandwich, model_based
 from pyinla_lite.errors import FitWarning, InputError, warn
-from pyinla_lite.model.model import Model, Part
+from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome, Placement
 from pyinla_lite.model.weights import SamplingUnits, Survey
 from pyinla_lite.posterior.solution import Solution
 
@@ -25,9 +26,13 @@ ENTANGLED = 0.5
 
 
 def check_design(model: Model) -> None:
-    """Refuse, before the fit, a model too large for design-based intervals."""
+    """Refuse, before the fit, a model that cannot have design-based intervals."""
     size = max(part.problem.size for part in model.parts)
-    if isinstance(model.specification.weights, Survey) and size > MOST_NODES:
+    if not any(isinstance(own.specification.weights, Survey) for own in model.outcomes):
+        return
+    if len(model.outcomes) > 1:
+        raise InputError("Design-based intervals take a single response. Give weights= the column alone.")
+    if size > MOST_NODES:
         raise InputError(
             f"Design-based intervals allow {MOST_NODES:,} coefficients and levels of effects, and this model has "
             f"{size:,}. Use coarser effects, or give weights= the column alone for the weighted likelihood's intervals."
@@ -36,28 +41,30 @@ def check_design(model: Model) -> None:
 
 def design_based(solution: Solution) -> Solution:
     """The same solution, unless the weights are a `Survey`."""
-    model, survey = solution.model, solution.model.specification.weights
+    outcome, survey = solution.outcome, solution.outcome.specification.weights
     if not isinstance(survey, Survey):
         return solution
-    units = SamplingUnits.of(model.data, survey, model.weights > 0)
+    units = SamplingUnits.of(outcome.data, survey, outcome.weights > 0)
     if units.freedom < FEW_UNITS:
         warn(
             f"The design has only {units.freedom} degrees of freedom (clusters less strata), so its intervals are "
             "rough and tend to be too short. An iid effect of the cluster is the safer way to allow for so few.",
             FitWarning,
         )
-    pairs = zip(solution.posteriors, model.parts, strict=True)
-    return replace(solution, posteriors=tuple(_widened(model_based(own), part, model, units) for own, part in pairs))
+    pairs = zip(solution.posteriors, outcome.placements, strict=True)
+    return replace(
+        solution, posteriors=tuple(_widened(model_based(own), placed, outcome, units) for own, placed in pairs)
+    )
 
 
 def without_design(solution: Solution) -> Solution:
     """As the engines returned it: for whatever judges or stores the fit itself."""
-    if not isinstance(solution.model.specification.weights, Survey):
+    if not isinstance(solution.outcome.specification.weights, Survey):
         return solution
     return replace(solution, posteriors=tuple(map(model_based, solution.posteriors)))
 
 
-def _widened(posterior: Posterior, part: Part, model: Model, units: SamplingUnits) -> DesignPosterior:
+def _widened(posterior: Posterior, placement: Placement, outcome: Outcome, units: SamplingUnits) -> DesignPosterior:
     problem, (thetas, weights) = posterior.problem, posterior.thetas()
     weights = np.full(thetas.shape[1], 1 / thetas.shape[1]) if weights is None else weights
     system, theta = System(problem), thetas @ weights
@@ -68,12 +75,12 @@ def _widened(posterior: Posterior, part: Part, model: Model, units: SamplingUnit
     spread = np.sqrt((thetas - theta[:, None]) ** 2 @ weights)
     _check_family(system, eta, theta, spread, covariance)
 
-    slopes = np.zeros(problem.offsets.shape)
+    slopes = np.zeros(problem.rows.offsets.shape)
     slopes[:, system.live] = slope / system.weights
-    scores = sparse.csr_array(problem.designs[0].shape)
-    for own, design in zip(slopes, problem.designs, strict=True):
+    scores = sparse.csr_array(problem.rows.designs[0].shape)
+    for own, design in zip(slopes, problem.rows.designs, strict=True):
         scores += sparse.diags_array(own) @ design
-    scores = sparse.diags_array(model.weights) @ (scores if part.positions is None else scores[part.positions])
+    scores = sparse.diags_array(outcome.weights) @ placement.expand(scores)
     sandwich = Sandwich.of(covariance, precision.matrix, units.covariance(scores), problem.latent_spans[-1])
     return DesignPosterior(posterior, centre, sandwich)
 
@@ -81,7 +88,7 @@ def _widened(posterior: Posterior, part: Part, model: Model, units: SamplingUnit
 def _latent_mean(posterior: Posterior, theta: Array) -> Array:
     """The mean of some draws, moved so that all that is reported has its exact mean; on a ridge, moved to theta."""
     problem, draws = posterior.problem, posterior.draw(200, np.random.default_rng(0))
-    if problem.level_at(theta):
+    if problem.level_at(theta).any():
         return problem.carried(draws.x, draws.anchors[:, draws.groups], theta[:, None]).mean(1, dtype=float)
     readout, rough = problem.readout, draws.x.mean(1, dtype=float)
     gap = posterior.levels(slice(None)).moments()[0] - readout @ rough

@@ -8,14 +8,16 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.effects.base import Term
 from pyinla_lite.model.identification.wording import NOTICEABLE
 from pyinla_lite.model.model import Model, Part
+from pyinla_lite.model.outcome import Outcome, Placement
 
 
-def check_estimable(model: Model, table: pd.DataFrame) -> None:
+def check_estimable(model: Model, outcome: Outcome, table: pd.DataFrame) -> None:
     """A move that changes no fitted row must change no new row either."""
-    for part in model.parts:
+    for placement in outcome.placements:
+        part = model.parts[placement.part]
         for constraint in part.constraints:
             lost = np.zeros(len(table), dtype=bool)
-            for change in _changes(model, part, constraint.moves.toarray(), table):
+            for change in _changes(outcome, placement, part, constraint.moves.toarray(), table):
                 lost |= (np.abs(change) > NOTICEABLE).any(1)
             if not lost.any():
                 continue
@@ -29,15 +31,14 @@ def check_estimable(model: Model, table: pd.DataFrame) -> None:
             )
 
 
-def _changes(model: Model, part: Part, moves: Array, table: pd.DataFrame) -> list[Array]:
-    """For each of the part's predictors, what the moves add to each row."""
+def _changes(outcome: Outcome, placement: Placement, part: Part, moves: Array, table: pd.DataFrame) -> list[Array]:
+    """For each of the block's predictors, what the moves add to each row."""
     problem, changes = part.problem, []
-    start = problem.latent_spans[-1].start
-    for predictor in (model.predictors[k] for k in part.predictors):
-        design = predictor.covariates.replay(table)[0]
-        change, start = design @ moves[start : start + design.shape[1]], start + design.shape[1]
+    for k, coefficients in zip(placement.predictors, placement.coefficients, strict=True):
+        predictor = outcome.predictors[k]
+        change = predictor.covariates.replay(table)[0] @ moves[coefficients]
         for name, term in predictor.terms.items():
-            x = moves[problem.latent_spans[list(part.effects).index(name)]]
+            x = moves[problem.latent_spans[part.position(name)]]
             if x.any():
                 change += _extended(term, x, table)
         changes.append(change)

@@ -15,7 +15,7 @@ from pyinla_lite.engine.estimation.estimated import EstimatedPosterior, normal
 from pyinla_lite.engine.estimation.maximum import Maximum, extremes
 from pyinla_lite.engine.marginals import Marginals
 from pyinla_lite.engine.sandwich import model_based
-from pyinla_lite.model.model import with_someone_at_risk
+from pyinla_lite.model.outcome import with_someone_at_risk
 from pyinla_lite.posterior.estimable import check_estimable
 from pyinla_lite.posterior.new_rows import first_predictor
 from pyinla_lite.posterior.solution import Solution
@@ -34,11 +34,11 @@ class Estimates(Solution):
         return [(posterior.problem.parameters, posterior.maximum) for posterior in own]
 
     def new_predictor(self, new: pd.DataFrame) -> Callable[[slice], Marginals] | None:
-        posterior = self.posteriors[self.model.locate(0)[0]]
-        if not isinstance(posterior, EstimatedPosterior):
+        outcome, j = self.outcome, self.outcome.locate(0)[0].part
+        if not isinstance(posterior := self.posteriors[j], EstimatedPosterior):
             return None
-        check_estimable(self.model, with_someone_at_risk(new, self.model.response.exposure))
-        mean, variance = first_predictor(self.model, posterior, new)
+        check_estimable(self.model, outcome, with_someone_at_risk(new, outcome.response.exposure))
+        mean, variance = first_predictor(self.model.parts[j], outcome, posterior, new)
         return lambda rows: normal(mean[rows], variance[rows])
 
     def hyper(self) -> pd.DataFrame:
@@ -58,7 +58,7 @@ class Estimates(Solution):
         """From the full likelihood at the estimates, under REML too, so that covariates can be compared."""
         loglik = sum(maximum.log_likelihood for _, maximum in self.maxima)
         count = sum(part.problem.parameters.size + len(part.coefficients) for part in self.model.parts)
-        bic = count * np.log(self.model.weights.sum()) - 2 * loglik
+        bic = count * np.log(sum(own.weights.sum() for own in self.model.outcomes)) - 2 * loglik
         return pd.Series({"loglik": loglik, "aic": 2 * count - 2 * loglik, "bic": bic}, dtype=float)
 
 

@@ -12,7 +12,8 @@ from pyinla_lite.engine.result import Draws
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Extension
-from pyinla_lite.model.model import Model, with_someone_at_risk
+from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome, with_someone_at_risk
 from pyinla_lite.posterior.alignment import aligned
 from pyinla_lite.posterior.estimable import check_estimable
 from pyinla_lite.posterior.solution import Solution
@@ -47,17 +48,18 @@ class RowDraws:
 
 @dataclass(frozen=True)
 class JointDraws:
-    """`parts` has the draws of each of the model's parts; draw j is column j of them all."""
+    """`parts` has the draws of each of the model's parts; draw j is column j of them all. Rows are `outcome`'s."""
 
     model: Model
+    outcome: Outcome
     parts: tuple[Draws, ...]
 
     @classmethod
     def of(cls, solution: Solution, count: int, rng: np.random.Generator) -> "JointDraws":
         jobs = zip(solution.posteriors, rng.spawn(len(solution.posteriors)), strict=True)
-        threads = solution.threads if len(solution.model.data) <= MOST_ROWS_SIDE_BY_SIDE else 1
+        threads = solution.threads if solution.model.rows <= MOST_ROWS_SIDE_BY_SIDE else 1
         parts = in_threads(lambda job: aligned(job[0].draw(count, job[1]), job[0].problem), jobs, threads)
-        return cls(solution.model, tuple(parts))
+        return cls(solution.model, solution.outcome, tuple(parts))
 
     @property
     def count(self) -> int:
@@ -82,25 +84,26 @@ class JointDraws:
     def effect(self, name: str) -> Array:
         """(draws, levels)."""
         part, draws = next(pair for pair in zip(self.model.parts, self.parts, strict=True) if name in pair[0].effects)
-        block = part.problem.blocks[list(part.effects).index(name)]
+        block = part.problem.level_spans[part.position(name)]
         return (part.problem.readout[block] @ draws.x).T + self.model.level_means(name)
 
     @property
     def family_theta(self) -> Array:
         own = [
-            draws.theta[part.problem.theta_spans[-1]] for part, draws in zip(self.model.parts, self.parts, strict=True)
+            self.parts[placed.part].theta[self.model.parts[placed.part].problem.family_spans[placed.block]]
+            for placed in self.outcome.placements
         ]
         return np.concatenate(own)[..., None]
 
     def on_table(self) -> RowDraws:
         """On the rows that were fitted, with their responses."""
         pieces, offsets = [], []
-        for predictor in range(len(self.model.predictors)):
-            j, k = self.model.locate(predictor)
-            part, design = self.model.parts[j], self.model.parts[j].problem.designs[k]
-            pieces.append([(design if part.positions is None else design[part.positions], self.parts[j].x)])
-            offsets.append(part.expand(part.problem.offsets[k]))
-        return RowDraws(self.model.response.likelihood, pieces, offsets, self.family_theta)
+        for predictor in range(len(self.outcome.predictors)):
+            placement, k = self.outcome.locate(predictor)
+            rows = self.model.parts[placement.part].problem.rows
+            pieces.append([(placement.expand(rows.designs[k]), self.parts[placement.part].x)])
+            offsets.append(placement.expand(rows.offsets[k]))
+        return RowDraws(self.outcome.response.likelihood, pieces, offsets, self.family_theta)
 
     def on(self, new: pd.DataFrame, rng: np.random.Generator) -> RowDraws:
         """On new rows, with their own offsets and exposures. Levels that the fit lacks are drawn, once for all rows."""
@@ -108,20 +111,17 @@ class JointDraws:
             raise InputError(
                 "New rows must be a pandas DataFrame with at least one row, and the fitted table's columns."
             )
-        likelihood, table = self.model.response.replay(new), with_someone_at_risk(new, self.model.response.exposure)
-        check_estimable(self.model, table)
+        likelihood, table = self.outcome.response.replay(new), with_someone_at_risk(new, self.outcome.response.exposure)
+        check_estimable(self.model, self.outcome, table)
         pieces, offsets = [], []
         extras: dict[str, Array] = {}
-        for index, predictor in enumerate(self.model.predictors):
-            j = self.model.locate(index)[0]
-            part, draws = self.model.parts[j], self.parts[j]
+        for index, predictor in enumerate(self.outcome.predictors):
+            placement, k = self.outcome.locate(index)
+            part, draws = self.model.parts[placement.part], self.parts[placement.part]
             design, offset = predictor.covariates.replay(table)
-            first = part.problem.latent_spans[-1].start + sum(
-                self.model.predictors[k].design.shape[1] for k in part.predictors[: part.predictors.index(index)]
-            )
-            own = [(design, draws.x[first : first + design.shape[1]])]
+            own = [(design, draws.x[placement.coefficients[k]])]
             for name, term in predictor.terms.items():
-                position, extension = list(part.effects).index(name), term.extend(table)
+                position, extension = part.position(name), term.extend(table)
                 x, whole = draws.x[part.problem.latent_spans[position]], sparse.csr_array(extension.design)
                 if extension.simulate is None:
                     own.append((whole, x))

@@ -8,22 +8,24 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.model.effects.base import Extension
-from pyinla_lite.model.model import Model, with_someone_at_risk
+from pyinla_lite.model.model import Part
+from pyinla_lite.model.outcome import Outcome, with_someone_at_risk
 
 # The spread of a level that the fit lacks is simulated, with as many draws as this many numbers allow.
 BUDGET, FEWEST_DRAWS, MOST_DRAWS = 20_000_000, 2_000, 400_000
 NUMBERS_AT_ONCE = 1_000_000
 
 
-def first_predictor(model: Model, posterior: EstimatedPosterior, new: pd.DataFrame) -> tuple[Array, Array]:
-    """Its estimate and mean squared error on each row. `posterior` is that of the part which holds it."""
-    predictor, part, problem = model.predictors[0], model.parts[model.locate(0)[0]], posterior.problem
-    table = with_someone_at_risk(new, model.response.exposure)
+def first_predictor(
+    part: Part, outcome: Outcome, posterior: EstimatedPosterior, new: pd.DataFrame
+) -> tuple[Array, Array]:
+    """Its estimate and mean squared error on each row. `part` holds it, and has that `posterior`."""
+    (placement, k), predictor, problem = outcome.locate(0), outcome.predictors[0], posterior.problem
+    table = with_someone_at_risk(new, outcome.response.exposure)
     design, offset = predictor.covariates.replay(table)
-    before = sum(model.predictors[k].design.shape[1] for k in part.predictors[: part.predictors.index(0)])
-    combinations, spread = _placed(design, problem.latent_spans[-1].start + before, problem.size), np.zeros(len(new))
+    combinations, spread = _placed(design, placement.coefficients[k].start, problem.size), np.zeros(len(new))
     for name, term in predictor.terms.items():
-        position, extension = list(part.effects).index(name), term.extend(table)
+        position, extension = part.position(name), term.extend(table)
         own, span = sparse.csr_array(extension.design), problem.theta_spans[position]
         if extension.simulate is not None:
             extra, theta = own[:, term.field.size :], posterior.maximum.theta[span]

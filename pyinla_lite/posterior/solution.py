@@ -12,6 +12,7 @@ from pyinla_lite.engine.marginals import Marginals, Sample, summarise
 from pyinla_lite.engine.result import Posterior, RowScores
 from pyinla_lite.errors import FitWarning, InputError, examples, warn
 from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.posterior.tables import COLUMNS, summarise_in_blocks, table
 
 
@@ -41,13 +42,21 @@ class PosteriorLevels:
 
 @dataclass(frozen=True)
 class Solution:
-    """`posteriors` has one for each of the model's parts; they are independent."""
+    """`posteriors` has one for each of the model's parts; they are independent.
+
+    focus: the outcome that results by row are about.
+    """
 
     model: Model
     posteriors: tuple[Posterior, ...]
     method: str
     seed: int
     threads: int = 1
+    focus: int = 0
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.model.outcomes[self.focus]
 
     def rng(self, purpose: str) -> np.random.Generator:
         """The same stream each time for one fit and purpose."""
@@ -56,14 +65,15 @@ class Solution:
     @cached_property
     def order(self) -> list[int]:
         """The parts, with that of the main predictor first."""
-        return sorted(range(len(self.posteriors)), key=lambda j: min(self.model.parts[j].predictors))
+        placed = (own.locate(k)[0] for own in self.model.outcomes for k in range(len(own.predictors)))
+        return list(dict.fromkeys(placement.part for placement in placed))
 
     @cached_property
     def effect_levels(self) -> dict[str, PosteriorLevels]:
         found = {}
         for j in self.order:
             part = self.model.parts[j]
-            for (name, labels), span in zip(part.effects.items(), part.problem.blocks, strict=False):
+            for (name, labels), span in zip(part.effects.items(), part.problem.level_spans, strict=False):
                 found[name] = PosteriorLevels(
                     self.posteriors[j], span, labels, self.model.level_means(name) + np.zeros(len(labels))
                 )
@@ -73,9 +83,13 @@ class Solution:
     def coefficient_levels(self) -> list[PosteriorLevels]:
         parts = [(self.posteriors[j], self.model.parts[j]) for j in self.order]
         return [
-            PosteriorLevels(own, part.problem.blocks[-1], part.coefficients.index, part.coefficients.to_numpy())
+            PosteriorLevels(own, part.problem.level_spans[-1], part.coefficients.index, part.coefficients.to_numpy())
             for own, part in parts
         ]
+
+    def coefficients_with(self, predictor: int) -> PosteriorLevels:
+        """All the coefficients of the part that holds a predictor."""
+        return self.coefficient_levels[self.order.index(self.outcome.locate(predictor)[0].part)]
 
     @cached_property
     def hyper_samples(self) -> dict[str, Sample]:
@@ -114,11 +128,11 @@ class Solution:
         return self._summary(self.effect_levels[name])
 
     def linear_predictor(self, predictor: int = 0) -> pd.DataFrame:
-        j, k = self.model.locate(predictor)
-        posterior, part = self.posteriors[j], self.model.parts[j]
-        count = len(part.problem.weights)
+        placement, k = self.outcome.locate(predictor)
+        posterior = self.posteriors[placement.part]
+        count = len(posterior.problem.rows)
         values = summarise_in_blocks(lambda rows: posterior.predictor(k, rows), count, posterior.width, self.threads)
-        return table(part.expand(values), self.model.data.index)
+        return table(placement.expand(values), self.outcome.data.index)
 
     def new_predictor(self, new: pd.DataFrame) -> Callable[[slice], Marginals] | None:
         """The first predictor on runs of new rows, where the method has it without joint draws."""
@@ -126,16 +140,15 @@ class Solution:
 
     @cached_property
     def row_scores(self) -> RowScores:
-        """For each of the table's rows; the parts are independent, so each of the four adds up over them."""
-        total = np.zeros((4, len(self.model.data)))
-        for part, posterior in zip(self.model.parts, self.posteriors, strict=True):
-            own = posterior.row_scores(self.threads)
-            total += [part.expand(score) for score in (own.mean, own.variance, own.log_mean_density, own.plug_in)]
-        return RowScores(*total)
+        """For the rows of all the tables. A row's blocks lie in independent parts, so its four scores add up."""
+        parts = [posterior.row_scores(self.threads) for posterior in self.posteriors]
+        scores = [np.column_stack([own.mean, own.variance, own.log_mean_density, own.plug_in]) for own in parts]
+        tables = [sum(own.expand(scores[own.part]) for own in outcome.placements) for outcome in self.model.outcomes]
+        return RowScores(*np.concatenate(tables).T)
 
     def criteria(self) -> pd.Series:
         """DIC and WAIC on the deviance scale. A weight counts as so many copies of its row."""
-        scores, weights = self.row_scores, self.model.weights
+        scores, weights = self.row_scores, np.concatenate([own.weights for own in self.model.outcomes])
         p_dic, p_waic = 2 * weights @ (scores.plug_in - scores.mean), weights @ scores.variance
         if note := negative_p_dic(p_dic):
             warn(note, FitWarning)

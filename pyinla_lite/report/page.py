@@ -39,13 +39,13 @@ def write_report(
 
 
 def _own_polygons(fit: Fit, area: Any) -> Any:
-    graph = fit._solution.model.specification.graphs.get(area)
+    graph = fit._solution.outcome.specification.graphs.get(area)
     return None if graph is None else graph.polygons
 
 
 def effect_atlases(fit: Fit, polygons: Any) -> list[Atlas]:
     """One for each effect whose levels are a graph's areas, or those areas at each level of another column."""
-    graphs, found = fit._solution.model.specification.graphs, []
+    graphs, found = fit._solution.outcome.specification.graphs, []
     for name, levels in fit._solution.effect_levels.items():
         columns = list(levels.labels.names)
         area = next((column for column in columns if column in graphs), None)

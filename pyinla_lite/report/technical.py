@@ -69,10 +69,10 @@ def _pit(fit: Fit, bins: int) -> Iterator[str]:
 
 def _against_data(fit: Fit) -> Iterator[str]:
     solution = fit._solution
-    if isinstance(solution.model.response.likelihood, Survival):
+    if isinstance(solution.outcome.response.likelihood, Survival):
         yield picture("Survival under the model, and as observed.", lambda ax: fit.plot.survival(ax=ax))
-    elif len(solution.model.data) <= MOST_ROWS_FOR_PIT and fit.method not in _WITHOUT_POSTERIOR:
-        yield from _pit(fit, bins=10 if len(solution.model.data) < 1000 else 20)
+    elif len(solution.outcome.data) <= MOST_ROWS_FOR_PIT and fit.method not in _WITHOUT_POSTERIOR:
+        yield from _pit(fit, bins=10 if len(solution.outcome.data) < 1000 else 20)
 
 
 def _parameters(fit: Fit) -> Iterator[str]:

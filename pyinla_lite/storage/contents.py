@@ -45,12 +45,15 @@ class Contents:
 
 def contents_of(solution: Solution, summaries: dict[str, Any]) -> Contents:
     model, fingerprints = solution.model, []
-    for part, posterior in zip(model.parts, solution.posteriors, strict=True):
+    (outcome,) = model.outcomes
+    for part, placement, posterior in zip(model.parts, outcome.placements, solution.posteriors, strict=True):
         thetas, weights = posterior.thetas()
         centre = np.average(thetas, axis=1, weights=weights) if len(thetas) else np.zeros(0)
-        fingerprints.append(fingerprint(part, centre.astype(float)))
+        fingerprints.append(fingerprint(part, placement, centre.astype(float)))
     states = [state_of(posterior) for posterior in solution.posteriors]
-    return Contents(model.specification, model.data, solution.method, solution.seed, states, fingerprints, summaries)
+    return Contents(
+        outcome.specification, outcome.data, solution.method, solution.seed, states, fingerprints, summaries
+    )
 
 
 def with_effects(contents: Contents, given: Mapping[str, Effect]) -> Contents:
@@ -77,8 +80,8 @@ def rebuild(contents: Contents, trust: bool) -> Solution:
             warnings.simplefilter("ignore")
             read, centring = parse if trust else screened_parse, contents.method in ("reml", "ml")
             model = build_model(contents.specification, contents.data, read=read, centring=centring)
-        pairs = zip(contents.fingerprints, model.parts, strict=True)
-        if not (changed := [name for stored, part in pairs for name in differences(stored, part)]):
+        pairs = zip(contents.fingerprints, model.parts, model.outcomes[0].placements, strict=True)
+        if not (changed := [name for stored, part, own in pairs for name in differences(stored, part, own)]):
             return solution_from(model, contents.states, contents.method, contents.seed)
     except UntrustedError as error:
         raise InputError(

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.model.model import Part
+from pyinla_lite.model.outcome import Placement
 
 # Relative to the length of the projected vector: far above rounding, and below a swap of two among a million rows.
 TOLERANCE = 1e-5
@@ -50,25 +51,25 @@ def _constrained(constraints: Sparse | None, size: int) -> Array:
     return _probe(size) - constraints.T @ gram.solve(constraints @ _probe(size))
 
 
-def _sizes(part: Part) -> list[int]:
+def _sizes(part: Part, placement: Placement) -> list[int]:
     problem = part.problem
-    spans = [span.stop - span.start for span in (*problem.latent_spans, *problem.theta_spans, *problem.blocks)]
-    return [int(size) for size in (*part.predictors, *problem.offsets.shape, *spans)]
+    spans = [span.stop - span.start for span in (*problem.latent_spans, *problem.theta_spans, *problem.level_spans)]
+    return [int(size) for size in (*placement.predictors, *problem.rows.offsets.shape, *spans)]
 
 
-def fingerprint(part: Part, theta: Array) -> Fingerprint:
+def fingerprint(part: Part, placement: Placement, theta: Array) -> Fingerprint:
     problem, x = part.problem, _probe(part.problem.size)
-    live, values = np.flatnonzero(problem.weights), problem.parameters.values(theta)
-    eta = problem.offsets[:, live] + _probe(len(live)) / 4
+    live, values = np.flatnonzero(problem.rows.weights), problem.parameters.values(theta)
+    eta = problem.rows.offsets[:, live] + _probe(len(live)) / 4
     vectors = {
-        "rows": part.expand(_probe(len(problem.weights))),
-        "weights": problem.weights,
-        "offsets": problem.offsets,
-        "designs": np.array([design @ x for design in problem.designs]),
+        "rows": placement.expand(_probe(len(problem.rows.weights))),
+        "weights": problem.rows.weights,
+        "offsets": problem.rows.offsets,
+        "designs": np.array([design @ x for design in problem.rows.designs]),
         "levels": problem.readout @ x,
         "prior means": part.coefficients.to_numpy(),
         "hyperpriors": np.array([1, problem.parameters.log_prior(theta)]),
-        "likelihood": problem.likelihood.take(live).log_density(eta, theta[problem.theta_spans[-1]]),
+        "likelihood": problem.rows.likelihood.take(live).log_density(eta, theta[problem.theta_spans[-1]]),
     }
     vectors |= {f"value of {name}": values[name] for name in problem.parameters.names}
     for name, field, span in zip([*part.effects, ""], problem.fields, problem.theta_spans, strict=False):
@@ -81,14 +82,14 @@ def fingerprint(part: Part, theta: Array) -> Fingerprint:
     labels = {f"labels of effect {name}": own for name, own in part.effects.items()}
     labels["coefficients"] = part.coefficients.index
     labels["hyperparameters"] = pd.Index(problem.parameters.names, dtype=object)
-    return Fingerprint(theta, _sizes(part), labels, {name: _project(own) for name, own in vectors.items()})
+    return Fingerprint(theta, _sizes(part, placement), labels, {name: _project(own) for name, own in vectors.items()})
 
 
-def differences(stored: Fingerprint, part: Part) -> list[str]:
+def differences(stored: Fingerprint, part: Part, placement: Placement) -> list[str]:
     """What is not as it was. Only what the file recorded is compared, so a later release may record more."""
-    if stored.sizes != _sizes(part):
+    if stored.sizes != _sizes(part, placement):
         return ["sizes"]
-    now = fingerprint(part, stored.theta)
+    now = fingerprint(part, placement, stored.theta)
     found = [name for name, own in stored.labels.items() if list(own) != list(now.labels.get(name, [None]))]
     for name, own in stored.projections.items():
         if not np.abs(own - now.projections.get(name, np.inf)).max() <= TOLERANCE * own[0] + 1e-9:

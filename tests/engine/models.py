@@ -56,13 +56,13 @@ def dense_laplace(problem, theta):
         *(np.eye(f.size) if f.constraints is None else linalg.null_space(f.constraints.toarray()) for f, _ in fields)
     )
     prior = basis.T @ linalg.block_diag(*(f.precision(theta[span]).toarray() for f, span in fields)) @ basis
-    live = problem.weights > 0
-    design = np.array([matrix.toarray()[live] @ basis for matrix in problem.designs])
-    likelihood, family = problem.likelihood.take(live), theta[problem.theta_spans[-1]]
+    live = problem.rows.weights > 0
+    design = np.array([matrix.toarray()[live] @ basis for matrix in problem.rows.designs])
+    likelihood, family = problem.rows.likelihood.take(live), theta[problem.theta_spans[-1]]
     x = basis.T @ problem.start
     for step in range(60):
-        parts = likelihood.derivatives(design @ x + problem.offsets[:, live], family, 3)
-        value, slope, bend, third = (part * problem.weights[live] for part in parts)
+        parts = likelihood.derivatives(design @ x + problem.rows.offsets[:, live], family, 3)
+        value, slope, bend, third = (part * problem.rows.weights[live] for part in parts)
         hessian = prior - sum(design[a].T * bend[a, b] @ design[b] for a, b in np.ndindex(bend.shape[:2]))
         move = np.linalg.solve(
             hessian + 20 * (step < 5) * np.eye(len(x)), np.einsum("anj,an->j", design, slope) - prior @ x

@@ -47,7 +47,7 @@ def test_the_sparse_engine_matches_a_dense_one(system):
     assert point.log_density == pytest.approx(log_density, abs=1e-6)
     np.testing.assert_allclose(point.centre, mode, atol=1e-7)
     np.testing.assert_allclose(point.mean, mean, atol=1e-6)
-    readout, designs = problem.readout.toarray(), np.array([design.toarray() for design in problem.designs])
+    readout, designs = problem.readout.toarray(), np.array([design.toarray() for design in problem.rows.designs])
     np.testing.assert_allclose(point.level_variance, np.diag(readout @ covariance @ readout.T), rtol=1e-5)
     np.testing.assert_allclose(
         point.row_variance, np.einsum("anj,bnj->abn", designs @ covariance, designs), rtol=1e-5, atol=1e-7

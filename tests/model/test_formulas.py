@@ -79,7 +79,7 @@ def test_merged_rows_give_the_results_of_the_whole_table(monkeypatch):
     merged = il.fit("y ~ x + iid(g)", table, "binomial", weights="w")
     monkeypatch.setattr(merging, "FEW_ROWS", 10**9)
     whole = il.fit("y ~ x + iid(g)", table, "binomial", weights="w")
-    assert len(merged._solution.model.parts[0].problem.weights) < 100
+    assert len(merged._solution.model.parts[0].problem.rows.weights) < 100
     same(merged.linear_predictor, whole.linear_predictor, 2e-3)
     same(merged.criteria, whole.criteria, 0.05)
 

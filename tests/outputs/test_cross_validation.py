@@ -36,7 +36,7 @@ def refit(fit, rows, weights=None):
     data.loc[rows, name] = np.nan
     blind = il.fit(fit.formula, data, fit.family, weights=weights)
     draws = JointDraws.of(blind._solution, 40_000, np.random.default_rng(0)).on_table()
-    likelihood, eta = fit._solution.model.response.likelihood.take(rows), draws.eta(rows)
+    likelihood, eta = fit._solution.outcome.response.likelihood.take(rows), draws.eta(rows)
     density = special.logsumexp(likelihood.log_density(eta, draws.theta), axis=0) - np.log(40_000)
     return density, np.array([end.mean(0) for end in likelihood.cdf(eta, draws.theta)])
 
@@ -95,7 +95,7 @@ def test_a_gaussian_model_matches_its_closed_form(rows, groups):
 def test_a_merged_row_loses_only_its_own_copy():
     data = simulated(1200, 100).assign(x=lambda d: d.x > 0)
     fit = il.fit("yes ~ x + iid(g)", data, "binomial")
-    assert fit._solution.model.parts[0].positions is not None
+    assert fit._solution.outcome.placements[0].positions is not None
     assert fit.loo().log_cpo[7] == pytest.approx(refit(fit, np.array([7]))[0][0], abs=0.01)
     rows = np.flatnonzero(data.g == 7)
     assert fit.loo("g").log_cpo[rows].to_numpy() == pytest.approx(refit(fit, rows)[0], abs=0.01)

@@ -69,7 +69,7 @@ def test_a_loaded_fit_behaves_exactly_as_before(name, path):
 def test_polygons_survive_a_second_saving(path):
     study("hurdle").save(path)
     il.load(path).save(path)
-    graph, original = il.load(path)._solution.model.specification.graphs["fips"], studies.county_map(polygons=True)
+    graph, original = il.load(path)._solution.outcome.specification.graphs["fips"], studies.county_map(polygons=True)
     assert graph == original and graph.polygons.geom_equals(original.polygons).all()
     assert graph.polygons.crs == original.polygons.crs
 
@@ -152,24 +152,26 @@ def test_strange_objects_are_kept_as_text_with_a_warning(path):
 
 def test_other_coordinates_are_noticed():
     model = study("hurdle")._solution.model
-    part = model.parts[model.locate(0)[0]]
-    problem, stored = part.problem, fingerprint(part, part.problem.parameters.start)
+    (outcome,) = model.outcomes
+    placement = outcome.locate(0)[0]
+    part = model.parts[placement.part]
+    problem, stored = part.problem, fingerprint(part, placement, part.problem.parameters.start)
     first, swap = problem.fields[0], np.r_[1, 0, 2 : problem.size]
 
     def changed(**changes):
-        return " ".join(differences(stored, replace(part, problem=replace(problem, **changes))))
+        return " ".join(differences(stored, replace(part, problem=replace(problem, **changes)), placement))
 
     def with_field(**changes):
         return changed(fields=(replace(first, **changes), *problem.fields[1:]))
 
     assert changed() == with_field(constraints=-2 * first.constraints) == ""
-    assert changed(designs=(problem.designs[0][:, swap],)) == "designs"
+    assert changed(blocks=(replace(problem.rows, designs=(problem.rows.designs[0][:, swap],)),)) == "designs"
     assert changed(readout=-problem.readout) == "levels"
     assert with_field(terms=first.terms * 1.001) == "scale of effect fips"
     assert with_field(constraints=None) == "constraints of effect fips"
     assert changed(fields=problem.fields[::-1]) == "sizes"
-    other = build_model(model.specification, model.data.iloc[::-1]).parts[model.locate(0)[0]]
-    assert differences(stored, other)
+    other = build_model(outcome.specification, outcome.data.iloc[::-1]).parts[placement.part]
+    assert differences(stored, other, placement)
 
 
 def test_a_changed_model_keeps_its_summaries_but_does_not_predict(path):

@@ -73,7 +73,9 @@ class EstimatedPosterior:
     def row_variance(self) -> Array:
         """(K, all rows)."""
         variance = self.system.variances(self.factor.covariance(), everywhere=True)
-        return np.array([self._with_theta(design, variance[k, k]) for k, design in enumerate(self.problem.designs)])
+        return np.array(
+            [self._with_theta(design, variance[k, k]) for k, design in enumerate(self.problem.rows.designs)]
+        )
 
     def variance(self, combinations: Sparse) -> Array:
         """The mean squared error of any combinations of the latent field, one to a row."""
@@ -92,7 +94,7 @@ class EstimatedPosterior:
         return normal(self.problem.readout[which] @ self.maximum.centre, self._level_variance[which])
 
     def predictor(self, k: int, rows: slice | Array) -> SkewedMixture:
-        mean = self.problem.designs[k][rows] @ self.maximum.centre + self.problem.offsets[k, rows]
+        mean = self.problem.rows.designs[k][rows] @ self.maximum.centre + self.problem.rows.offsets[k, rows]
         return normal(mean, self.row_variance[k, rows])
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:

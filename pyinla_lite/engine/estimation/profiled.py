@@ -34,8 +34,11 @@ def without_hyperpriors(problem: Problem) -> Problem:
         return Parameters(start=block.start, values=block.values, names=block.names, roles=block.roles)
 
     fields = tuple(replace(field, parameters=flat(field.parameters)) for field in problem.fields)
-    likelihood = replace(problem.likelihood, parameters=flat(problem.likelihood.parameters))
-    return replace(problem, fields=fields, likelihood=likelihood)
+    blocks = tuple(
+        replace(own, likelihood=replace(own.likelihood, parameters=flat(own.likelihood.parameters)))
+        for own in problem.blocks
+    )
+    return replace(problem, fields=fields, blocks=blocks)
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,8 @@ def laplace(
     gradient = system.prior.gradient(theta, covariance, centre, centre + 2 * shift)
     if system.likelihood.parameters.size:
         move = system.spread(shift + last)
-        total = sites.slope[0].sum() - np.vdot(mode.curvature[0], move) + 0.5 * np.vdot(sites.third[0], variance)
-        gradient[system.family] += family_gradient(system, theta, at.eta, move, variance, total)
+        slopes = _expected_slopes(sites.slope, -mode.curvature, sites.third, move, variance)
+        gradient[system.family] += family_gradient(system, theta, at.eta, move, variance, slopes)
     if not np.isfinite(log_density + gradient.sum() + shift.sum()):
         raise DivergenceError("the density or its gradient is not finite")
     kept = variances_to_keep(system, covariance, variance)
@@ -51,12 +51,12 @@ def laplace(
 
 
 def family_gradient(
-    system: System, theta: Array, eta: Array, move: Array, variance: Array, total: float | None = None
+    system: System, theta: Array, eta: Array, move: Array, variance: Array, slopes: Array | None = None
 ) -> Array:
     """Of the expected log likelihood in the family's hyperparameters, to second order about `eta`.
 
-    The predictor has mean eta + move. Only the rows' closed forms are differenced. `total` is the sum of the
-    rows' expected slopes in the first predictor, if the caller has one that agrees exactly with `move`.
+    The predictor has mean eta + move. Only the rows' closed forms are differenced. `slopes` are the rows'
+    expected slopes in the first predictor, if the caller has some that agree exactly with `move`.
     """
     gradient = []
     for j in range(system.likelihood.parameters.size):
@@ -64,7 +64,11 @@ def family_gradient(
         gradient.append(value.sum() + np.vdot(slope, move) + 0.5 * np.vdot(bend, variance))
     if not (drift := system.level_slopes(theta)).any():
         return np.array(gradient)
-    if total is None:
+    if slopes is None:
         _, slope, bend, third = system.derivatives(eta, theta, 3)
-        total = slope[0].sum() + np.vdot(bend[0], move) + 0.5 * np.vdot(third[0], variance)
-    return np.array(gradient) - drift * total
+        slopes = _expected_slopes(slope, bend, third, move, variance)
+    return np.array(gradient) - system.block_totals(slopes) @ drift
+
+
+def _expected_slopes(slope: Array, bend: Array, third: Array, move: Array, variance: Array) -> Array:
+    return slope[0] + np.einsum("an,an->n", bend[0], move) + 0.5 * np.einsum("abn,abn->n", third[0], variance)

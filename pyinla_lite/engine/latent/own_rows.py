@@ -11,8 +11,8 @@ class OwnRows:
     """Pairs of a live row and one of the `levels` in it. The selected inverse has all their covariances."""
 
     def __init__(self, system: System, levels: slice) -> None:
-        incidence = abs(system.problem.incidence[0])
-        for other in system.problem.incidence[1:]:
+        incidence = abs(system.problem.rows.incidence[0])
+        for other in system.problem.rows.incidence[1:]:
             incidence = incidence + abs(other)
         if not system.all_live:
             incidence = incidence[system.live]

@@ -84,7 +84,9 @@ def propagate(
     new, untaken = tilted.sites, steps[..., 0] * sd
     for j in range(system.likelihood.parameters.size):
         gradient[system.family.start + j] += np.vdot(system.along_ridge(eta, theta, j, 1)[1], untaken)
-    gradient[system.family] -= system.level_slopes(theta) * (new.slope[0].sum() - np.vdot(curvature[0], untaken))
+    if system.likelihood.parameters.size:
+        slopes = new.slope[0] - np.einsum("an,an->n", curvature[0], untaken)
+        gradient[system.family] -= system.block_totals(slopes) @ system.level_slopes(theta)
     slope = new.slope - np.einsum("abn,bn->an", new.curvature, untaken)
     sites = Sites(compact(slope), compact(new.curvature), compact(new.third))
     kept = variances_to_keep(system, covariance, variance)

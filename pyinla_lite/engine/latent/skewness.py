@@ -40,7 +40,7 @@ class Skewness:
     def _maps(self, together: bool) -> Iterator[OwnRows]:
         problem = self.system.problem
         levels = problem.readout.shape[0] - self.system.layout.border
-        spans = [slice(0, levels)] if together else [block for block in problem.blocks if block.start < levels]
+        spans = [slice(0, levels)] if together else [block for block in problem.level_spans if block.start < levels]
         return (OwnRows(self.system, span) for span in spans if span.stop > span.start)
 
     def add_to(self, evaluation: Evaluation) -> Point:

@@ -22,7 +22,7 @@ class System:
     """Arrays over rows have the predictors on their first axes, and cover the live rows: those with data."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.size, self.predictors = problem, problem.size, len(problem.designs)
+        self.problem, self.size, self.predictors = problem, problem.size, len(problem.rows.designs)
         self.family = problem.theta_spans[-1]
         border = problem.fields[-1].size if problem.fields[-1].size <= WIDEST_BORDER else 0
         self.layout = Layout(self.size, border, [prior_pattern(problem), *_meetings(problem, self.size - border)])
@@ -30,13 +30,14 @@ class System:
         self.prior = LatentPrior(problem, self.layout, constraints.shape[0])
         self.solver = BorderedSolver(self.size, border, self.layout.rows, self.layout.cols, constraints, pins)
 
-        self.all_live = bool(problem.weights.all())
-        self.live = slice(None) if self.all_live else np.flatnonzero(problem.weights)
-        self.likelihood, self.offsets = problem.likelihood.take(self.live), problem.offsets[:, self.live]
-        self.weights = problem.weights[self.live]
+        self.all_live = bool(problem.rows.weights.all())
+        self.live = slice(None) if self.all_live else np.flatnonzero(problem.rows.weights)
+        self.likelihood, self.offsets = problem.rows.likelihood.take(self.live), problem.rows.offsets[:, self.live]
+        self.weights = problem.rows.weights[self.live]
+        self._block_starts = np.cumsum([0, *(np.count_nonzero(block.weights) for block in problem.blocks[:-1])])
         self.weighted = bool((self.weights != 1).any())
         full = _full_columns(problem, self.layout.inner)
-        self.all_designs = [Design.split(design, full) for design in problem.designs]
+        self.all_designs = [Design.split(design, full) for design in problem.rows.designs]
         self.designs = self.all_designs if self.all_live else [design.take(self.live) for design in self.all_designs]
         self.products = self._products(self.designs)
 
@@ -88,8 +89,13 @@ class System:
         return [(high - low) * (self.weights / (2 * STEP)) for high, low in zip(up, down, strict=True)]
 
     def level_slopes(self, theta: Array) -> Array:
-        own, level = theta[self.family], self.likelihood.level_at
-        return np.array([level(own + step) - level(own - step) for step in STEP * np.eye(len(own))]) / (2 * STEP)
+        """(blocks, the families' hyperparameters): the gradient of each block's `level_at`."""
+        steps, level = STEP * np.eye(len(theta))[:, self.family], self.problem.level_at
+        return (level(theta[:, None] + steps) - level(theta[:, None] - steps)) / (2 * STEP)
+
+    def block_totals(self, values: Array) -> Array:
+        """The sum over each block's live rows."""
+        return np.add.reduceat(values, self._block_starts)
 
     def assemble(self, curvature: Array) -> Array:
         """B'WB, in the solver's storage."""
@@ -127,8 +133,8 @@ def _meetings(problem: Problem, inner: int) -> list[tuple[Array, Array]]:
     def pattern(matrix: Sparse) -> Sparse:
         return with_data(matrix, (matrix.indices < inner).astype(np.float32))
 
-    rows = pattern(problem.designs[0])
-    for design in problem.designs[1:]:
+    rows = pattern(problem.rows.designs[0])
+    for design in problem.rows.designs[1:]:
         rows = rows + pattern(design)
     pairs = []
     for matrix in (rows, pattern(problem.readout)):
@@ -139,7 +145,7 @@ def _meetings(problem: Problem, inner: int) -> list[tuple[Array, Array]]:
 
 def _full_columns(problem: Problem, inner: int) -> Array:
     """Covariates that most rows have, where there are enough of them and of rows for BLAS to pay."""
-    rows = len(problem.weights)
-    counts = sum(np.bincount(design.indices, minlength=problem.size)[inner:] for design in problem.designs)
+    rows = len(problem.rows.weights)
+    counts = sum(np.bincount(design.indices, minlength=problem.size)[inner:] for design in problem.rows.designs)
     full = inner + np.flatnonzero(counts > 0.4 * rows)
     return full if len(full) > 3 and rows * len(full) ** 2 > 2 * FEW_PAIRS else full[:0]

@@ -142,8 +142,8 @@ def _groupings(system: System, widest: float) -> Iterator[Array]:
 
     Matching the moments of a half-bounded coefficient would put draws beyond its bound, which updates by row do not.
     """
-    incidence = system.problem.incidence[0][system.live]
-    for block in system.problem.blocks[:-1]:
+    incidence = system.problem.rows.incidence[0][system.live]
+    for block in system.problem.level_spans[:-1]:
         own = incidence[:, block]
         if np.diff(own.indptr).max() > 1:
             continue  # random slopes: a level is then several variables, and not one
@@ -151,5 +151,5 @@ def _groupings(system: System, widest: float) -> Iterator[Array]:
         level = np.where(np.diff(own.indptr), np.append(own.indices, 0)[own.indptr[:-1]], -1 - np.arange(own.shape[0]))
         yield np.unique(level, return_inverse=True)[1]
     if widest < 2:
-        own = incidence[:, system.problem.blocks[-1]]
+        own = incidence[:, system.problem.level_spans[-1]]
         yield np.unique((own != 0) @ np.sqrt(np.arange(own.shape[1]) + np.pi), return_inverse=True)[1]

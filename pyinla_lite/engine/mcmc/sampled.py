@@ -35,8 +35,9 @@ class Chains:
 
 def watched_levels(problem: Problem) -> Array:
     """An even spread of each effect's levels, and then every coefficient."""
-    effects = [np.unique(np.linspace(b.start, b.stop - 1, LEVELS_WATCHED).astype(int)) for b in problem.blocks[:-1]]
-    return np.concatenate([*effects, np.arange(problem.blocks[-1].start, problem.blocks[-1].stop)])
+    *effects, coefficients = problem.level_spans
+    watched = [np.unique(np.linspace(span.start, span.stop - 1, LEVELS_WATCHED).astype(int)) for span in effects]
+    return np.concatenate([*watched, np.arange(coefficients.start, coefficients.stop)])
 
 
 def monitor(problem: Problem, theta: Array, x: Array) -> Array:
@@ -63,7 +64,7 @@ class SampledPosterior:
         return Sample(self._eta(k, rows, self.state.x))
 
     def _eta(self, k: int, rows: slice | Array, x: Array) -> Array:
-        return (self.problem.designs[k][rows].astype(x.dtype) @ x).T + self.problem.offsets[k, rows]
+        return (self.problem.rows.designs[k][rows].astype(x.dtype) @ x).T + self.problem.rows.offsets[k, rows]
 
     def all_draws(self) -> Draws:
         return Draws(self.state.theta, self.state.x, np.arange(self.width), self.state.theta)
@@ -74,18 +75,19 @@ class SampledPosterior:
         return Draws(self.state.theta[:, picks], self.state.x.take(picks, axis=1), picks, self.state.theta)
 
     def row_scores(self, threads: int) -> RowScores:
-        problem, live = self.problem, np.flatnonzero(self.problem.weights)
+        problem, live = self.problem, np.flatnonzero(self.problem.rows.weights)
         stride = max(self.width // max(MOST_EVALUATIONS // len(live), 400), 1)
         x, theta = np.ascontiguousarray(self.state.x[:, ::stride]), self.state.theta[problem.theta_spans[-1], ::stride]
-        result, weights = np.zeros((4, len(problem.weights))), np.full(x.shape[1], 1 / x.shape[1])
+        result, weights = np.zeros((4, len(problem.rows.weights))), np.full(x.shape[1], 1 / x.shape[1])
+        gain = problem.ridge_gap(self.state.theta[:, ::stride], weights)
 
         def score(block: slice) -> None:
             rows = live[block]
-            eta = np.array([self._eta(k, rows, x) for k in range(len(problem.designs))])
+            eta = np.array([self._eta(k, rows, x) for k in range(len(problem.rows.designs))])
             parts = [(eta, theta[..., None], weights)]
             centre = eta.mean(1)
-            centre[0] += problem.likelihood.level_at(theta.mean(1)) - problem.likelihood.level_at(theta).mean()
-            result[:, rows] = density_moments(problem.likelihood.take(rows), parts, centre, theta.mean(1))
+            centre[0] += gain[rows]
+            result[:, rows] = density_moments(problem.rows.likelihood.take(rows), parts, centre, theta.mean(1))
 
         in_threads(score, blocks(len(live), len(weights), 200_000), threads)
         return RowScores(*result)

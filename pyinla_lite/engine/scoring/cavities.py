@@ -53,8 +53,8 @@ def leave_out(
     Each is left out alone, or together with all that have its code in `groups`.
     """
     system, problem = posterior.system, posterior.problem
-    live, whole = np.flatnonzero(problem.weights).searchsorted(rows), problem.weights[rows]
-    likelihood, plan = problem.likelihood.take(rows), None if groups is None else _plan(posterior, rows, groups)
+    live, whole = np.flatnonzero(problem.rows.weights).searchsorted(rows), problem.rows.weights[rows]
+    likelihood, plan = problem.rows.likelihood.take(rows), None if groups is None else _plan(posterior, rows, groups)
 
     def at(point: Point) -> tuple[Array, Array, Array, Array]:
         factor, marginal, sites = _approximation(posterior, point)
@@ -137,8 +137,8 @@ def _skewness_term(
     reach, term = np.abs(cubic) / variance**1.5, np.zeros(len(live))
     chosen = np.argsort(-reach)[: min((reach > 0.002).sum(), SKEWNESS_BUDGET // max(len(third), system.size))]
     if len(chosen):
-        rows = np.flatnonzero(system.problem.weights)[live[chosen]]
-        ratios = system.spread(factor.solve(system.problem.designs[0][rows].T.toarray()))[0] / variance[chosen]
+        rows = np.flatnonzero(system.problem.rows.weights)[live[chosen]]
+        ratios = system.spread(factor.solve(system.problem.rows.designs[0][rows].T.toarray()))[0] / variance[chosen]
         term[chosen] = -cubic[chosen] * (third @ (ratios * ratios * ratios) - (share * third[live])[chosen])
     # A large term is beyond what a first-order expansion can vouch for.
     return term / (1 + np.abs(term))
@@ -147,7 +147,7 @@ def _skewness_term(
 def _plan(posterior: NestedPosterior, rows: Array, groups: Array) -> list[_Group]:
     order, plan = np.argsort(groups, kind="stable"), []
     for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        design = sparse.vstack([own[rows[members]] for own in posterior.problem.designs], format="csr")
+        design = sparse.vstack([own[rows[members]] for own in posterior.problem.rows.designs], format="csr")
         nodes = np.unique(design.indices)
         if min(len(nodes), design.shape[0]) > WIDEST_GROUP:
             raise InputError(

@@ -48,7 +48,7 @@ def _gaps(system: System, move: Array, before: Point, after: Point) -> list[Arra
     """How far the quantiles of each effect, and of each predictor, are moved by `move` and the change of variance."""
     levels = system.problem.readout @ move, before.level_variance, after.level_variance
     rows = system.spread(move), *(np.einsum("aan->an", p.row_variance[..., system.live]) for p in (before, after))
-    *effects, coefficients = ([part[block] for part in levels] for block in system.problem.blocks)
+    *effects, coefficients = ([part[block] for part in levels] for block in system.problem.level_spans)
 
     def gap(table: Sequence[Array], rounding: float) -> Array:
         shift, old, new = table

@@ -43,7 +43,7 @@ class NestedPosterior:
         return self._mixture(mean, variance, [point.level_skewness for point in self.points], which)
 
     def predictor(self, k: int, rows: slice | Array) -> SkewedMixture:
-        mean = (self.problem.designs[k][rows] @ self.means).T + self.problem.offsets[k, rows]
+        mean = (self.problem.rows.designs[k][rows] @ self.means).T + self.problem.rows.offsets[k, rows]
         variance = [point.row_variance[k, k, rows] for point in self.points]
         return self._mixture(mean, variance, [point.row_skewness for point in self.points], (k, rows))
 
@@ -87,24 +87,23 @@ class NestedPosterior:
     def row_scores(self, threads: int) -> RowScores:
         """By quadrature: over each point where the family has hyperparameters or the table is small, and otherwise
         over one skewed Gaussian with the mixture's moments."""
-        system, live = self.system, np.flatnonzero(self.problem.weights)
+        system, live = self.system, np.flatnonzero(self.problem.rows.weights)
         small = len(live) * self.width < FEW_NUMBERS
         each = small or system.likelihood.parameters.size > 0 or system.predictors > 1
         counts = {1: (15, 7), 2: (9, 5)}.get(system.predictors, (5, 3))
         rule = normal_rule(counts[0] if len(live) < FEW_NUMBERS / 4 else counts[1], system.predictors)
         thetas = np.array([point.theta for point in self.points])
         theta = (self.weights @ thetas)[system.family]
-        # The mean of a curved ridge lies off it.
-        gain = system.likelihood.level_at(theta) - self.weights @ self.problem.level_at(thetas.T)
+        gain = self.problem.ridge_gap(thetas.T, self.weights)
         floor = np.where(barely_bounded(system, self.most_probable), LOWEST_GAP, -np.inf)
-        result = np.zeros((4, len(self.problem.weights)))
+        result = np.zeros((4, len(self.problem.rows.weights)))
 
         def score(block: slice) -> None:
             rows = block if system.all_live else live[block]
             mixtures = [self.predictor(k, rows) for k in range(system.predictors)]
             parts = self._by_point(mixtures, rows, *rule) if each else _as_one(mixtures[0], *rule)
             centre = np.array([self.weights @ mixture.mean for mixture in mixtures])
-            centre[0] += gain
+            centre[0] += gain[rows]
             result[:, rows] = density_moments(system.likelihood.take(block), parts, centre, theta, floor[block])
 
         in_threads(score, blocks(len(live), max(len(rule[1]), self.width // 2)), threads)

@@ -17,7 +17,7 @@ def searched_levels(problem: Problem, points: Sequence[Point]) -> list[tuple[Arr
     """For each block, the means and variances of an even spread of its levels."""
     spreads = [
         np.arange(b.start, b.stop, -(-(b.stop - b.start) // LEVELS_SEARCHED))
-        for b in problem.blocks
+        for b in problem.level_spans
         if b.stop > b.start
     ]
     levels, cuts = np.concatenate(spreads), np.cumsum([len(spread) for spread in spreads[:-1]], dtype=int)
@@ -41,10 +41,10 @@ def sensitive_rows(problem: Problem, points: Sequence[Point], shares: Array) -> 
 
     The intercept does so too, but only while the covariates' origins lie near the data.
     """
-    eta = problem.designs[0] @ points[int(shares.argmax())].mean
-    live = np.flatnonzero(problem.weights)
+    eta = problem.rows.designs[0] @ points[int(shares.argmax())].mean
+    live = np.flatnonzero(problem.rows.weights)
     rows = live[[eta[live].argmin(), eta[live].argmax()]]
-    design = problem.designs[0][rows]
+    design = problem.rows.designs[0][rows]
     mean = np.array([design @ point.mean for point in points])
     variance = np.array([point.row_variance[0, 0, rows] for point in points], dtype=float) + 1e-100
     chosen = dependence(mean, variance, shares) > CLOSELY

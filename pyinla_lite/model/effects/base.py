@@ -1,8 +1,9 @@
 """The contract of a latent effect: what the user writes, and what it becomes once it meets a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,13 @@ class Effect(ABC):
     """What `il.icar("fips")`, or the formula term `icar(fips)`, returns."""
 
     name: str
+    # True where it has values of its own for each of the predictors whose formulas have it, and no meaning in one.
+    links: ClassVar[bool] = False
 
     @abstractmethod
     def bind(self, context: Context) -> Term:
         """The effect on the rows of `context.data`. The names of its hyperparameters carry no prefix."""
+
+    def bind_across(self, context: Context, names: Sequence[str]) -> list[Term]:
+        """A term for each of the named predictors, all on one field."""
+        return [self.bind(context)] * len(names)

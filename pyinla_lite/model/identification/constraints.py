@@ -4,10 +4,10 @@ A coefficient keeps the direction, then the effect that was written first; a cop
 effect. Where the direction had no prior, the constraint leaves the posterior of everything else as it was.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, sparse
 
 from pyinla_lite.arrays import Array, Sparse
@@ -24,15 +24,17 @@ from pyinla_lite.model.identification.directions import (
 from pyinla_lite.model.identification.wording import NOTICEABLE, describe, terms_in
 from pyinla_lite.model.model import Constraint, Part
 
+Labeller = Callable[[Array], list[Hashable]]
 
-def identified(part: Part, stated: Array, index: pd.Index) -> Part:
-    """The part with the constraints that it needs. `index` labels the table's rows.
+
+def identified(part: Part, stated: Array, label: Labeller) -> Part:
+    """The part with the constraints that it needs. `label` names the rows that are marked.
 
     stated: the precision of each coefficient's normal prior, in its predictor's units; zero under the weak default.
     """
     problem, live = part.problem, informative_rows(part.problem)
     if not live.all():
-        _refuse_undetermined(part, flat_combinations(problem, live), live, index)
+        _refuse_undetermined(part, flat_combinations(problem, live), live, label)
     if not any(map(is_loose, problem.fields)):
         return part
     directions, everywhere = Directions.of(problem, stated), np.ones_like(live)
@@ -42,7 +44,7 @@ def identified(part: Part, stated: Array, index: pd.Index) -> Part:
     if not live.all():
         found, improper = directions.shared(everywhere), directions.improper()
         if (unheld := improper.shared(live).split()[0]).count > improper.shared(everywhere).split()[0].count:
-            _refuse_undetermined(part, unheld.moves, live, index)
+            _refuse_undetermined(part, unheld.moves, live, label)
         if found.count < on_live.count:
             _leave_to_priors(part, on_live.moves, " on the rows with data")
     if found.count > MOST_CONSTRAINTS:
@@ -54,9 +56,9 @@ def identified(part: Part, stated: Array, index: pd.Index) -> Part:
     return _constrained(part, loose) if loose.count else part
 
 
-def _refuse_undetermined(part: Part, moves: Sparse, live: Array, index: pd.Index) -> None:
+def _refuse_undetermined(part: Part, moves: Sparse, live: Array, label: Labeller) -> None:
     """Where these moves, which leave the data as they are, change a row that is only predicted."""
-    lost, designs = np.zeros(live.shape[1], dtype=bool), part.problem.designs
+    lost, designs = np.zeros(live.shape[1], dtype=bool), part.problem.rows.designs
     for k in range(moves.shape[1]):
         x = moves[:, [k]].toarray().ravel()
         change, size = np.abs([own @ x for own in designs]), max((abs(own) @ np.abs(x)).max() for own in designs)
@@ -65,7 +67,7 @@ def _refuse_undetermined(part: Part, moves: Sparse, live: Array, index: pd.Index
     if lost.any():
         raise InputError(
             f"The rows with data do not determine {terms_in(part, moves)}, so rows "
-            f"{examples(index[part.expand(lost)])} cannot be predicted. Drop those rows or a term, or give a term a "
+            f"{examples(label(lost))} cannot be predicted. Drop those rows or a term, or give a term a "
             "proper prior: rw1 or ar1 in place of rw2, or a Normal in fixed_prior=."
         )
 
@@ -88,7 +90,7 @@ def _constrained(part: Part, shared: Shared) -> Part:
     directions, u = shared.directions, shared.effects
     problem, owners, chosen = part.problem, directions.owners, {}
     # Judged by what each direction adds to the rows, so that the units of a slope= column do not matter.
-    effects = directions.designs(np.ones(problem.offsets.shape, dtype=bool))[0]
+    effects = directions.designs(np.ones(problem.rows.offsets.shape, dtype=bool))[0]
     sizes = np.sqrt((effects * effects).sum(0) / effects.shape[0])
     sizes[sizes == 0] = 1.0
     left = np.linalg.qr(u * sizes[:, None])[0]

@@ -39,7 +39,7 @@ class Directions:
         basis = sparse.csr_array(sparse.block_diag(blocks, "csr"))
         if not flat.all():
             # A copy seen at a single level lacks data. Its vague prior says so, and a constraint would hide that.
-            seen = sum(abs(own).T @ problem.weights for own in problem.incidence) > 0
+            seen = sum(abs(own).T @ problem.rows.weights for own in problem.rows.incidence) > 0
             kept = np.flatnonzero(flat | (((problem.readout @ basis) != 0).T @ (1.0 * seen) > 1))
             basis, owners, flat = basis[:, kept], owners[kept], flat[kept]
         return cls(problem, basis, owners, flat, stated)
@@ -85,11 +85,11 @@ class Shared:
     def split(self) -> tuple["Shared", "Shared"]:
         """Those that are loose, and those that the user's own priors on the coefficients hold."""
         problem, b = self.directions.problem, self.coefficients
-        firmness, turn = np.linalg.eigh(b.T * self.directions.stated @ b * len(problem.weights))
+        firmness, turn = np.linalg.eigh(b.T * self.directions.stated @ b * len(problem.rows.weights))
         firm = firmness > VAGUE_SD**-2
         for k in np.flatnonzero(firm):
             x = _placed(problem, b @ turn[:, [k]]).toarray()
-            firm[k] = np.linalg.norm([design @ x for design in problem.designs]) > CARRIED
+            firm[k] = np.linalg.norm([design @ x for design in problem.rows.designs]) > CARRIED
         return self.combined(turn[:, ~firm]), self.combined(turn[:, firm])
 
 
@@ -110,9 +110,10 @@ def flat_combinations(problem: Problem, rows: Array) -> Sparse:
 
 def informative_rows(problem: Problem) -> Array:
     """(predictors, rows). The zeros of a hurdle say nothing about its counts, even where an effect links the two."""
-    rows = np.tile(problem.weights > 0, (len(problem.designs), 1))
-    for stage in problem.likelihood.stages():
-        rows[list(stage.predictors)] &= stage.likelihood.observed()
+    rows = np.zeros(problem.rows.offsets.shape, dtype=bool)
+    for block, span in zip(problem.blocks, problem.row_spans, strict=True):
+        for stage in block.likelihood.stages():
+            rows[list(stage.predictors), span] = (block.weights > 0) & stage.likelihood.observed()
     return rows
 
 
@@ -124,7 +125,7 @@ def _loose(field: Field) -> Sparse:
 
 
 def _stacked(problem: Problem, rows: Array) -> Sparse:
-    picked = zip(problem.designs, rows, strict=True)
+    picked = zip(problem.rows.designs, rows, strict=True)
     parts = [design if own.all() else design[np.flatnonzero(own)] for design, own in picked]
     return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
 

@@ -13,7 +13,7 @@ from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.named.multivariate import Slopes
 from pyinla_lite.model.effects.times.origin import far_centre
 from pyinla_lite.model.formula import ParsedFormula
-from pyinla_lite.model.model import LinearPredictor
+from pyinla_lite.model.outcome import LinearPredictor
 
 # The share of a sum of squares that rounding cannot account for, even beside the square of a year.
 UNEXPLAINED = 1e-3

@@ -15,7 +15,7 @@ _IMPOSED = {"level": "sum to zero", "trend": "have no linear trend"}
 def _involved(part: Part, moves: Sparse) -> tuple[list[str], list[str]]:
     """The effects and the coefficients that these moves of the latent field change."""
     problem = part.problem
-    squares = sum((design * design).sum(0) for design in problem.designs)
+    squares = sum((design * design).sum(0) for design in problem.rows.designs)
     shares = np.asarray(squares) * (moves * moves).sum(1)
     effects = np.array([shares[span].sum() for span in problem.latent_spans[:-1]])
     coefficients = shares[problem.latent_spans[-1]]
@@ -44,7 +44,7 @@ def describe(part: Part, position: int, rows: Sparse, moves: Sparse) -> tuple[st
     """What to say of the constraints `rows` on an effect, and whether they are only the usual sum to zero."""
     problem, name = part.problem, list(part.effects)[position]
     field = problem.fields[position]
-    readout = problem.readout[problem.blocks[position]][:, problem.latent_spans[position]]
+    readout = problem.readout[problem.level_spans[position]][:, problem.latent_spans[position]]
     summed = False
     if field.free is None:
         weights = (rows * rows).sum(0)

@@ -40,7 +40,7 @@ def _log_likelihood(joint: JointDraws, rows: Array) -> Array:
     draws, values = joint.on_table(), np.empty((joint.count, len(rows)))
     for block in blocks(len(rows), joint.count, 400_000):
         values[:, block] = draws.likelihood.take(rows[block]).log_density(draws.eta(rows[block]), draws.theta)
-    values *= joint.model.weights[rows]
+    values *= joint.outcome.weights[rows]
     return values
 
 
@@ -56,7 +56,7 @@ def to_datatree(solution: Solution, draws: Any, seed: Any, log_likelihood: bool)
     else:
         chains, each = 4, draw_count(solution, 1000 if draws is None else draws)
         joint = JointDraws.of(solution, draw_count(solution, chains * each), generator(solution, seed, "datatree"))
-    model, sample, lead = solution.model, labelled(solution, joint), ("chain", "draw")
+    outcome, sample, lead = solution.outcome, labelled(solution, joint), ("chain", "draw")
     steps = {"chain": np.arange(chains), "draw": np.arange(joint.count // chains)}
     taken, coordinates = set(lead), dict(steps)
 
@@ -68,11 +68,11 @@ def to_datatree(solution: Solution, draws: Any, seed: Any, log_likelihood: bool)
     for name, values in sample.effects.items():
         own, dimension = _free(name, taken), _free(f"{name}_level", taken)
         variables[own], coordinates[dimension] = ((*lead, dimension), by_chain(values)), _coordinate(values.columns)
-    rows, response = np.flatnonzero(model.weights), _free(model.response_name, {*lead, "row"})
-    index = {"row": _coordinate(model.data.index[rows])}
+    rows, response = np.flatnonzero(outcome.weights), _free(outcome.response_name, {*lead, "row"})
+    index = {"row": _coordinate(outcome.data.index[rows])}
     groups = {
         "posterior": Dataset(variables, coordinates, {"inference_library": "pyinla-lite", "method": solution.method}),
-        "observed_data": Dataset({response: ("row", model.response.likelihood.columns["y"][rows])}, index),
+        "observed_data": Dataset({response: ("row", outcome.response.likelihood.columns["y"][rows])}, index),
     }
     if log_likelihood:
         pointwise = by_chain(_log_likelihood(joint, rows))

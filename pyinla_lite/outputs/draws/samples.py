@@ -28,7 +28,7 @@ class PosteriorSample:
     @cached_property
     def linear_predictor(self) -> pd.DataFrame:
         """One column for each row of the data. It is made when first asked for, since it can be large."""
-        index, rows = self._joint.model.data.index, self._joint.on_table()
+        index, rows = self._joint.outcome.data.index, self._joint.on_table()
         if len(index) * len(self) > MOST_NUMBERS / 4:
             raise InputError(
                 f"{len(self):,} draws of {len(index):,} rows would not fit in memory. Take at most "

@@ -12,54 +12,54 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.columns import numbers
-from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.draws.groups import column_names, group_rows
 from pyinla_lite.outputs.rates.adjustment import RateCells
 from pyinla_lite.outputs.rates.exposures import exposures
 from pyinla_lite.outputs.surveys.population import per_person, read_columns
 
 
-def stand_ins(model: Model, rows: pd.DataFrame, age: Any = None) -> Array:
+def stand_ins(outcome: Outcome, rows: pd.DataFrame, age: Any = None) -> Array:
     """For each row, the smallest fitted exposure of its age; with no `age`, of its levels of the fixed factors."""
-    own = exposures(model)
+    own = exposures(outcome)
     assert own is not None
-    factors = sorted({name for predictor in model.predictors for name in predictor.covariates.categorical})
-    keys = [name for name in (factors if age is None else [age]) if name in model.data and name in rows]
-    groups = group_rows(pd.concat([model.data[keys], rows[keys]], ignore_index=True), keys)
+    factors = sorted({name for predictor in outcome.predictors for name in predictor.covariates.categorical})
+    keys = [name for name in (factors if age is None else [age]) if name in outcome.data and name in rows]
+    groups = group_rows(pd.concat([outcome.data[keys], rows[keys]], ignore_index=True), keys)
     smallest = np.full(len(groups.labels), np.inf)
     np.minimum.at(smallest, groups.codes[: len(own)][own > 0], own[own > 0])
     return np.where(np.isinf(smallest), own[own > 0].min(), smallest)[groups.codes[len(own) :]]
 
 
-def in_formula(model: Model) -> bool:
+def in_formula(outcome: Outcome) -> bool:
     """Whether a predictor reads the exposure, as in np.log(population)."""
-    return any(model.response.exposure in predictor.covariates.inputs for predictor in model.predictors)
+    return any(outcome.response.exposure in predictor.covariates.inputs for predictor in outcome.predictors)
 
 
-def with_stand_ins(model: Model, table: pd.DataFrame, age: Any = None) -> pd.DataFrame:
+def with_stand_ins(outcome: Outcome, table: pd.DataFrame, age: Any = None) -> pd.DataFrame:
     """The table with each zero exposure replaced. It is the same object where that would change no rate."""
-    name = model.response.exposure
-    if name is None or name not in table or (per_person(model) is not model and not in_formula(model)):
+    name = outcome.response.exposure
+    if name is None or name not in table or (per_person(outcome) is not outcome and not in_formula(outcome)):
         return table
     people = numbers(table, name, "exposure").copy()
     if not (empty := people == 0).any():
         return table
-    people[empty] = stand_ins(model, table[empty], age)
+    people[empty] = stand_ins(outcome, table[empty], age)
     return table.assign(**{name: people})
 
 
-def absent_rows(model: Model, cells: RateCells, by: Any, age: Any) -> pd.DataFrame | None:
+def absent_rows(outcome: Outcome, cells: RateCells, by: Any, age: Any) -> pd.DataFrame | None:
     """Rows with nobody in them for the ages that a group lacks; None if it lacks none, or they cannot be told.
 
     They repeat the group's other rows, so what else the model reads must follow the age alone, or be crossed with it.
     """
-    data, absent, exposure = model.data, cells.absent(), model.response.exposure
-    counts = model.response.likelihood.columns["y"]
+    data, absent, exposure = outcome.data, cells.absent(), outcome.response.exposure
+    counts = outcome.response.likelihood.columns["y"]
     # A table with ones but no zeros may have lost its rows without cases, and those were not empty.
-    if not len(absent) or counts[model.weights > 0].min() == 1:
+    if not len(absent) or counts[outcome.weights > 0].min() == 1:
         return None
     try:
-        read = read_columns(per_person(model), data.iloc[:1])
+        read = read_columns(per_person(outcome), data.iloc[:1])
     except InputError:
         return None
     ages, keys = cells.codes % len(cells.standard), column_names(by)

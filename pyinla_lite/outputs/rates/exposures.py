@@ -7,16 +7,16 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.errors import warn
-from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.posterior.joint import RowDraws
 
 # One person's rate is suspect where it is this many times that of the counts alone.
 SUSPECT_RATIO = 20
 
 
-def exposures(model: Model) -> Array | None:
+def exposures(outcome: Outcome) -> Array | None:
     """The exposure or the trials of each row, if the user gave any."""
-    family, columns = model.specification.family, model.response.likelihood.columns
+    family, columns = outcome.specification.family, outcome.response.likelihood.columns
     if getattr(family, "exposure", None) is not None:
         return np.exp(columns["log_exposure"])
     trials = getattr(family, "trials", None)

@@ -60,7 +60,7 @@ def indicators(
 ) -> Indicators:
     """`years` places each time, in years; the trend leaves out the times that it omits."""
     above, by = None if above is None else finite(above, "above"), [area] if time is None else [area, time]
-    rows = rate_rows(solution.model, by, age, standard, per, None)
+    rows = rate_rows(solution.outcome, by, age, standard, per, None)
     labels = rows.cells.groups.labels
     times = group_rows(labels.to_frame(index=False), time)
     pooled, sums = rows.weights(_of_all_areas(rows.cells, times)), drawn(solution, rows, draws, seed)

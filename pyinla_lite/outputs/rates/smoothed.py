@@ -11,7 +11,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.keywords import finite
 from pyinla_lite.model.columns import numbers, refuse
-from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import column_names, each_row, group_rows
 from pyinla_lite.outputs.draws.memory import release_free_memory
@@ -50,16 +50,16 @@ def rates(
 ) -> pd.DataFrame:
     """per * sum over ages of (standard weight * expected count / population), for each group."""
     above = None if above is None else finite(above, "above")
-    rows = rate_rows(solution.model, by, age, standard, per, population)
+    rows = rate_rows(solution.outcome, by, age, standard, per, population)
     return drawn(solution, rows, draws, seed).summary(above, solution.threads)
 
 
-def rate_rows(model: Model, by: Any, age: Any, standard: Any, per: Any, population: Any) -> RateRows:
+def rate_rows(outcome: Outcome, by: Any, age: Any, standard: Any, per: Any, population: Any) -> RateRows:
     if age is ...:
         raise InputError('Name the column of age groups, as in age="age"; or pass age=None for unadjusted rates.')
     per = finite(per, "per", positive=True)
-    people, factor = _denominators(model, population, "population", "Rates")
-    cells, added = age_cells(model.data, by, age, standard, None), None
+    people, factor = _denominators(outcome, population, "population", "Rates")
+    cells, added = age_cells(outcome.data, by, age, standard, None), None
     if cells.ages is not None and (nobody := (cells.total(people).sum(0) == 0) & (cells.standard > 0)).any():
         if not (left := np.where(nobody, 0.0, cells.standard)).any():
             raise InputError("No row has people of an age that the standard gives weight to. Check standard=.")
@@ -67,7 +67,7 @@ def rate_rows(model: Model, by: Any, age: Any, standard: Any, per: Any, populati
         standard = pd.Series(left, cells.ages)
         cells = replace(cells, standard=left / left.sum())
     if len(cells.absent()):
-        added, table = absent_rows(model, cells, by, age), model.data[[*column_names(by), age]]
+        added, table = absent_rows(outcome, cells, by, age), outcome.data[[*column_names(by), age]]
         if added is not None:
             table, more = pd.concat([table, added[table.columns]], ignore_index=True), len(added)
             people, factor = np.pad(people, (0, more)), np.append(factor, [np.average(factor, weights=people)] * more)
@@ -81,26 +81,26 @@ def rate_rows(model: Model, by: Any, age: Any, standard: Any, per: Any, populati
 
 def relative_risks(solution: Solution, by: Any, expected: Any, above: Any, draws: Any, seed: Any) -> pd.DataFrame:
     """The fitted count over the expected one, for each group, or for each row."""
-    model = solution.model
-    baseline, factor = _denominators(model, expected, "expected", "Relative risks")
-    counts = model.response.likelihood.columns["y"]
+    outcome = solution.outcome
+    baseline, factor = _denominators(outcome, expected, "expected", "Relative risks")
+    counts = outcome.response.likelihood.columns["y"]
     ratio = np.nansum(counts) / baseline[~np.isnan(counts)].sum()
     if expected is None and ratio < 1 / FAR_APART:
         warn(
             f"The counts add up to {ratio:.2g} of the exposure, which therefore looks like a population, and these "
             "are rates. For relative risks pass expected=, from il.expected_counts."
         )
-    groups = each_row(model.data) if by is None else group_rows(model.data, by)
+    groups = each_row(outcome.data) if by is None else group_rows(outcome.data, by)
     above = None if above is None else finite(above, "above")
     rows = RateRows(RateCells(groups, groups.codes, np.ones(1)), baseline, factor)
     return drawn(solution, rows, draws, seed).summary(above, solution.threads)
 
 
-def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Array, Array]:
+def _denominators(outcome: Outcome, source: Any, name: str, what: str) -> tuple[Array, Array]:
     """Each row's denominator, and the factor that turns the likelihood's rate into one with that denominator."""
-    likelihood, own = model.response.likelihood, exposures(model)
+    likelihood, own = outcome.response.likelihood, exposures(outcome)
     if not likelihood.discrete:
-        kind = type(model.specification.family).__name__
+        kind = type(outcome.specification.family).__name__
         raise InputError(f"{what} need a model of counts, and this one is {kind}. See fit.fitted and fit.predict.")
     if source is None:
         if own is None:
@@ -110,12 +110,12 @@ def _denominators(model: Model, source: Any, name: str, what: str) -> tuple[Arra
                 f'{name}=1. Otherwise fit again with, say, il.Poisson(exposure="n").'
             )
         return own, np.ones(len(own))
-    given, own = numbers(model.data, source, name), np.ones(len(model.data)) if own is None else own
-    refuse(model.data, given < 0, f"{name}= is negative", "Give the number itself, not its logarithm.")
+    given, own = numbers(outcome.data, source, name), np.ones(len(outcome.data)) if own is None else own
+    refuse(outcome.data, given < 0, f"{name}= is negative", "Give the number itself, not its logarithm.")
     fault = f"{name}= is zero, although the model expects cases there,"
-    refuse(model.data, (given == 0) & (own > 0), fault, "Correct it, or fit with that column as exposure=.")
+    refuse(outcome.data, (given == 0) & (own > 0), fault, "Correct it, or fit with that column as exposure=.")
     fault = f"{name}= is above zero, although the model's exposure is zero,"
-    refuse(model.data, (given > 0) & (own == 0), fault, "Correct it, or fit with that column as exposure=.")
+    refuse(outcome.data, (given > 0) & (own == 0), fault, "Correct it, or fit with that column as exposure=.")
     # A row that is empty on both counts converts as the table does as a whole.
     return given, np.where(given > 0, own / given, own.sum() / given.sum())
 
@@ -146,23 +146,23 @@ def _with_people(
     joint: JointDraws, used: Array, age: Any, added: pd.DataFrame | None, rng: np.random.Generator
 ) -> tuple[RowDraws, RowDraws | None, Array]:
     """Draws on the table, and on the empty rows that must be predicted anew; and each row's place in those, or -1."""
-    model, on_table, places = joint.model, joint.on_table(), np.full(len(used), -1)
-    columns, size, name = on_table.likelihood.columns, len(model.data), model.response.exposure
+    outcome, on_table, places = joint.outcome, joint.on_table(), np.full(len(used), -1)
+    columns, size, name = on_table.likelihood.columns, len(outcome.data), outcome.response.exposure
     tables = [] if added is None else [added]
     places[size:] = np.arange(len(used) - size)
     if len(empty := np.flatnonzero(np.isinf(columns.get("log_exposure", 0.0)) & used[:size])):
         logs = columns["log_exposure"].copy()
-        logs[empty] = np.log(stand_ins(model, model.data.iloc[empty], age))
+        logs[empty] = np.log(stand_ins(outcome, outcome.data.iloc[empty], age))
         on_table = replace(on_table, likelihood=replace(on_table.likelihood, columns={**columns, "log_exposure": logs}))
-        if in_formula(model):
+        if in_formula(outcome):
             places[empty] = len(used) - size + np.arange(len(empty))
-            tables.append(model.data.iloc[empty])
+            tables.append(outcome.data.iloc[empty])
     if not tables:
         return on_table, None, places
     new = pd.concat(tables, ignore_index=True)
     if name is not None:
-        new[name] = stand_ins(model, new, age)
-    return on_table, replace(joint, model=per_person(model)).on(new, rng), places
+        new[name] = stand_ins(outcome, new, age)
+    return on_table, replace(joint, outcome=per_person(outcome)).on(new, rng), places
 
 
 def _spliced(rate: Callable[[Array], Array], anew: RowDraws, places: Array) -> Callable[[Array], Array]:

@@ -57,7 +57,7 @@ def trends_of_areas(
     solution: Solution, area: str, time: str, years: Mapping[Any, float], draws: int = 1000, seed: Any = None
 ) -> pd.DataFrame:
     """For a model whose predictor is the log rate, and is the same in all rows of an area and time."""
-    areas, times = (group_rows(solution.model.data, key) for key in (area, time))
+    areas, times = (group_rows(solution.outcome.data, key) for key in (area, time))
     rows = np.unique(areas.codes * len(times.labels) + times.codes, return_index=True)[1]
     own, at = areas.codes[rows], times.codes[rows]
     when = np.full((len(areas.labels), len(times.labels)), np.nan)

@@ -9,7 +9,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.families.survival.columns import EVENT
-from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.scores.cross_validation import group_codes, left_out
 from pyinla_lite.posterior.solution import Solution
 
@@ -17,21 +17,21 @@ from pyinla_lite.posterior.solution import Solution
 OUTCOME = {"y": np.nan, "low": 0.0, "high": -1.0, "kind": EVENT, "width": 0.0, "lag": -1.0}
 
 
-def _outcomes(model: Model) -> Array:
-    columns, rows = model.response.likelihood.columns, len(model.data)
+def _observed(outcome: Outcome) -> Array:
+    columns, rows = outcome.response.likelihood.columns, len(outcome.data)
     known = [np.broadcast_to(columns.get(name, usual), rows) for name, usual in OUTCOME.items()]
-    return np.where(model.weights > 0, [*known, model.weights], np.nan)
+    return np.where(outcome.weights > 0, [*known, outcome.weights], np.nan)
 
 
-def _require_same_data(models: Mapping[Any, Model]) -> None:
-    (first, one), *others = models.items()
+def _require_same_data(outcomes: Mapping[Any, Outcome]) -> None:
+    (first, one), *others = outcomes.items()
     for name, other in others:
         both = f"The fits {first!r} and {name!r} cannot be compared"
         if len(one.data) != len(other.data):
             raise InputError(
                 f"{both}: they have {len(one.data):,} and {len(other.data):,} rows. Fit both to one table."
             )
-        same = np.isclose(_outcomes(one), _outcomes(other), rtol=1e-9, atol=0, equal_nan=True).all(0)
+        same = np.isclose(_observed(one), _observed(other), rtol=1e-9, atol=0, equal_nan=True).all(0)
         if not same.all():
             raise InputError(
                 f"{both}: the response, its censoring or its weight differs in rows {examples(one.data.index[~same])}. "
@@ -43,14 +43,14 @@ def _require_same_data(models: Mapping[Any, Model]) -> None:
 
 def compare(solutions: Mapping[Any, Solution], groups: Any) -> pd.DataFrame:
     """The standard error of a difference is sqrt(n) times the sd of its n terms: one for each row, or each group."""
-    _require_same_data({name: own.model for name, own in solutions.items()})
+    _require_same_data({name: own.outcome for name, own in solutions.items()})
     if estimated := [name for name, own in solutions.items() if own.method in ("reml", "ml")]:
         raise InputError(
             f"The fits {examples(estimated)} are by REML or ML. Compare the aic in their criteria, "
             'or fit them with method="laplace".'
         )
     first = next(iter(solutions.values()))
-    weights, codes = first.model.weights, group_codes(first, groups)
+    weights, codes = first.outcome.weights, group_codes(first, groups)
     units = np.unique((np.arange(len(weights)) if codes is None else codes)[weights > 0], return_inverse=True)[1]
     rows, terms = [], []
     for name, solution in solutions.items():

@@ -22,17 +22,17 @@ from pyinla_lite.posterior.solution import Solution
 def group_codes(solution: Solution, groups: Any) -> Array | None:
     if groups is None:
         return None
-    codes = group_rows(solution.model.data, groups, "groups").codes
-    if len(np.unique(codes[solution.model.weights > 0])) < 2:
+    codes = group_rows(solution.outcome.data, groups, "groups").codes
+    if len(np.unique(codes[solution.outcome.weights > 0])) < 2:
         raise InputError(f"groups={groups!r} puts all the data in one group, so none would be left. Use finer groups.")
     return codes
 
 
 def left_out(solution: Solution, codes: Array | None, pit: bool, subject: str = "The") -> LeftOut:
     """For each of the table's rows; one without data has log density zero. Warns of rows that are not reliable."""
-    model, solution = solution.model, without_design(solution)
-    density, ends = np.zeros(len(model.data)), np.outer([0.0, 1.0], np.ones(len(model.data)))
-    reliable, nested = np.ones(len(model.data), dtype=bool), _is_nested(solution)
+    outcome, solution = solution.outcome, without_design(solution)
+    density, ends = np.zeros(len(outcome.data)), np.outer([0.0, 1.0], np.ones(len(outcome.data)))
+    reliable, nested = np.ones(len(outcome.data), dtype=bool), _is_nested(solution)
     for rows, own in _from_cavities(solution, codes, pit) if nested else _from_draws(solution, codes, pit):
         # A later stage divides up the probability that the earlier ones gave to what was observed.
         ends[:, rows] = ends[0, rows] + (ends[1, rows] - ends[0, rows]) * own.ends
@@ -40,9 +40,9 @@ def left_out(solution: Solution, codes: Array | None, pit: bool, subject: str = 
         reliable[rows] &= own.reliable & np.isfinite(own.log_density)
     if not reliable.all():
         warn(
-            f"{subject} leave-out scores of {(~reliable).sum():,} of {np.count_nonzero(model.weights):,} rows are not "
-            f"reliable ({examples(model.data.index[~reliable])}): leaving them out changes the posterior too much. "
-            "Fit again with their responses missing, and predict them"
+            f"{subject} leave-out scores of {(~reliable).sum():,} of {np.count_nonzero(outcome.weights):,} rows are "
+            f"not reliable ({examples(outcome.data.index[~reliable])}): leaving them out changes the posterior too "
+            "much. Fit again with their responses missing, and predict them"
             + ("." if nested else '; or use method="laplace", whose scores need no importance sampling.'),
             FitWarning,
         )
@@ -54,13 +54,14 @@ def _is_nested(solution: Solution) -> bool:
 
 
 def _from_cavities(solution: Solution, codes: Array | None, pit: bool) -> list[tuple[Array, LeftOut]]:
-    model, found = solution.model, []
-    for part, posterior in zip(model.parts, solution.posteriors, strict=True):
+    outcome, found = solution.outcome, []
+    for placement in outcome.placements:
+        posterior = solution.posteriors[placement.part]
         assert isinstance(posterior, NestedPosterior)
-        rows = np.flatnonzero(model.weights * part.expand(part.problem.weights))
-        places, weights = part.expand(np.arange(len(part.problem.weights)))[rows], model.weights[rows]
+        rows = np.flatnonzero(outcome.weights * placement.expand(posterior.problem.rows.weights))
+        places, weights = placement.expand(np.arange(len(posterior.problem.rows)))[rows], outcome.weights[rows]
         first = back = np.arange(len(rows))
-        if codes is None and part.positions is not None:
+        if codes is None and placement.positions is not None:
             # Merged rows of equal weight have one answer.
             keys = places * len(rows) + pd.factorize(weights)[0]
             _, first, back = np.unique(keys, return_index=True, return_inverse=True)
@@ -75,8 +76,8 @@ def _from_draws(solution: Solution, codes: Array | None, pit: bool) -> list[tupl
         joint = chain_draws(solution)[0]
     else:
         joint = JointDraws.of(solution, draw_count(solution, None), solution.rng("loo"))
-    rows = np.flatnonzero(solution.model.weights)
-    weights, groups = solution.model.weights[rows], None if codes is None else codes[rows]
+    rows = np.flatnonzero(solution.outcome.weights)
+    weights, groups = solution.outcome.weights[rows], None if codes is None else codes[rows]
     return [(rows, importance.leave_out(joint.on_table(), rows, weights, groups, pit, solution.threads))]
 
 
@@ -86,10 +87,10 @@ def loo(solution: Solution, groups: Any, seed: Any) -> pd.DataFrame:
         raise InputError(
             f'Leave-out scores need a posterior, which "{solution.method}" lacks. Fit with method="laplace".'
         )
-    spread = generator(solution, seed, "pit").random(len(solution.model.data))
+    spread = generator(solution, seed, "pit").random(len(solution.outcome.data))
     own = left_out(solution, group_codes(solution, groups), pit=True)
-    density, low, high = np.where(solution.model.weights > 0, [own.log_density, *own.ends], np.nan)
+    density, low, high = np.where(solution.outcome.weights > 0, [own.log_density, *own.ends], np.nan)
     columns = {"cpo": np.exp(density), "log_cpo": density, "pit": low + spread * (high - low)}
     return pd.DataFrame(
-        columns | {"pit_low": low, "pit_high": high, "reliable": own.reliable}, solution.model.data.index
+        columns | {"pit_low": low, "pit_high": high, "reliable": own.reliable}, solution.outcome.data.index
     )

@@ -22,14 +22,14 @@ def exceedance(solution: Solution, of: Any, threshold: Any) -> pd.Series:
             f'{unknown(of, "effect", solution.effect_levels)} Name an effect or "linear_predictor"; for rates and '
             "relative risks, pass above= to fit.rates or fit.relative_risks; for a coefficient, use fit.marginal."
         )
-    j, k = solution.model.locate(0)
-    posterior, part = solution.posteriors[j], solution.model.parts[j]
+    placement, k = solution.outcome.locate(0)
+    posterior = solution.posteriors[placement.part]
 
     def work(rows: slice) -> Array:
         return 1 - posterior.predictor(k, rows).cdf(np.full(rows.stop - rows.start, threshold))
 
-    values = in_blocks(work, len(part.problem.weights), posterior.width, solution.threads)
-    return pd.Series(part.expand(values).clip(0, 1), solution.model.data.index, name="exceedance")
+    values = in_blocks(work, len(posterior.problem.rows), posterior.width, solution.threads)
+    return pd.Series(placement.expand(values).clip(0, 1), solution.outcome.data.index, name="exceedance")
 
 
 def _of_levels(levels: PosteriorLevels, threshold: float, threads: int) -> pd.Series:

@@ -38,7 +38,7 @@ def find_level(solution: Solution, name: str, level: Any) -> tuple[PosteriorLeve
 
 def find_predictor(solution: Solution, name: Any) -> int:
     """By the family's argument that holds its formula, such as "nonzero"; None is the main one."""
-    own = solution.model.response.predictors
+    own = solution.outcome.response.predictors
     named = {predictor.name: k for k, predictor in enumerate(own) if predictor.formula is not None}
     if name is not None and (not isinstance(name, str) or name not in named):
         raise InputError(unknown(name, "second predictor", named))

@@ -18,8 +18,8 @@ from pyinla_lite.posterior.tables import table_of_draws
 
 def variance_shares(solution: Solution, predictor: Any, draws: Any, seed: Any) -> pd.DataFrame:
     """In each draw, a term's variance over the rows with data, as a share of the sum of all terms' variances."""
-    model, index = solution.model, find_predictor(solution, predictor)
-    own, weights = model.predictors[index], model.weights / model.weights.sum()
+    outcome, index = solution.outcome, find_predictor(solution, predictor)
+    own, weights = outcome.predictors[index], outcome.weights / outcome.weights.sum()
     used = own.design[np.flatnonzero(weights)]
     varies = bool(own.names) and (used.max(0) != used.min(0)).nnz > 0
     if not varies and not own.terms:

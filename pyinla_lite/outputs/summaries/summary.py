@@ -67,8 +67,8 @@ def describe_family(family: Any) -> str:
 
 
 def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criteria: pd.Series) -> Summary:
-    model, specification = solution.model, solution.model.specification
-    rows, idle = len(model.data), int((model.weights == 0).sum())
+    outcome, specification = solution.outcome, solution.outcome.specification
+    rows, idle = len(outcome.data), int((outcome.weights == 0).sum())
     facts = {"Model": specification.formula, "Family": describe_family(specification.family), "Method": solution.method}
     facts["Rows"] = f"{rows:,}" + (f", of which {idle:,} only predicted" if idle else "")
     if specification.weights is not None:

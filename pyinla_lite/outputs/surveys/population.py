@@ -11,32 +11,32 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.formula import names_in
-from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.draws.groups import Groups
 from pyinla_lite.outputs.surveys.margins import Margin
 
 
-def per_person(model: Model) -> Model:
+def per_person(outcome: Outcome) -> Outcome:
     """The model, asking new rows for no trials or exposure unless its rate depends on them, as a hurdle's does."""
-    one = model.response.likelihood.take(np.flatnonzero(model.weights)[:1])
+    one = outcome.response.likelihood.take(np.flatnonzero(outcome.weights)[:1])
     if "log_exposure" in one.columns:
         eta, theta = np.zeros((one.predictors, 1)), one.parameters.start
         rates = [replace(one, columns={**one.columns, "log_exposure": np.full(1, k)}).rate(eta, theta) for k in (0, 1)]
         if not np.allclose(rates[0], rates[1], rtol=1e-9):
-            return model
+            return outcome
 
     def replay(new: pd.DataFrame) -> Likelihood:
         return one.take(np.zeros(len(new), dtype=int))
 
-    return replace(model, response=replace(model.response, replay=replay))
+    return replace(outcome, response=replace(outcome.response, replay=replay))
 
 
-def read_columns(model: Model, row: pd.DataFrame) -> list[Any]:
+def read_columns(outcome: Outcome, row: pd.DataFrame) -> list[Any]:
     """Those without which a row cannot be predicted. Asking the terms themselves serves every kind of effect."""
 
     def replay(table: pd.DataFrame) -> None:
-        model.response.replay(table)
-        for predictor in model.predictors:
+        outcome.response.replay(table)
+        for predictor in outcome.predictors:
             predictor.covariates.replay(table)
             for term in predictor.terms.values():
                 term.extend(table)
@@ -49,12 +49,12 @@ def read_columns(model: Model, row: pd.DataFrame) -> list[Any]:
         return False
 
     replay(row)
-    return [name for name in row if name in model.data and needed(name)]
+    return [name for name in row if name in outcome.data and needed(name)]
 
 
-def _check_spelling(model: Model, table: pd.DataFrame) -> None:
+def _check_spelling(outcome: Outcome, table: pd.DataFrame) -> None:
     """An independent effect takes any new label, so one that is spelled differently would lose its data unseen."""
-    for name, term in {name: term for own in model.predictors for name, term in own.terms.items()}.items():
+    for name, term in {name: term for own in outcome.predictors for name, term in own.terms.items()}.items():
         if (term.field.rows != term.field.cols).any():
             continue
         used, size = abs(term.extend(table).design).sum(0) > 0, term.field.size
@@ -79,18 +79,20 @@ class Population:
     margins: list[Margin]
 
     @classmethod
-    def of(cls, model: Model, cells: pd.DataFrame, count: Any, margins: list[Margin], regions: Array) -> "Population":
+    def of(
+        cls, outcome: Outcome, cells: pd.DataFrame, count: Any, margins: list[Margin], regions: Array
+    ) -> "Population":
         """Cells in different `regions` are kept apart."""
         row = cells.iloc[:1]
         for margin in margins:
             row = row.assign(**{name: margin.levels[name].array[:1] for name in margin.levels})
-        read = read_columns(model, row)
+        read = read_columns(outcome, row)
         if unused := [name for margin in margins for name in margin.levels if name not in read]:
             raise InputError(
                 f"A margin has {examples(unused)}, which neither the cells nor the model have. Drop it from the "
                 "margin, or give it the name that it has in the cells."
             )
-        offsets = {name for own in model.predictors for text in own.covariates.offsets for name in names_in(text)[1]}
+        offsets = {name for own in outcome.predictors for text in own.covariates.offsets for name in names_in(text)[1]}
         if isinstance(count, str) and count in offsets:
             raise InputError(
                 f"{count!r} is in an offset, so each cell would be multiplied by it twice. Fit with it as exposure=, "
@@ -106,7 +108,7 @@ class Population:
         table = cells[own].iloc[first[grid[0]]]
         for margin, picks in zip(margins, grid[1:], strict=True):
             table = table.assign(**{name: margin.levels[name].array[picks] for name in margin.levels})
-        _check_spelling(model, table)
+        _check_spelling(outcome, table)
         return cls(table, kinds, regions[first[grid[0]]], margins)
 
     def sums(self, groups: Groups, weights: Array) -> Sparse:

@@ -1,6 +1,7 @@
 """Population-weighted means and totals of a model's predictions, from joint draws."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,12 +60,12 @@ def poststratify(
     if not people.any():
         raise InputError("Every cell has a count of zero. Give count= the number of people in each cell.")
     regions, targets = _benchmarks(cells, benchmark)
-    model = per_person(solution.model)
+    outcome = per_person(solution.outcome)
     margins = read_margins(cells, margins, count, people)
-    population = Population.of(model, with_stand_ins(solution.model, cells, age), count, margins, regions.codes)
+    population = Population.of(outcome, with_stand_ins(solution.outcome, cells, age), count, margins, regions.codes)
 
     draws, rng = draw_count(solution, draws, len(cells) if draws is None else 0), generator(solution, seed, "cells")
-    rates = _rates(JointDraws(model, JointDraws.of(solution, draws, rng).parts).on(population.table, rng), population)
+    rates = _rates(replace(JointDraws.of(solution, draws, rng), outcome=outcome).on(population.table, rng), population)
     if targets is not None:
         rates = _benchmarked(rates, population, regions, people, targets, draws)
     overall: Array | float = 1.0

@@ -21,10 +21,10 @@ SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 def kaplan_meier(solution: Solution, times: Any, by: Any, draws: int | None, seed: int | None) -> pd.DataFrame:
     """The Kaplan-Meier curves of replicated studies, summarised, and that of the data as `observed`."""
-    rng, times, weights = generator(solution, seed, "survival"), time_grid(solution, times), solution.model.weights
+    rng, times, weights = generator(solution, seed, "survival"), time_grid(solution, times), solution.outcome.weights
     subjects = Subjects.of(solution, draws_for_everyone(solution, draws), rng)
     rows = np.flatnonzero(weights)
-    labels, groups = grouped(solution.model.data, by, rows)
+    labels, groups = grouped(solution.outcome.data, by, rows)
     index, positions = curve_index(labels, times), [np.searchsorted(rows, group) for group in groups]
 
     def curves(_: Study, replica: Study) -> Array:
@@ -43,7 +43,7 @@ def cox_snell(solution: Solution, draws: int | None, seed: int | None) -> pd.Dat
         lower, upper = subjects.likelihood.take(rows).cumulative_hazards(subjects.predictors.eta(rows), subjects.theta)
         return np.column_stack([summarise(Sample(lower)), upper.mean(0)])
 
-    data = solution.model.data
+    data = solution.outcome.data
     values = in_blocks(work, len(data), subjects.count, solution.threads)
     values[~subjects.likelihood.observed()] = np.nan
     events = subjects.likelihood.columns["kind"] != RIGHT
@@ -52,13 +52,13 @@ def cox_snell(solution: Solution, draws: int | None, seed: int | None) -> pd.Dat
 
 def p_values(solution: Solution, by: Any, draws: int | None, seed: int | None) -> pd.DataFrame:
     """P(a replicated study's statistic exceeds the actual one), with ties counted as a half."""
-    rng, rows = generator(solution, seed, "survival"), np.flatnonzero(solution.model.weights)
+    rng, rows = generator(solution, seed, "survival"), np.flatnonzero(solution.outcome.weights)
     subjects = Subjects.of(solution, draws_for_everyone(solution, draws), rng)
     columns = subjects.likelihood.take(rows).columns
     times = np.unique(np.quantile(columns["upper"][columns["kind"] != RIGHT], SHARES, method="lower"))
     names = ["events", *(f"survival at {time:.6g}" for time in times)]
-    labels, groups = grouped(solution.model.data, by, rows)
-    codes = np.zeros(len(solution.model.data), dtype=int)
+    labels, groups = grouped(solution.outcome.data, by, rows)
+    codes = np.zeros(len(solution.outcome.data), dtype=int)
     codes[np.concatenate(groups)] = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     codes = codes[rows]
     if labels is not None:

@@ -66,7 +66,7 @@ def _curves(
     solution: Solution, average: Average, new: Any, times: Array, by: Any, after: float, draws: int, seed: int | None
 ) -> pd.DataFrame:
     subjects = Subjects.of(solution, draws, generator(solution, seed, "survival"), new)
-    data, weights = (solution.model.data, solution.model.weights) if new is None else (new, np.ones(len(new)))
+    data, weights = (solution.outcome.data, solution.outcome.weights) if new is None else (new, np.ones(len(new)))
     labels, groups = grouped(data, by, np.flatnonzero(weights))
     if new is not None and by is None:
         labels, groups = new.index, list(np.arange(len(new))[:, None])

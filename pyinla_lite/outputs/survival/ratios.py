@@ -6,7 +6,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.families.survival.parametric import Parametric
-from pyinla_lite.model.model import Model
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.survival.subjects import survival_likelihood
 from pyinla_lite.posterior.joint import JointDraws
 from pyinla_lite.posterior.solution import Solution
@@ -18,8 +18,8 @@ ESTIMATES = ("ml", "reml")
 
 def hazard_ratios(solution: Solution) -> pd.DataFrame:
     """exp(coefficient), from the marginals; the index is named after what the family makes it a ratio of."""
-    likelihood, names = survival_likelihood(solution), _contrasts(solution.model)
-    if likelihood.direction > 0 and (varying := _shape_terms(solution.model).intersection(names)):
+    likelihood, names = survival_likelihood(solution), _contrasts(solution.outcome)
+    if likelihood.direction > 0 and (varying := _shape_terms(solution.outcome).intersection(names)):
         warn(
             f"The shape also depends on {examples(sorted(varying))}, so the ratio changes with time: this one is of "
             f"{'cumulative hazards' if likelihood.ratio == 'hazard' else 'odds'} at time 1. "
@@ -36,15 +36,15 @@ def hazard_ratios(solution: Solution) -> pd.DataFrame:
 
 def time_ratios(solution: Solution) -> pd.DataFrame:
     """The accelerated failure time form: exp(-coefficient / shape), by which a covariate stretches every time."""
-    likelihood, model = survival_likelihood(solution), solution.model
+    likelihood, outcome = survival_likelihood(solution), solution.outcome
     if likelihood.ratio == "time":
         return hazard_ratios(solution)
-    if not isinstance(likelihood, Parametric) or _shape_terms(model):
+    if not isinstance(likelihood, Parametric) or _shape_terms(outcome):
         raise InputError(
             "Covariates stretch time by a constant factor only where all subjects share one shape, which a Cox "
             "baseline or a shape= formula does not give. Compare fit.survival(new) for the rows of interest."
         )
-    joint, names = JointDraws.of(solution, DRAWS, solution.rng("time ratios")), _contrasts(model)
+    joint, names = JointDraws.of(solution, DRAWS, solution.rng("time ratios")), _contrasts(outcome)
     fixed = joint.fixed()
     shape = np.exp(likelihood.log_spread(joint.on_table().eta(slice(0, 1)), joint.family_theta))
     logs = -np.reshape([fixed[name] for name in names], (len(names), DRAWS)).T / shape
@@ -66,17 +66,17 @@ def _index(names: list[str], ratio: str) -> pd.Index:
     return pd.Index(names, dtype=str, name=f"{ratio} ratio")
 
 
-def _contrasts(model: Model) -> list[str]:
+def _contrasts(outcome: Outcome) -> list[str]:
     """The first predictor's coefficients, less the intercept or the factor that stands for it: those are levels."""
-    first = model.predictors[0]
+    first = outcome.predictors[0]
     if not np.allclose(first.design @ first.prior.constant, 1):
         return first.names
     shares = np.abs(first.prior.constant) * abs(first.design).max(0).toarray().ravel()
     return [name for name, share in zip(first.names, shares, strict=True) if share < 1e-2]
 
 
-def _shape_terms(model: Model) -> set[str]:
+def _shape_terms(outcome: Outcome) -> set[str]:
     """The coefficients, effects and offsets by which the shape differs between subjects."""
-    shapes = [predictor for predictor in model.predictors if predictor.prefix == "shape."]
+    shapes = [predictor for predictor in outcome.predictors if predictor.prefix == f"{outcome.prefix}shape."]
     terms = {name for own in shapes for name in (*own.covariates.names, *own.covariates.offsets, *own.terms)}
     return terms - {"Intercept"}

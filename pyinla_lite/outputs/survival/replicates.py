@@ -41,8 +41,8 @@ def replicate(
 
     In the actual study, an event known only to an interval is given a time in it from the model.
     """
-    rows = np.flatnonzero(solution.model.weights)
-    weights, columns = solution.model.weights[rows], subjects.likelihood.take(rows).columns
+    rows = np.flatnonzero(solution.outcome.weights)
+    weights, columns = solution.outcome.weights[rows], subjects.likelihood.take(rows).columns
     entry, events = columns["entry"], columns["kind"] != RIGHT
     vague, late = np.flatnonzero(columns["kind"] > EVENT), np.flatnonzero(entry > 0)
     lower, upper = columns["y"], columns["upper"][vague]

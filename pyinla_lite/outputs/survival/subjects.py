@@ -22,9 +22,9 @@ NUMBERS = 20_000_000
 
 
 def survival_likelihood(solution: Solution) -> Survival:
-    likelihood = solution.model.response.likelihood
+    likelihood = solution.outcome.response.likelihood
     if not isinstance(likelihood, Survival):
-        family = type(solution.model.specification.family).__name__
+        family = type(solution.outcome.specification.family).__name__
         raise InputError(
             f"This needs a model of survival times, but the family is {family}. "
             "Fit with il.Weibull, il.LogLogistic, il.LogNormal or il.Cox."
@@ -43,10 +43,12 @@ class Subjects:
     @classmethod
     def of(cls, solution: Solution, count: int, rng: np.random.Generator, new: Any = None) -> "Subjects":
         count = whole_number(count, "draws", 20, MOST_DRAWS)
-        likelihood, baseline = survival_likelihood(solution), solution.model.response.baseline
+        likelihood, baseline = survival_likelihood(solution), solution.outcome.response.baseline
         joint = JointDraws.of(solution, count, rng)
         predictors = joint.on_table() if new is None else joint.on(new, rng)
-        return cls(likelihood, predictors, None if baseline is None else joint.effect(baseline.name))
+        return cls(
+            likelihood, predictors, None if baseline is None else joint.effect(joint.outcome.prefix + baseline.name)
+        )
 
     @property
     def theta(self) -> Array:
@@ -72,7 +74,7 @@ class Subjects:
 
 
 def draws_for_everyone(solution: Solution, draws: int | None) -> int:
-    return min(max(NUMBERS // len(solution.model.data), FEWEST_DRAWS), USUAL_DRAWS) if draws is None else draws
+    return min(max(NUMBERS // len(solution.outcome.data), FEWEST_DRAWS), USUAL_DRAWS) if draws is None else draws
 
 
 def grouped(data: pd.DataFrame, by: Any, rows: Array) -> tuple[pd.Index | None, list[Array]]:
@@ -97,7 +99,7 @@ def time_grid(solution: Solution, times: Any, positive: bool = False, after: flo
         return np.linspace(max(after, likelihood.first_time), last, TIMES + 1)[int(positive) :]
     given = np.atleast_1d(np.asarray(times))
     if given.ndim > 1 or not given.size or given.dtype.kind not in "iuf":
-        raise InputError(f"times= takes a list of numbers, in the unit of {solution.model.response_name!r}.")
+        raise InputError(f"times= takes a list of numbers, in the unit of {solution.outcome.response_name!r}.")
     wrong = ~np.isfinite(given) | (given <= 0 if positive else given < 0)
     if wrong.any():
         limit = "above zero, where a hazard is defined" if positive else "not negative"

@@ -18,7 +18,7 @@ _FEW_LEFT = 0.05
 
 def _long_gaps(solution: Solution) -> list[tuple[float, float]]:
     """The stretches with nobody at risk; the first ends at the first entry, and has no beginning."""
-    columns = survival_likelihood(solution).take(np.flatnonzero(solution.model.weights)).columns
+    columns = survival_likelihood(solution).take(np.flatnonzero(solution.outcome.weights)).columns
     order = np.argsort(columns["entry"])
     entry, covered = columns["entry"][order], np.maximum.accumulate(middle_times(columns)[order])
     least = _LONG * (covered[-1] - entry[0])
@@ -38,7 +38,7 @@ def warn_of_unseen_time(solution: Solution, start: float, end: float) -> None:
                     f"curve falls there. For survival beyond that stretch, give after={np.ceil(high * 100) / 100:g}."
                 )
     elif isinstance(likelihood, Parametric) and likelihood.window is not None and not start:
-        first = likelihood.columns["entry"][solution.model.weights > 0].min(keepdims=True)
+        first = likelihood.columns["entry"][solution.outcome.weights > 0].min(keepdims=True)
         left = np.exp(likelihood.log_survival(first, likelihood.start()[:, None], likelihood.parameters.start))
         if left[0] < _FEW_LEFT:
             warn(

@@ -124,7 +124,7 @@ def test_the_marginal_likelihood_allows_for_a_constraint_on_vague_trends():
     steps, times = np.diff(np.eye(6), 2, axis=0), np.arange(6)
     place, same = (data.t + 2.5).to_numpy(int), data[["sex"]].to_numpy() == data.sex.to_numpy()
     line = np.outer(data.t, data.t)
-    unit = fit._solution.model.response.predictors[0].unit
+    unit = fit._solution.outcome.response.predictors[0].unit
     covariance = 0.01 * np.eye(len(data)) + 100**2 * (1 + line) + (same - 0.5) * line * (10 * unit) ** 2 / times.var()
     covariance += same * 0.05**2 * np.linalg.pinv(steps.T @ steps)[np.ix_(place, place)]
     expected = stats.multivariate_normal(cov=stats.Covariance.from_cholesky(np.linalg.cholesky(covariance)))

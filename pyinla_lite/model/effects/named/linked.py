@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ class Linked(Correlated):
     """predictors: the names of those that share the effect, once they are known."""
 
     predictors: tuple[str, ...] = ()
+    links: ClassVar[bool] = True
 
     def prior(self, context: Context) -> Structure:
         if len(self.predictors) < 2:
@@ -35,7 +36,7 @@ class Linked(Correlated):
         return self.across(context, groups, [context] * len(groups))
 
     def bind_across(self, context: Context, names: Sequence[str]) -> list[Term]:
-        """A term for each predictor. All share one field, labels and readout, and lay out extra values alike."""
+        """All share one field, labels and readout, and lay out extra values alike."""
         return replace(self, predictors=tuple(names)).terms(context, [slice(k, k + 1) for k in range(len(names))])
 
 
