@@ -19,7 +19,7 @@ from pyinla_lite.model.identification.constraints import identified
 from pyinla_lite.model.identification.origins import far_origins
 from pyinla_lite.model.model import Model
 from pyinla_lite.model.outcome import LinearPredictor, Outcome
-from pyinla_lite.model.reading import Reader, Reading, read_outcome
+from pyinla_lite.model.reading import OutcomeReading, Reader, read_outcome
 from pyinla_lite.model.slips import check_noise, check_offsets
 from pyinla_lite.model.specification import Specification
 from pyinla_lite.model.terms import bind_effects
@@ -73,7 +73,9 @@ def build_joint_model(
     return replace(model, parts=tuple(parts))
 
 
-def _outcome(reading: Reading, terms: list[dict[str, Term]], graphs: dict[str, Graph], centring: bool) -> Outcome:
+def _outcome(
+    reading: OutcomeReading, terms: list[dict[str, Term]], graphs: dict[str, Graph], centring: bool
+) -> Outcome:
     """With the priors of its coefficients, once the terms are known."""
     specification, response, fixed = replace(reading.specification, graphs=graphs), reading.response, reading.fixed
     observed = response.likelihood.observed()

@@ -25,7 +25,7 @@ Reader = Callable[[str, pd.Index], ParsedFormula]
 
 
 @dataclass(frozen=True)
-class Reading:
+class OutcomeReading:
     """`formulas`, `fixed` and `prefixes` have an entry for each of the family's predictors.
 
     fixed: the covariates, their design and the offset.
@@ -44,7 +44,7 @@ class Reading:
 
 def read_outcome(
     specification: Specification, data: Any, prefix: str, graph: Callable[[str], Graph], read: Reader
-) -> Reading:
+) -> OutcomeReading:
     data = _own_table(data)
     if specification.defaults not in DEFAULTS:
         raise InputError(f'defaults={specification.defaults!r} is not known. Choose "weak" or "r-inla".')
@@ -70,7 +70,7 @@ def read_outcome(
     fixed = [build_covariates(formula, table) for formula in formulas]
     prefixes = [prefix + (own.name and f"{own.name}.") for own in response.predictors]
     context = Context(table, graph, specification.defaults)
-    return Reading(specification, data, str(y.name), response, weights, formulas, fixed, prefixes, context)
+    return OutcomeReading(specification, data, str(y.name), response, weights, formulas, fixed, prefixes, context)
 
 
 def _own_table(data: Any) -> pd.DataFrame:

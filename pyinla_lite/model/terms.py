@@ -9,13 +9,15 @@ from pyinla_lite.contracts.parameters import spans
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.effects.base import Effect, Term
 from pyinla_lite.model.limits import check_levels
-from pyinla_lite.model.reading import Reading
+from pyinla_lite.model.reading import OutcomeReading
 
 # An outcome and one of its predictors, by position.
 User = tuple[int, int]
 
 
-def bind_effects(readings: Sequence[Reading], shared: Collection[str], centring: bool) -> dict[User, dict[str, Term]]:
+def bind_effects(
+    readings: Sequence[OutcomeReading], shared: Collection[str], centring: bool
+) -> dict[User, dict[str, Term]]:
     """Each predictor's terms by full name. An effect that is `shared`, or that links predictors, has no prefix."""
     written = {
         (j, k): {_full_name(effect, reading.prefixes[k], shared): effect for effect in formula.effects}
@@ -41,7 +43,7 @@ def _full_name(effect: Effect, prefix: str, shared: Collection[str]) -> str:
     return effect.name if effect.links or effect.name in shared else prefix + effect.name
 
 
-def _bind(effect: Effect, users: list[User], readings: Sequence[Reading], centring: bool) -> list[Term]:
+def _bind(effect: Effect, users: list[User], readings: Sequence[OutcomeReading], centring: bool) -> list[Term]:
     """On the users' tables end to end, so that it has the levels of them all; each term keeps its own table's rows."""
     tables = {j: readings[j].context.data for j, _ in users}
     first, k = readings[users[0][0]], users[0][1]

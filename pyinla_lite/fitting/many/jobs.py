@@ -37,7 +37,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """stored: the file of a new fit, where it is wanted. error: empty if all went well."""
 
     tables: dict[str, Any] = field(default_factory=dict)
@@ -48,8 +48,8 @@ class Outcome:
     trace: str = ""
 
 
-def failure(error: BaseException) -> Outcome:
-    return Outcome(error=f"{type(error).__name__}: {error}", trace="".join(traceback.format_exception(error)))
+def failure(error: BaseException) -> JobResult:
+    return JobResult(error=f"{type(error).__name__}: {error}", trace="".join(traceback.format_exception(error)))
 
 
 def reopened(contents: Contents, arguments: dict[str, Any]) -> Fit:
@@ -58,15 +58,15 @@ def reopened(contents: Contents, arguments: dict[str, Any]) -> Fit:
     return LoadedFit(replace(contents, specification=replace(contents.specification, **own)), trust=True)
 
 
-def finished(result: Fit, notes: Any) -> Outcome:
-    return Outcome({name: getattr(result, name) for name in TABLES}, warnings=tuple(notes))
+def finished(result: Fit, notes: Any) -> JobResult:
+    return JobResult({name: getattr(result, name) for name in TABLES}, warnings=tuple(notes))
 
 
 def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
     return list(dict.fromkeys(f"{own.category.__name__}: {own.message}" for own in caught))
 
 
-def _start(job: Job, caught: list[warnings.WarningMessage]) -> tuple[Fit, Outcome]:
+def _start(job: Job, caught: list[warnings.WarningMessage]) -> tuple[Fit, JobResult]:
     if job.release != saving.release():
         raise InputError(f"The worker has pyinla-lite {saving.release()}, not {job.release}. Install the same on all.")
     if job.stored is not None:
@@ -83,7 +83,7 @@ def _start(job: Job, caught: list[warnings.WarningMessage]) -> tuple[Fit, Outcom
 
 def work(payload: bytes) -> bytes:
     """Never raises. A fit is still handed back for the folder when only its summary fails."""
-    outcome = Outcome()
+    outcome = JobResult()
     with _TURN, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         # It concerns the machine and not the fit, and would come only with each worker's first.

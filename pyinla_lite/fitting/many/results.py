@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.errors import examples
-from pyinla_lite.fitting.many.jobs import Outcome
+from pyinla_lite.fitting.many.jobs import JobResult
 from pyinla_lite.posterior.tables import COLUMNS
 
 MOST_SHOWN = 5
@@ -24,7 +24,7 @@ class Fits(Mapping[Any, Any]):
     """
 
     def __init__(
-        self, outcomes: Mapping[Any, Outcome], names: list[Any], seeds: dict[Any, int], resumed: list[Any]
+        self, outcomes: Mapping[Any, JobResult], names: list[Any], seeds: dict[Any, int], resumed: list[Any]
     ) -> None:
         self._done = {key: own for key, own in outcomes.items() if not own.error}
         self._names, self.seeds, self.resumed = names, seeds, resumed

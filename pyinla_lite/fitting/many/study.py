@@ -15,7 +15,7 @@ from pyinla_lite.files.graphs import portable_graph
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.many.folder import Folder, job_stamp, model_stamp
-from pyinla_lite.fitting.many.jobs import Job, Outcome, failure, finished, reopened
+from pyinla_lite.fitting.many.jobs import Job, JobResult, failure, finished, reopened
 from pyinla_lite.fitting.many.results import Fits
 from pyinla_lite.fitting.many.tables import seed_for, tables_by_key
 from pyinla_lite.fitting.many.workers import Payloads, on_cluster, on_processes
@@ -105,7 +105,7 @@ class _Study:
     def __init__(self, shared: dict[str, Any], summarise: Callable[[Fit], Any] | None, folder: PathLike | None) -> None:
         self._shared, self._summarise, self._release = shared, summarise, saving.release()
         self._stamps: dict[Any, str] = {}
-        self.outcomes: dict[Any, Outcome] = {}
+        self.outcomes: dict[Any, JobResult] = {}
         self.resumed: list[Any] = []
         try:
             cloudpickle.dumps((shared, summarise))
@@ -150,7 +150,7 @@ class _Study:
         self.outcomes[key] = replace(finished(result, found[1].notes["warnings"]), value=result)
         return None
 
-    def receive(self, key: Any, outcome: Outcome) -> None:
+    def receive(self, key: Any, outcome: JobResult) -> None:
         if outcome.stored is not None and self._folder is not None:
             self._folder.keep(key, self._stamps[key], outcome.stored)
         if outcome.stored is not None and self._summarise is None:

@@ -7,17 +7,17 @@ from itertools import islice
 from typing import Any
 
 from pyinla_lite.errors import FitError
-from pyinla_lite.fitting.many.jobs import Outcome, failure, work
+from pyinla_lite.fitting.many.jobs import JobResult, failure, work
 
 Payloads = Iterator[tuple[Any, bytes]]
-Outcomes = Generator[tuple[Any, Outcome], None, None]
+Outcomes = Generator[tuple[Any, JobResult], None, None]
 _DIED = "The worker process died each time that it tried this fit. It may have run out of memory: use fewer workers."
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
 
-def _outcome(future: Any) -> Outcome:
+def _outcome(future: Any) -> JobResult:
     try:
         return pickle.loads(future.result())
     except Exception as error:
