@@ -51,15 +51,15 @@ class LoadedFit(Fit):
 
     @property
     def formula(self) -> str:
-        return self._stored.specification.formula
+        return self._stored.outcomes[0].specification.formula
 
     @property
     def family(self) -> Family:
-        return self._stored.specification.family
+        return self._stored.outcomes[0].specification.family
 
     @property
     def data(self) -> pd.DataFrame:
-        return self._stored.data.copy()
+        return self._stored.outcomes[0].data.copy()
 
     def summary(self) -> Summary:
         return deepcopy(self._stored.summaries["summary"])

@@ -322,4 +322,4 @@ class Fit(SurvivalResults):
         from pyinla_lite.storage import saving
 
         contents = self._contents()
-        return restore, (saving.to_bytes(contents), saving.left_out(contents.specification.effects), True)
+        return restore, (saving.to_bytes(contents), saving.left_out(contents.effects), True)

@@ -11,6 +11,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.model.assembly import assemble
+from pyinla_lite.model.choices import recording
 from pyinla_lite.model.coefficients import check_fixed_prior, coefficient_prior, informative
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Term
@@ -37,6 +38,7 @@ def build_model(
     return build_joint_model({"": (specification, data)}, (), find_graph, read, centring=centring)
 
 
+@recording
 def build_joint_model(
     responses: Mapping[str, tuple[Specification, Any]],
     shared: Collection[str],

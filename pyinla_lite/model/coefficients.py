@@ -17,6 +17,7 @@ from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.linalg.patterns import with_data
+from pyinla_lite.model.choices import chosen, default
 from pyinla_lite.model.families.base import Predictor
 from pyinla_lite.model.priors import Flat, Normal
 
@@ -58,14 +59,14 @@ def coefficient_prior(
     given: Mapping[str, Normal | Flat],
     defaults: str,
 ) -> CoefficientPrior:
-    chosen = [given.get(name) for name in names]
-    if defaults == "r-inla":
-        usual = [Flat() if name.endswith("Intercept") else Normal(0, R_INLA_SD) for name in names]
-        chosen = [prior or default for prior, default in zip(chosen, usual, strict=True)]
+    r_inla = [Flat() if name.endswith("Intercept") else Normal(0, R_INLA_SD) for name in names]
+    usual = default("coefficients", defaults, [None] * len(names), r_inla, names=names)
+    priors = [given.get(name, prior) for name, prior in zip(names, usual, strict=True)]
+    level = chosen("coefficients.level", float(level), level=level)
     inverse, redundant = _gram_inverse(design)
     if len(redundant):
         fault = f"The coefficients {examples(names[j] for j in redundant)} are constant or repeat other terms."
-        if not all(isinstance(chosen[j], Normal) for j in redundant) or None in chosen:
+        if not all(isinstance(priors[j], Normal) for j in redundant) or None in priors:
             raise InputError(
                 f"{fault} Drop one of the terms, or merge the levels that never occur together. If a covariate varies "
                 "little beside its size, as a calendar year does, centre it: center(year), or poly(year, 2) for powers."
@@ -73,19 +74,21 @@ def coefficient_prior(
         warn(f"{fault} Only their priors tell them apart.")
     constant = inverse @ design.sum(0)
     mean, precision = level * constant, np.zeros((len(names),) * 2)
-    weak = np.flatnonzero([prior is None for prior in chosen])
+    weak = np.flatnonzero([prior is None for prior in priors])
     if len(weak):
-        own = _leverage_gram(design, inverse) / (predictor.reach * predictor.unit) ** 2
+        sd = chosen("coefficients.sd", predictor.reach * predictor.unit, of=predictor.name, unit=predictor.unit)
+        own = _leverage_gram(design, inverse) / sd**2
         if predictor.free_level:
+            level_sd = chosen("coefficients.level_sd", FREE_LEVEL_SD * predictor.unit, unit=predictor.unit)
             pull = own @ constant
-            own = own - np.outer(pull, pull) / ((FREE_LEVEL_SD * predictor.unit) ** -2 + constant @ pull)
-        rest = np.flatnonzero([prior is not None for prior in chosen])
+            own = own - np.outer(pull, pull) / (level_sd**-2 + constant @ pull)
+        rest = np.flatnonzero([prior is not None for prior in priors])
         # The others' priors replace their share; what is left is the default's marginal.
         cross = own[np.ix_(weak, rest)]
         precision[np.ix_(weak, weak)] = own[np.ix_(weak, weak)] - cross @ np.linalg.solve(
             own[np.ix_(rest, rest)], cross.T
         )
-    for j, prior in enumerate(chosen):
+    for j, prior in enumerate(priors):
         if isinstance(prior, Normal):
             mean[j], precision[j, j] = prior.mean, prior.sd**-2
     return CoefficientPrior(mean, precision, constant, level)

@@ -6,24 +6,20 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
-from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 from formulaic.errors import FormulaicError
 
-from pyinla_lite import priors
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.effects.registry import EFFECTS
+from pyinla_lite.model.effects.scope import SCOPE
 from pyinla_lite.model.operators import Lost, expand
 
 # Appended to a column named like a Python keyword, which formulaic cannot quote inside a call.
 KEYWORD_MARK = "\u2060"
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`"""
-_PRIORS = {name: getattr(priors, name) for name in priors.__all__}
-_SCOPE = {**EFFECTS, **_PRIORS, "np": np, "priors": priors, "il": SimpleNamespace(priors=priors, **EFFECTS)}
 
 
 @dataclass(frozen=True)
@@ -193,6 +189,6 @@ def _effect(expression: str) -> Effect:
     tree = syntax_tree(expression)
     code = compile(ast.fix_missing_locations(_ColumnsAsText(_scope_names(tree)).visit(tree)), "<formula>", "eval")
     try:
-        return eval(code, {"__builtins__": {}, **_SCOPE})
+        return eval(code, {"__builtins__": {}, **SCOPE})
     except (TypeError, NameError, AttributeError) as error:
         raise InputError(f"The term {expression} cannot be used: {error}. See the effect's arguments.") from error

@@ -1,12 +1,13 @@
 """A model bound to its tables: the problems that the engines solve, and the labels for what they return."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.problem import Problem
+from pyinla_lite.model.choices import Choices
 from pyinla_lite.model.outcome import Outcome, Placement
 
 
@@ -47,6 +48,7 @@ class Model:
 
     outcomes: tuple[Outcome, ...]
     parts: tuple[Part, ...]
+    choices: Choices = field(default_factory=dict)
 
     @property
     def rows(self) -> int:

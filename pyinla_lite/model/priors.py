@@ -175,6 +175,14 @@ class Beta(Prior):
 
 
 @dataclass(frozen=True)
+class LogitNormal:
+    """For a share or a correlation: N(mean, sd^2) on the logit of its place between its two bounds."""
+
+    mean: float
+    sd: float
+
+
+@dataclass(frozen=True)
 class LKJ(Prior):
     """For a correlation matrix R: density proportional to det(R)^(eta - 1) (Lewandowski, Kurowicka and Joe 2009)."""
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyinla_lite.contracts.parameters import spans
 from pyinla_lite.errors import InputError
+from pyinla_lite.model.choices import owned_by
 from pyinla_lite.model.effects.base import Effect, Term
 from pyinla_lite.model.limits import check_levels
 from pyinla_lite.model.reading import OutcomeReading
@@ -33,7 +34,8 @@ def bind_effects(
                 if (effect.links and len(users) < 2) or any(written[other][name] != effect for other in users[1:]):
                     kind = "linked" if effect.links else "shared"
                     raise InputError(f"The {kind} effect {name!r} must stand, written alike, in two formulas.")
-                bound[name] = dict(zip(users, _bind(effect, users, readings, centring), strict=True))
+                with owned_by(name):
+                    bound[name] = dict(zip(users, _bind(effect, users, readings, centring), strict=True))
             terms[user][name] = bound[name][user]
             check_levels(sum(term.field.size for term in terms[user].values()))
     return terms

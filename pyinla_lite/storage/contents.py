@@ -1,23 +1,24 @@
 """What is kept of a fit, and how its solution is built again from that."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.building import build_model
+from pyinla_lite.model.choices import Choices, replaying
 from pyinla_lite.model.editions import LATEST, reading_by
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.formula import parse
 from pyinla_lite.model.specification import Specification
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.storage.fingerprint import Fingerprint, differences, fingerprint
-from pyinla_lite.storage.kinds import Omitted
-from pyinla_lite.storage.posteriors import solution_from, state_of
+from pyinla_lite.storage.kinds import Omitted, StoredOutcome
+from pyinla_lite.storage.old_defaults import old_defaults
+from pyinla_lite.storage.posteriors import State, solution_from, state_of
 from pyinla_lite.storage.screening import UntrustedError, screened_parse
 
 _STILL = "The stored summaries (fixed, hyper, effects, linear_predictor, criteria) can be read as they are."
@@ -29,18 +30,30 @@ class Contents:
 
     summaries: by the name of the attribute of `Fit`.
     notes: what `fit_many` needs in order to resume.
-    edition: of the rules by which the formula and the table were read.
+    edition: of the rules by which the formulas and the tables were read.
+    choices: the defaults as they were resolved; None for a fit that was first saved in format 1.
     """
 
-    specification: Specification
-    data: pd.DataFrame
+    outcomes: list[StoredOutcome]
     method: str
     seed: int
-    states: list[Any]
+    states: list[State]
     fingerprints: list[Fingerprint]
     summaries: dict[str, Any]
     notes: dict[str, Any] = field(default_factory=dict)
     edition: int = LATEST
+    choices: Choices | None = None
+
+    @property
+    def effects(self) -> list[Effect]:
+        """Those that were given as objects, with an `Omitted` for each that the file lacks."""
+        return [effect for outcome in self.outcomes for effect in outcome.specification.effects]
+
+    def respecified(self, change: Callable[[Specification], Specification]) -> "Contents":
+        return replace(self, outcomes=[replace(own, specification=change(own.specification)) for own in self.outcomes])
+
+    def with_each_effect(self, change: Callable[[Any], Any]) -> "Contents":
+        return self.respecified(lambda own: replace(own, effects=tuple(map(change, own.effects))))
 
 
 def contents_of(solution: Solution, summaries: dict[str, Any]) -> Contents:
@@ -51,35 +64,34 @@ def contents_of(solution: Solution, summaries: dict[str, Any]) -> Contents:
         centre = np.average(thetas, axis=1, weights=weights) if len(thetas) else np.zeros(0)
         fingerprints.append(fingerprint(part, placement, centre.astype(float)))
     states = [state_of(posterior) for posterior in solution.posteriors]
-    return Contents(
-        outcome.specification, outcome.data, solution.method, solution.seed, states, fingerprints, summaries
-    )
+    outcomes = [StoredOutcome("", outcome.specification, outcome.data)]
+    return Contents(outcomes, solution.method, solution.seed, states, fingerprints, summaries, choices=model.choices)
 
 
 def with_effects(contents: Contents, given: Mapping[str, Effect]) -> Contents:
     """With the effects that could not be stored put back, by name."""
-    effects: tuple[Any, ...] = contents.specification.effects
-    omitted = [effect.name for effect in effects if isinstance(effect, Omitted)]
+    omitted = [effect.name for effect in contents.effects if isinstance(effect, Omitted)]
     if extra := [name for name in given if name not in omitted]:
         lacks = f"lacks only {examples(omitted)}" if omitted else "lacks none"
         raise InputError(f"effects= holds {examples(extra)}, but of its effects the saved fit {lacks}.")
-    whole: Any = tuple(given.get(effect.name, effect) if isinstance(effect, Omitted) else effect for effect in effects)
-    return replace(contents, specification=replace(contents.specification, effects=whole))
+    return contents.with_each_effect(lambda own: given.get(own.name, own) if isinstance(own, Omitted) else own)
 
 
 def rebuild(contents: Contents, trust: bool) -> Solution:
     """Nothing is fitted: the model is built from the specification, and given the stored state."""
-    if omitted := [effect.name for effect in contents.specification.effects if isinstance(effect, Omitted)]:
+    if omitted := [effect.name for effect in contents.effects if isinstance(effect, Omitted)]:
         raise InputError(
             f"The effect {examples(omitted)} holds a function, which a file cannot store. Pass it again, as in "
             f"il.load(path, effects=[il.custom(...)]). {_STILL}"
         )
     try:
-        with warnings.catch_warnings(), reading_by(contents.edition):
+        (outcome,) = contents.outcomes
+        rules = old_defaults(outcome.specification.defaults) if contents.choices is None else {}
+        with warnings.catch_warnings(), reading_by(contents.edition), replaying(contents.choices or {}, rules):
             # They were given when the model was fitted.
             warnings.simplefilter("ignore")
             read, centring = parse if trust else screened_parse, contents.method in ("reml", "ml")
-            model = build_model(contents.specification, contents.data, read=read, centring=centring)
+            model = build_model(outcome.specification, outcome.data, read=read, centring=centring)
         pairs = zip(contents.fingerprints, model.parts, model.outcomes[0].placements, strict=True)
         if not (changed := [name for stored, part, own in pairs for name in differences(stored, part, own)]):
             return solution_from(model, contents.states, contents.method, contents.seed)

@@ -13,7 +13,7 @@ import pandas as pd
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.writing import atomic_file
-from pyinla_lite.model.editions import FIRST
+from pyinla_lite.model.editions import LATEST
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.specification import Specification
 from pyinla_lite.storage import migrations
@@ -51,19 +51,24 @@ def left_out(effects: Iterable[Effect]) -> dict[str, Effect]:
 
 def _reduced(contents: Contents) -> Contents:
     """Without what cannot be stored."""
-    effects: Any = tuple(own if storable(own) else Omitted(own.name) for own in contents.specification.effects)
-    data, strange = storable_table(contents.data)
-    if strange:
-        warn(f"The columns {examples(strange)} hold objects that a file cannot store. They are saved as their text.")
-    return replace(contents, specification=replace(contents.specification, effects=effects), data=data)
+    outcomes = []
+    for outcome in contents.outcomes:
+        data, strange = storable_table(outcome.data)
+        if strange:
+            warn(
+                f"The columns {examples(strange)} hold objects that a file cannot store. They are saved as their text."
+            )
+        outcomes.append(replace(outcome, data=data))
+    # Only an effect of the user's own can choose such a thing, and it chooses again when it is passed again.
+    choices = contents.choices and {key: own for key, own in contents.choices.items() if storable(own)}
+    whole = replace(contents, outcomes=outcomes, choices=choices)
+    return whole.with_each_effect(lambda own: own if storable(own) else Omitted(own.name))
 
 
 def _write(stream: IO[bytes], contents: Contents) -> None:
     encode = Encoder(KINDS)
-    document = {"format": FORMAT, "version": migrations.VERSION, "release": release(), "edition": contents.edition}
-    # The edition stands outside the contents, where a release that does not know of it passes it over.
-    names = [own.name for own in fields(contents) if own.name not in document]
-    document["contents"] = {name: encode(getattr(contents, name)) for name in names}
+    document = {"format": FORMAT, "version": migrations.VERSION, "release": release()}
+    document["contents"] = {own.name: encode(getattr(contents, own.name)) for own in fields(contents)}
     write_archive(stream, document, encode.arrays)
 
 
@@ -93,7 +98,9 @@ def read(stream: IO[bytes], name: object) -> Contents:
             document, read_array = migrations.migrate(document, archive.array)
             decode = Decoder(KINDS, read_array)
             parts = {key: decode(node) for key, node in document["contents"].items()}
-            return _checked(Contents(**parts, edition=int(document.get("edition", FIRST))))
+            if unknown := [key for key in parts if key not in {own.name for own in fields(Contents)}]:
+                raise UnknownTagError(unknown[0])
+            return _checked(Contents(**parts))
     except ForeignFileError:
         raise InputError(f"{name} is not a saved fit. il.load opens only what fit.save wrote.") from None
     except UnknownTagError as error:
@@ -112,9 +119,16 @@ def read(stream: IO[bytes], name: object) -> Contents:
 
 
 def _checked(contents: Contents) -> Contents:
-    whole = isinstance(contents.specification, Specification) and isinstance(contents.data, pd.DataFrame)
-    if not whole or not set(contents.summaries) >= SUMMARIES or not isinstance(contents.specification.effects, tuple):
+    whole = [
+        isinstance(own.specification, Specification)
+        and isinstance(own.specification.effects, tuple)
+        and isinstance(own.data, pd.DataFrame)
+        for own in contents.outcomes
+    ]
+    if not (whole and all(whole) and set(contents.summaries) >= SUMMARIES):
         raise ValueError("its model, table or summaries are missing")
+    if contents.edition > LATEST:
+        raise UnknownTagError(f"edition {contents.edition}")
     return contents
 
 

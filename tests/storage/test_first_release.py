@@ -1,5 +1,6 @@
 """Every file of the first release samples, predicts and checks as it did there."""
 
+import copy
 import json
 import re
 
@@ -25,7 +26,8 @@ def assert_as_recorded(fit, recorded):
     np.testing.assert_allclose(now[:, 4] - now[:, 2], then[:, 4] - then[:, 2], rtol=0.15)
     assert found["sample"].keys() == recorded["sample"].keys()
     for key, then in recorded["sample"].items():
-        assert (np.abs(np.subtract(found["sample"][key], then)).T <= 0.2 * np.ptp(then, axis=1) + 1e-7).all(), key
+        gaps = np.abs(np.subtract(found["sample"][key], then)).max(axis=1)
+        assert (gaps <= 0.2 * np.ptp(then, axis=1) + 1e-7).all(), key
     assert found["check"]["ok"] == recorded["check"]["ok"]
     assert FINDING.findall(found["check"]["text"]) == FINDING.findall(recorded["check"]["text"]) != []
 
@@ -33,6 +35,12 @@ def assert_as_recorded(fit, recorded):
 @pytest.mark.parametrize("name", RECORDED)
 def test_a_file_gives_what_the_release_gave(name):
     assert_as_recorded(il.load(FIXTURES / f"{name}.fit"), RECORDED[name])
+
+
+@pytest.mark.parametrize("name", ["first_release/r_matern", "version_1/survey", "version_1/mcmc", "version_1/reml"])
+def test_it_still_does_once_copied_and_saved_in_the_present_format(name, tmp_path):
+    copy.deepcopy(il.load(FIXTURES / f"{name}.fit")).save(tmp_path / "again.fit")
+    assert_as_recorded(il.load(tmp_path / "again.fit"), RECORDED[name])
 
 
 def test_every_file_of_the_release_is_recorded():

@@ -47,8 +47,12 @@ def rewrite(path, change=lambda document: None, members=None, compression=zipfil
             archive.writestr(name, content)
 
 
+def outcome(document):
+    return document["contents"]["outcomes"][0]["outcome"]
+
+
 def specification(document):
-    return document["contents"]["specification"]["specification"]
+    return outcome(document)["specification"]["specification"]
 
 
 @pytest.mark.parametrize("name", ["hurdle", "mcmc", "reml", "eb", "ml", "survey"])
@@ -213,12 +217,15 @@ HUGE_SHAPE = npy(np.zeros(1)).replace(b"(1,), }" + b" " * 12, b"(1000000000000,)
         (lambda path: rewrite(path, members={"fit.json": "[" * 100_000}), "damaged"),
         (lambda path: rewrite(path, lambda document: document.update(version=99)), "newer release.*Upgrade"),
         (lambda path: rewrite(path, lambda document: document.update(version="1")), "damaged"),
-        (lambda path: rewrite(path, lambda document: document["contents"].update(data=None)), "damaged"),
+        (lambda path: rewrite(path, lambda document: outcome(document).update(data=None)), "damaged"),
         (lambda path: rewrite(path, lambda d: specification(d).update(family={"builtins.print": {}})), "does not know"),
         (lambda path: rewrite(path, members={"0.npy": npy(np.array([{}]), allow_pickle=True)}), "not the plain array"),
         (lambda path: rewrite(path, members={"0.npy": HUGE_SHAPE}), "not the plain array"),
         (lambda path: rewrite(path, members={"0.npy": bytes(10**7)}, compression=zipfile.ZIP_DEFLATED), "claim"),
         (lambda path: rewrite(path, lambda d: specification(d).update(later=1)), "specification.later.*Upgrade"),
+        (lambda path: rewrite(path, lambda d: d["contents"].update(later=1)), "later.*Upgrade"),
+        (lambda path: rewrite(path, lambda d: d["contents"].update(edition=99)), "edition 99.*Upgrade"),
+        (lambda path: rewrite(path, lambda d: d["contents"].update(outcomes=[])), "damaged"),
         (claim_a_huge_member, "claim"),
     ],
 )

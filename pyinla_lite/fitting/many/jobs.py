@@ -55,7 +55,7 @@ def failure(error: BaseException) -> JobResult:
 def reopened(contents: Contents, arguments: dict[str, Any]) -> Fit:
     """With the caller's own formulas in place of the file's, so that nothing in the file needs to be trusted."""
     own = {name: arguments[name] for name in ("formula", "family", "effects")}
-    return LoadedFit(replace(contents, specification=replace(contents.specification, **own)), trust=True)
+    return LoadedFit(contents.respecified(lambda stored: replace(stored, **own)), trust=True)
 
 
 def finished(result: Fit, notes: Any) -> JobResult:

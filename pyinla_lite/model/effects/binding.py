@@ -15,6 +15,7 @@ from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import STEP, Parameters, join
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import switch
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.effects.base import Context, Effect, Extension, Term
 from pyinla_lite.model.effects.levels import open_levels
@@ -36,8 +37,8 @@ class Structured(Effect):
     by: str | None = None
     slope: str | None = None
 
-    # The rate of R-INLA's default Gamma(1, rate) prior on the precision.
-    rinla_rate: ClassVar[float] = 5e-5
+    # The default under `defaults="r-inla"`.
+    r_inla_scale: ClassVar[Scale] = Scale(precision=Gamma(1, 5e-5))
 
     def __post_init__(self) -> None:
         kind = type(self).__name__
@@ -67,9 +68,8 @@ class Structured(Effect):
         """The effect with all its hyperparameters, before `by=` and `slope=`."""
 
     def default_scale(self, context: Context) -> Scale:
-        if context.defaults == "r-inla":
-            return Scale(precision=Gamma(1, self.rinla_rate))
-        return Scale(sd=PC(3 * context.unit, 0.05))
+        weak = Scale(sd=PC(3 * context.unit, 0.05))
+        return default("sd", context.defaults, weak, self.r_inla_scale, kind=type(self).__name__, unit=context.unit)
 
     def replicated(self, context: Context) -> Structure:
         structure = self.prior(context)
@@ -134,7 +134,7 @@ def part(effect: Any, outer: str) -> Scaled:
 def is_scaled(scale: bool | None, context: Context) -> bool:
     """Whether an intrinsic effect gets unit generalised variance."""
     switch(scale, "scale")
-    return context.defaults != "r-inla" if scale is None else bool(scale)
+    return default("scaled", context.defaults, True, False) if scale is None else bool(scale)
 
 
 def root_mean_square(values: Array) -> float:

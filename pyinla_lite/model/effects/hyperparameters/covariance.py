@@ -13,6 +13,7 @@ from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters, Role, join
 from pyinla_lite.errors import InputError
 from pyinla_lite.graph.labels import square_by_label
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Structured
@@ -61,7 +62,7 @@ def covariance(effect: Structured, correlation: Any, contexts: Sequence[Context]
         return _wishart(effect.precision, np.array([context.unit for context in contexts]), labels)
     sds = scales(effect, contexts, labels)
     cut = sds.parameters.size
-    parameters, root = _correlation(LKJ(2) if correlation is None else correlation, labels)
+    parameters, root = _correlation(chosen("correlation", LKJ(2)) if correlation is None else correlation, labels)
     return Covariance(
         len(labels),
         join(sds.parameters, parameters),

@@ -10,7 +10,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.hyper import Interval, Setting, scalar
-from pyinla_lite.model.priors import PC, Prior
+from pyinla_lite.model.priors import PC, LogitNormal, Normal, Prior
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,12 @@ def _reader(low: float, high: float) -> Callable[[Array], tuple[float, float, fl
     return read
 
 
-def fraction(name: str, setting: Setting, low: float, start: float = 0.5, closed: bool = False) -> Fraction:
+def fraction(
+    name: str, setting: Setting | LogitNormal, low: float, start: float = 0.5, closed: bool = False
+) -> Fraction:
     """A hyperparameter between `low` and 1, from the user's prior or number."""
+    if isinstance(setting, LogitNormal):
+        return logit_fraction(name, Normal(setting.mean, setting.sd).log_density, low, start)
     if isinstance(setting, PC):
         raise InputError(f"This effect has no PC prior for {name}. Use Uniform or Beta, or a number.")
     parameters = scalar(name, setting, (low, 1.0), start, closed)

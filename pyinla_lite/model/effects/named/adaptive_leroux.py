@@ -8,6 +8,7 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.hyperparameters.coordinates import Standardising, in_coordinates
@@ -16,22 +17,25 @@ from pyinla_lite.model.effects.precisions.deferred import DeferredCholesky
 from pyinla_lite.model.effects.precisions.neighbours import Neighbours
 from pyinla_lite.model.effects.precisions.remembered import Remembered
 from pyinla_lite.model.effects.structure import Structure, entrywise
-from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
-from pyinla_lite.model.priors import Beta, Uniform
+from pyinla_lite.model.hyper import POSITIVE, Scale, Setting, scalar
+from pyinla_lite.model.priors import Beta, Gamma, Uniform
 
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveLeroux(Scaled):
     nu1: Setting = None
     nu2: Setting = None
-    rinla_rate = 5e-4
+    r_inla_scale = Scale(precision=Gamma(1, 5e-4))
 
     def structure(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])
         size, degrees, linked = areas.size, areas.degrees, np.flatnonzero(areas.degrees)
         settings = {"nu1": self.nu1, "nu2": self.nu2}
         shapes = Several.of(
-            [scalar(n, Uniform(0.5, 5) if s is None else s, POSITIVE, 2.0) for n, s in settings.items()]
+            [
+                scalar(n, chosen("adaptive_leroux.nu", Uniform(0.5, 5)) if s is None else s, POSITIVE, 2.0)
+                for n, s in settings.items()
+            ]
         )
         rows, cols, _ = areas.less_adjacency(degrees)
         rows, cols, cut = rows[rows >= cols], cols[rows >= cols], shapes.parameters.size

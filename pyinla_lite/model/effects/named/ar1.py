@@ -8,6 +8,7 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.errors import InputError
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.hyperparameters.coordinates import along_ridge, in_coordinates
@@ -15,7 +16,7 @@ from pyinla_lite.model.effects.hyperparameters.fraction import Fraction, fractio
 from pyinla_lite.model.effects.structure import Structure, assemble, squares
 from pyinla_lite.model.effects.times.timeline import Timeline
 from pyinla_lite.model.hyper import Setting
-from pyinla_lite.model.priors import PC, Normal, Prior, Uniform
+from pyinla_lite.model.priors import PC, LogitNormal, Uniform
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,11 +48,11 @@ class AR1(Scaled):
         low = -1.0 if line.regular else 0.0
         gaps = np.sort(np.diff(line.times))
         start = 0.5 ** (1 / gaps[len(gaps) // 2]) if len(gaps) else 0.5
-        if isinstance(self.rho, PC):
-            return _penalised(self.rho, low, start)
-        if self.rho is None and context.defaults == "r-inla":
-            return logit_fraction("rho", Normal(0, 0.15**-0.5).log_density, low, start)
-        setting: Prior | float = Uniform(low, 1) if self.rho is None else self.rho
+        setting = self.rho
+        if setting is None:
+            setting = default("ar1.rho", context.defaults, Uniform(low, 1), LogitNormal(0, 0.15**-0.5), low=low)
+        if isinstance(setting, PC):
+            return _penalised(setting, low, start)
         return fraction("rho", setting, low, start, closed=not line.regular)
 
 

@@ -13,12 +13,14 @@ from pyinla_lite.model.effects.binding import Structured, is_scaled
 from pyinla_lite.model.effects.hyperparameters.groups import scales
 from pyinla_lite.model.effects.precisions.neighbours import Besag, Neighbours, without_small_parts
 from pyinla_lite.model.effects.structure import Structure, assemble, identity, squares
+from pyinla_lite.model.hyper import Scale
+from pyinla_lite.model.priors import Gamma
 
 
 @dataclass(frozen=True, kw_only=True)
 class BYM(Structured):
     scale: bool | None = None
-    rinla_rate = 5e-4
+    r_inla_scale = Scale(precision=Gamma(1, 5e-4))
 
     def prior(self, context: Context) -> Structure:
         areas, sds = Neighbours.read(context, self.columns[0]), scales(self, [context] * 2, ["spatial", "iid"], "sd_{}")

@@ -9,6 +9,7 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.determinants import Blend
@@ -23,9 +24,7 @@ from pyinla_lite.model.priors import PC, Uniform
 @dataclass(frozen=True, kw_only=True)
 class BYM2(Scaled):
     phi: Setting = None
-
-    def default_scale(self, context: Context) -> Scale:
-        return Scale(sd=PC(1, 0.01)) if context.defaults == "r-inla" else super().default_scale(context)
+    r_inla_scale = Scale(sd=PC(1, 0.01))
 
     def structure(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])
@@ -34,8 +33,7 @@ class BYM2(Scaled):
         return convolution(areas, besag, phi.parameters, lambda theta: 1 / np.array(phi.read(theta)[:2]))
 
     def _phi(self, context: Context, areas: Neighbours, besag: Besag) -> Fraction:
-        rinla = context.defaults == "r-inla"
-        setting = PC(0.5, 0.5 if rinla else 2 / 3) if self.phi is None else self.phi
+        setting = default("bym2.phi", context.defaults, PC(0.5, 2 / 3), PC(0.5, 0.5)) if self.phi is None else self.phi
         if not isinstance(setting, PC):
             return fraction("phi", setting, 0.0)
         if setting.u >= 1:
@@ -45,7 +43,8 @@ class BYM2(Scaled):
         if not len(areas.pins):
             # On a map of islands, phi changes nothing.
             return fraction("phi", Uniform(0, 1), 0.0)
-        return logit_fraction("phi", _penalised(setting, _distance(areas, besag), exact=not rinla), 0.0)
+        penalty = default("bym2.penalty", context.defaults, "exact", "truncated")
+        return logit_fraction("phi", _penalised(setting, _distance(areas, besag), exact=penalty == "exact"), 0.0)
 
 
 def _distance(areas: Neighbours, besag: Besag) -> Callable[[float], float]:

@@ -6,20 +6,21 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.determinants import Blend
 from pyinla_lite.model.effects.hyperparameters.fraction import Fraction, fraction
 from pyinla_lite.model.effects.precisions.neighbours import Neighbours
 from pyinla_lite.model.effects.structure import Structure, assemble, diagonal
-from pyinla_lite.model.hyper import Setting
-from pyinla_lite.model.priors import Uniform
+from pyinla_lite.model.hyper import Scale, Setting
+from pyinla_lite.model.priors import Gamma, Uniform
 
 
 @dataclass(frozen=True, kw_only=True)
 class CAR(Scaled):
     rho: Setting = None
-    rinla_rate = 5e-4
+    r_inla_scale = Scale(precision=Gamma(1, 5e-4))
 
     def structure(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])
@@ -28,7 +29,7 @@ class CAR(Scaled):
 
 def dependence(name: str, setting: Setting) -> Fraction:
     """The rho of a proper CAR. It is positive unless the user's prior says otherwise."""
-    return fraction(name, Uniform(0, 1) if setting is None else setting, -1.0)
+    return fraction(name, chosen("car.rho", Uniform(0, 1)) if setting is None else setting, -1.0)
 
 
 def blended(blend: Blend, rho: Fraction) -> Field:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import join, spans
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Structured
 from pyinla_lite.model.effects.determinants import Traces
@@ -24,8 +25,8 @@ from pyinla_lite.model.effects.named.car import dependence
 from pyinla_lite.model.effects.precisions.neighbours import Neighbours
 from pyinla_lite.model.effects.precisions.product import crossed
 from pyinla_lite.model.effects.structure import Entries, Structure, assemble, entries, identity
-from pyinla_lite.model.hyper import REAL, Setting, scalar
-from pyinla_lite.model.priors import Normal
+from pyinla_lite.model.hyper import REAL, Scale, Setting, scalar
+from pyinla_lite.model.priors import Gamma, Normal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class GMCAR(Structured):
     rho: Any = None
     eta0: Setting = None
     eta1: Setting = None
-    rinla_rate = 5e-4
+    r_inla_scale = Scale(precision=Gamma(1, 5e-4))
 
     def prior(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])
@@ -82,7 +83,7 @@ class GMCAR(Structured):
     def _links(self, labels: list[Any]) -> tuple[list[tuple[int, int, int]], Several]:
         """For each eta: the group that it acts on, the later group that it draws from, and its power of W."""
         links = [(g, h, power) for g, h in combinations(range(len(labels)), 2) for power in (0, 1)]
-        settings = [Normal(0, 1) if setting is None else setting for setting in (self.eta0, self.eta1)]
+        settings = [chosen("gmcar.eta", Normal(0, 1)) if own is None else own for own in (self.eta0, self.eta1)]
         suffix = "[{},{}]" if len(labels) > 2 else ""
         blocks = [scalar(f"eta{p}" + suffix.format(labels[g], labels[h]), settings[p], REAL, 0.0) for g, h, p in links]
         return links, Several.of(blocks)

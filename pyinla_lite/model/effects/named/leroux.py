@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.determinants import Blend
@@ -11,20 +12,20 @@ from pyinla_lite.model.effects.hyperparameters.fraction import fraction
 from pyinla_lite.model.effects.named.car import blended
 from pyinla_lite.model.effects.precisions.neighbours import Neighbours
 from pyinla_lite.model.effects.structure import Structure
-from pyinla_lite.model.hyper import Setting
-from pyinla_lite.model.priors import Uniform
+from pyinla_lite.model.hyper import Scale, Setting
+from pyinla_lite.model.priors import Gamma, Uniform
 
 
 @dataclass(frozen=True, kw_only=True)
 class Leroux(Scaled):
     rho: Setting = None
-    rinla_rate = 5e-4
+    r_inla_scale = Scale(precision=Gamma(1, 5e-4))
 
     def structure(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])
         blend = Blend(np.ones(areas.size), areas.less_adjacency(areas.degrees), int(areas.parts.max()) + 1)
-        rho = fraction("rho", Uniform(0, 1) if self.rho is None else self.rho, 0.0, closed=True)
-        return Structure(blended(blend, rho), areas.levels)
+        rho = default("leroux.rho", context.defaults, Uniform(0, 1)) if self.rho is None else self.rho
+        return Structure(blended(blend, fraction("rho", rho, 0.0, closed=True)), areas.levels)
 
 
 def leroux(

@@ -20,6 +20,8 @@ from pyinla_lite.model.effects.named.multivariate import Multivariate
 from pyinla_lite.model.effects.precisions.neighbours import Neighbours
 from pyinla_lite.model.effects.precisions.product import crossed
 from pyinla_lite.model.effects.structure import Entries, Structure, assemble, diagonal
+from pyinla_lite.model.hyper import Scale
+from pyinla_lite.model.priors import Gamma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +31,7 @@ class MCAR(Structured):
     rho: Any = None
     correlation: Any = None
     order: Any = None
-    rinla_rate = 5e-4
+    r_inla_scale = Scale(precision=Gamma(1, 5e-4))
 
     def prior(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.hyperparameters.fraction import fraction
@@ -22,7 +23,8 @@ class SAR(Scaled):
     def structure(self, context: Context) -> Structure:
         """With M = I - D^-1 W, the root of the precision is (1 - rho) I + rho M, which is D^-1 (D - rho W)."""
         areas = Neighbours.read(context, self.columns[0])
-        rho, blend = fraction("rho", Uniform(-1, 1) if self.rho is None else self.rho, -1.0), areas.autoregression()
+        setting = chosen("sar.rho", Uniform(-1, 1)) if self.rho is None else self.rho
+        rho, blend = fraction("rho", setting, -1.0), areas.autoregression()
         rows, cols, values = blend.laplacian
         root = sparse.csr_array((values / areas.counts[rows], (rows, cols)), shape=(areas.size,) * 2)
         log_det, constant = blend.log_det(), np.log(areas.counts).sum()

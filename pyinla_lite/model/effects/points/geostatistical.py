@@ -17,6 +17,7 @@ from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.graph.ids import as_index
 from pyinla_lite.keywords import switch
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.hyperparameters.groups import Several
@@ -100,7 +101,7 @@ class Geostatistical(Scaled):
 
     def _range(self, diameter: float) -> Parameters:
         """In two dimensions, the PC prior of a range is an inverse gamma (Fuglstad and others 2019)."""
-        setting = PC(diameter / 10, 0.5) if self.range is None else self.range
+        setting = chosen("range", PC(diameter / 10, 0.5), diameter=diameter) if self.range is None else self.range
         if isinstance(setting, PC):
             setting = InverseGamma(1, -setting.u * math.log(setting.alpha))
         return scalar("range", setting, POSITIVE, diameter / 10)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
+from pyinla_lite.model import choices
 from pyinla_lite.model.effects.structure import Entries, Structure
 
 # The prior sd of a freed direction's root mean square, in units of a large change in the predictor.
@@ -98,7 +99,8 @@ def rotated(structure: Structure, chosen: Array | None = None) -> Structure:
         field = replace(field, constraints=left @ basis, pins=np.flatnonzero(np.isin(alone, structure.field.pins)))
     vague = None
     if free is not None:
-        vague = np.concatenate([np.zeros(field.size), 1 / (VAGUE**2 * np.diff(free.indptr))])
+        sd = choices.chosen("free.sd", VAGUE)
+        vague = np.concatenate([np.zeros(field.size), 1 / (sd**2 * np.diff(free.indptr))])
         basis, field = sparse.hstack([basis, free.T], format="csr"), replace(field, size=len(vague))
     readout = basis if structure.readout is None else structure.readout @ basis
     return replace(structure, field=field, readout=readout, free=None, vague=vague, chain=False)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.keywords import whole_number
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.families.base import Baseline, Family, Predictor, Response
 from pyinla_lite.model.families.named.weibull import WeibullTimes
@@ -52,7 +53,7 @@ class Cox(Family):
         return replace(response, settle=settle)
 
     def _response(self, columns: dict[str, Array], name: Any) -> Response:
-        sd = Scale(sd=self.sd).parameters(Scale(sd=PC(2, 0.05)), 0.4)
+        sd = Scale(sd=self.sd).parameters(chosen("cox.sd", Scale(sd=PC(2, 0.05))), 0.4)
         if many_enter_late(columns) and not is_first_edition():
             return late_response(columns, self.knots, sd, name)
         kind, x, lag = columns["kind"], columns["log_time"], columns["lag"]

@@ -12,6 +12,7 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.errors import InputError
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.families.arguments import describe, optional
 from pyinla_lite.model.families.base import Family, Predictor, Response
@@ -69,7 +70,7 @@ class Gaussian(Family):
 
 def default_noise(unit: float, defaults: str) -> Scale:
     """The default prior on the sd of a normal error, for a response whose spread is `unit`."""
-    return Scale(precision=Gamma(1, 5e-5)) if defaults == "r-inla" else Scale(sd=PC(3 * unit, 0.05))
+    return default("gaussian.sd", defaults, Scale(sd=PC(3 * unit, 0.05)), Scale(precision=Gamma(1, 5e-5)), unit=unit)
 
 
 def _spread(values: Array, fallback: Array) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model import priors
+from pyinla_lite.model.choices import chosen, default
 from pyinla_lite.model.families.base import Response
 from pyinla_lite.model.families.numerics.logarithms import log_cloglog, softplus
 from pyinla_lite.model.families.survival.censoring import Predictors
@@ -31,13 +32,15 @@ class LogLogistic(ParametricFamily):
     shape: str | Setting = None
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
-        default = priors.Gamma(25, 25) if defaults == "r-inla" else priors.LogNormal(0, 1)
-        shape = default if self.shape is None else self.shape
+        shape = self.shape
+        if shape is None:
+            shape = default("log_logistic.shape", defaults, priors.LogNormal(0, 1), priors.Gamma(25, 25))
         spread = shape if isinstance(shape, str) else scalar("shape", shape, POSITIVE, 1)
         return self._bind(y, data, defaults, LogLogisticTimes, spread)
 
     def _far_spread(self, window: Window, count: int) -> Parameters:
-        return LogisticShape(window.width, window.rate, count).parameters("shape")
+        prior = LogisticShape(window.width, window.rate, count)
+        return chosen("log_logistic.far_shape", prior, window=window, count=count).parameters("shape")
 
 
 class Logistic(Lifetime):

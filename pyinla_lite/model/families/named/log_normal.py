@@ -11,6 +11,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import value_of
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model import priors
+from pyinla_lite.model.choices import chosen, default
 from pyinla_lite.model.families.base import Response
 from pyinla_lite.model.families.named.gaussian import LOG_ROOT_2PI
 from pyinla_lite.model.families.numerics.logarithms import log_complement
@@ -31,12 +32,15 @@ class LogNormal(ParametricFamily):
     sd: str | Setting = None
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
-        default = Scale(precision=priors.Gamma(1, 5e-5)) if defaults == "r-inla" else Scale(sd=priors.LogNormal(0, 1))
-        spread = self.sd if isinstance(self.sd, str) else Scale(sd=self.sd).parameters(default, 1.0)
+        usual = default(
+            "log_normal.sd", defaults, Scale(sd=priors.LogNormal(0, 1)), Scale(precision=priors.Gamma(1, 5e-5))
+        )
+        spread = self.sd if isinstance(self.sd, str) else Scale(sd=self.sd).parameters(usual, 1.0)
         return self._bind(y, data, defaults, LogNormalTimes, spread)
 
     def _far_spread(self, window: Window, count: int) -> Parameters:
-        return NormalSd(window.width, window.rate, count).parameters("sd")
+        prior = NormalSd(window.width, window.rate, count)
+        return chosen("log_normal.far_sd", prior, window=window, count=count).parameters("sd")
 
 
 class LogNormalLifetime(Lifetime):

@@ -12,6 +12,7 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import Jet
 from pyinla_lite.contracts.parameters import Parameters, Role
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.families.arguments import name_of
 from pyinla_lite.model.families.base import Family, Response
 from pyinla_lite.model.families.counts.columns import exposed_counts, exposed_rows
@@ -71,7 +72,7 @@ class SizePrior(Prior):
 def size_parameters(size: Setting, defaults: str) -> Parameters:
     """The hyperparameter `size`."""
     if size is None:
-        size = SizePrior(7.0) if defaults == "r-inla" else WEAK_SIZE
+        size = default("negative_binomial.size", defaults, WEAK_SIZE, SizePrior(7.0))
     if isinstance(size, PC):
         size = SizePrior(-math.log(size.alpha) / float(SizePrior.distance(size.u**-2.0)[0]))
     return scalar("size", size, POSITIVE, 5.0, role=Role.PRECISION)

@@ -13,6 +13,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.jets import Jet
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.model import priors
+from pyinla_lite.model.choices import chosen, default
 from pyinla_lite.model.families.base import Response
 from pyinla_lite.model.families.numerics.logarithms import log_cloglog, tame_exp, tensors
 from pyinla_lite.model.families.survival.censoring import Predictors
@@ -39,14 +40,16 @@ class Weibull(ParametricFamily):
     shape: str | Setting = None
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
-        default = ShapePrior(5.0) if defaults == "r-inla" else priors.LogNormal(0, 1)
-        shape = default if self.shape is None else self.shape
+        shape = self.shape
+        if shape is None:
+            shape = default("weibull.shape", defaults, priors.LogNormal(0, 1), ShapePrior(5.0))
         return self._bind(
             y, data, defaults, WeibullTimes, shape if isinstance(shape, str) else scalar("shape", shape, POSITIVE, 1)
         )
 
     def _far_spread(self, window: Window, count: int) -> Parameters:
-        return scalar("shape", window.weibull_shape(), POSITIVE, 1 / window.width)
+        prior = chosen("weibull.far_shape", window.weibull_shape(), window=window)
+        return scalar("shape", prior, POSITIVE, 1 / window.width)
 
 
 @dataclass(frozen=True)

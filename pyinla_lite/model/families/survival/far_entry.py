@@ -95,6 +95,7 @@ class _Jeffreys(Prior):
     width: float
     rate: float
     count: int
+    vagueness: float = _VAGUE
 
     @property
     @abstractmethod
@@ -109,7 +110,8 @@ class _Jeffreys(Prior):
         return math.log(self.typical)
 
     def _height(self, x: Array) -> Array:
-        return LogNormal(self._centre, _VAGUE).log_density(x) + (self.count + 2) * np.log(self._sensitivity(x))
+        vague = LogNormal(self._centre, self.vagueness)
+        return vague.log_density(x) + (self.count + 2) * np.log(self._sensitivity(x))
 
     @cached_property
     def _log_mass(self) -> float:

@@ -14,6 +14,7 @@ from scipy import sparse
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.families.base import Baseline, Predictor, Response
 from pyinla_lite.model.families.numerics.logarithms import log_cloglog, tame_exp
 from pyinla_lite.model.families.survival.censoring import Predictors
@@ -123,7 +124,7 @@ def _field(spline: Spline, times: Array, sd: Parameters) -> Field:
     steps, gaps = np.diff(spline.knot_slopes.toarray(), axis=0), np.diff(times) / np.ptp(times)
     trend = gaps @ steps / (gaps @ gaps)
     wiggles = steps - np.outer(gaps, trend)
-    matrices = [wiggles.T @ wiggles * len(steps), np.outer(trend, trend) / _TREND_SD**2]
+    matrices = [wiggles.T @ wiggles * len(steps), np.outer(trend, trend) / chosen("cox.trend_sd", _TREND_SD) ** 2]
     constraints = spline.values(np.array([0.0, 1.0]))
     free = np.linalg.svd(constraints.toarray())[2][2:]
     constant = float(np.linalg.slogdet(free @ sum(matrices) @ free.T)[1])
