@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.linalg import sksparse
+from pyinla_lite.linalg.counts import MANY_ENTRIES, column_counts
 from pyinla_lite.linalg.dense import log_det_of
 from pyinla_lite.linalg.multifrontal import dominant_values
 from pyinla_lite.linalg.patterns import by_row, lower_keys, pointer, with_data
@@ -26,9 +27,14 @@ class CholmodSolver:
         self.template = sparse.csc_matrix(structure, shape=(size, size))
         with sksparse.failures():
             self.analysis = sksparse.analyse(self.template)
-            self.fill = self.analysis.factor(self.template).lower()
         self.rank = np.argsort(self.analysis.order)
-        self.counts = np.diff(self.fill.indptr)
+        large = len(rows) > MANY_ENTRIES
+        self.counts = column_counts(size, self.rank[rows], self.rank[cols]) if large else np.diff(self.fill.indptr)
+
+    @cached_property
+    def fill(self) -> sparse.csc_matrix:
+        with sksparse.failures():
+            return self.analysis.factor(self.template).lower()
 
     @cached_property
     def tree(self) -> Tree:

@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.linalg.counts import MANY_ENTRIES, column_counts
 from pyinla_lite.linalg.dense import inverse_root
 from pyinla_lite.linalg.solver import LowRank
 from pyinla_lite.linalg.supernodes import Tree
@@ -27,8 +28,15 @@ def superlu_tree(size: int, rows: Array, cols: Array) -> Tree:
         first, second = number[rows[inside]], number[cols[inside]]
         lower = sparse.csc_array((dominant_values(len(thin), first, second), (first, second)))
         options = {"SymmetricMode": True}
-        factors = splu((lower + lower.T).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-        order, counts = thin[np.argsort(factors.perm_c)], np.diff(factors.L.indptr)
+        whole = (lower + lower.T).tocsc()
+        if len(first) > MANY_ENTRIES:
+            # A factorisation that drops everything still finds the order.
+            rank = spilu(whole, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
+            counts = column_counts(len(thin), rank[first], rank[second])
+        else:
+            factors = splu(whole, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+            rank, counts = factors.perm_c, np.diff(factors.L.indptr)
+        order = thin[np.argsort(rank)]
     last = np.flatnonzero(full)
     return Tree(size, rows, cols, np.r_[order, last], np.r_[counts + len(last), np.arange(len(last), 0, -1)])
 

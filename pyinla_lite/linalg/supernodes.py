@@ -41,7 +41,7 @@ class Tree:
 
     def __init__(self, size: int, rows: Array, cols: Array, order: Array, counts: Array) -> None:
         rank = np.argsort(order)
-        group = _merge(_parents(size, rank[rows], rank[cols]), counts.tolist())
+        group = _merge(parents(size, rank[rows], rank[cols]), counts.tolist())
         regroup = np.argsort(group, kind="stable")
         self.size, self.order = size, order[regroup]
         self.rank = np.argsort(self.order)
@@ -106,7 +106,7 @@ class Tree:
         return result
 
 
-def _parents(size: int, rows: Array, cols: Array) -> list[int]:
+def parents(size: int, rows: Array, cols: Array) -> list[int]:
     """The elimination tree, with `size` as the parent of each root.
 
     It depends only on how the first k nodes are connected, for each k. A minimum spanning tree under the weight
