@@ -5,8 +5,6 @@ from .errors import FitError as FitError
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
-from .files.graphs import read_graph as read_graph
-from .files.polygons import read_polygons as read_polygons
 from .files.tables import read_table as read_table
 from .files.wonder import read_wonder as read_wonder
 from .files.writing import write_table as write_table
@@ -17,6 +15,8 @@ from .fitting.many.results import Fits as Fits
 from .fitting.many.study import fit_many as fit_many
 from .fitting.result import Fit as Fit
 from .graph import Graph as Graph
+from .graph.layers import read_polygons as read_polygons
+from .graph.reading import read_graph as read_graph
 from .model.effects.named.adaptive_leroux import adaptive_leroux as adaptive_leroux
 from .model.effects.named.ar1 import ar1 as ar1
 from .model.effects.named.bym import bym as bym

@@ -1,6 +1,7 @@
 """Imports point only backwards along the layers, and importing the package stays quick."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -13,9 +14,9 @@ PACKAGE = Path(__file__).parents[1] / "pyinla_lite"
 LAYERS = [
     "errors arrays",
     "keywords linalg",
-    "contracts",
-    "graph",
+    "contracts ids",
     "files",
+    "graph",
     "model",
     "engine",
     "posterior",
@@ -29,8 +30,6 @@ LAYERS = [
 ]
 RANK = {layer: rank for rank, line in enumerate(LAYERS) for layer in line.split()}
 ENGINE = ["quadrature marginals threads result scores", "latent", "theta", "estimation mcmc sandwich", "scoring"]
-# `Graph.write` is a convenience that imports the writers when it is called.
-AGAINST_THE_FLOW = {("graph/graph.py", "pyinla_lite.files.graphs.write_graph")}
 SLOW = """
     libpysal geopandas shapely pyproj matplotlib scipy.stats openpyxl xarray joblib tqdm distributed sksparse
 """
@@ -86,7 +85,33 @@ def test_imports_point_only_backwards(imports):
     forwards = {
         (file, name) for layer, file, name in own if layer_of(name) != layer and RANK[layer_of(name)] >= RANK[layer]
     }
-    assert forwards == AGAINST_THE_FLOW
+    assert forwards == set()
+
+
+def circle_in(imports):
+    """Modules that import one another in a circle, if there are any. A package stands for its `__init__`."""
+    modules = {file: ".".join([PACKAGE.name, *Path(file).with_suffix("").parts]) for _, file, _ in imports}
+    modules = {file: module.removesuffix(".__init__") for file, module in modules.items()}
+    needs = {module: set() for module in modules.values()}
+    for _, file, name in imports:
+        needs[modules[file]] |= {name if name in needs else name.rpartition(".")[0]} & set(needs)
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def test_no_modules_import_one_another_in_a_circle(imports):
+    # Each registry imports, by name, what the package exports from the folder beside it.
+    exported = [name for _, file, name in imports if file == "__init__.pyi" and ".named." in name]
+    by_name = [("model", f"model/{name.split('.')[2]}/registry.py", name) for name in exported]
+    assert circle_in(imports + by_name) == set()
+
+
+def test_a_circle_is_found(imports):
+    backwards = ("graph", "graph/writing.py", "pyinla_lite.graph.graph.Graph")
+    assert {"pyinla_lite.graph.writing", "pyinla_lite.graph.graph"} == circle_in([*imports, backwards])
 
 
 def test_the_engine_sees_arrays_only(imports):

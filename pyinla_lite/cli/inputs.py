@@ -9,11 +9,11 @@ import pandas as pd
 from pyinla_lite.cli import values
 from pyinla_lite.cli.console import Console
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.files.graphs import read_graph
-from pyinla_lite.files.polygons import read_polygons
 from pyinla_lite.files.tables import find_column, read_table
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.graph.layers import read_polygons
+from pyinla_lite.graph.reading import read_graph
+from pyinla_lite.ids import canonical
 from pyinla_lite.study.tables.selection import chosen_rows
 from pyinla_lite.study.tables.source import loaded
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.files.columns import find_column
-from pyinla_lite.graph.ids import canonical, distinct, respell
+from pyinla_lite.ids import canonical, distinct, respell
 
 # Two vintages of one population estimate differ by less than this factor.
 SAME_PEOPLE = 1.15

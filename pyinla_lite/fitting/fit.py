@@ -11,13 +11,13 @@ from pyinla_lite.checks.check import warn_if_poor
 from pyinla_lite.checks.plausibility import model_findings
 from pyinla_lite.engine.threads import available_cores, computing
 from pyinla_lite.errors import FitError, InputError, SolverWarning, examples, warn
-from pyinla_lite.files.graphs import as_graph
 from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.likelihood import LIKELIHOOD_METHODS, prior_for
 from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
 from pyinla_lite.fitting.options import Options
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph.graph import Graph
+from pyinla_lite.graph.reading import as_graph
 from pyinla_lite.linalg import sksparse
 from pyinla_lite.model.building import build_model
 from pyinla_lite.model.columns import column

@@ -1,6 +1,7 @@
 """The fitted model, as users see it. Each method hands over to the module that does the work."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from types import EllipsisType
@@ -13,11 +14,10 @@ from pyinla_lite.checks.chains import diagnostics
 from pyinla_lite.checks.check import check
 from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.engine.threads import computing
-from pyinla_lite.files.text import PathLike
 from pyinla_lite.fitting.boundary import finite, finite_or_empty, guard_results, remarked
 from pyinla_lite.fitting.effect_tables import EffectTables
+from pyinla_lite.fitting.keeping import KeptResults
 from pyinla_lite.fitting.survival import SurvivalResults
-from pyinla_lite.model.families.base import Family
 from pyinla_lite.outputs import predictions
 from pyinla_lite.outputs.draws import datatree, samples
 from pyinla_lite.outputs.draws.samples import PosteriorSample
@@ -29,38 +29,17 @@ from pyinla_lite.outputs.summaries.summary import Summary, summary
 from pyinla_lite.outputs.surveys import poststratification
 from pyinla_lite.posterior.solution import Solution
 
-# Pictures and storage load on first use.
+# Pictures load on first use.
 if TYPE_CHECKING:
     from pyinla_lite.plots.gallery import Plots
-    from pyinla_lite.storage.contents import Contents
 
 
 @guard_results
-class Fit(SurvivalResults):
+class Fit(KeptResults, SurvivalResults):
     """What `fit` returns. Every summary has the columns `mean`, `sd`, `q0.025`, `q0.5` and `q0.975`."""
 
     def __init__(self, solution: Solution) -> None:
         self._solution = solution
-
-    @property
-    def formula(self) -> str:
-        """The formula, as it was given."""
-        return self._solution.outcome.specification.formula
-
-    @property
-    def family(self) -> Family:
-        """The family, with its arguments."""
-        return self._solution.outcome.specification.family
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """A copy of the table that was fitted."""
-        return self._solution.outcome.data.copy()
-
-    @property
-    def method(self) -> str:
-        """The method that ran."""
-        return self._solution.method
 
     @cached_property
     @computing()
@@ -123,6 +102,8 @@ class Fit(SurvivalResults):
 
     def summary(self) -> Summary:
         """The model, its coefficients, hyperparameters and criteria: what `print(fit)` shows."""
+        if self._stored is not None:
+            return deepcopy(self._stored.summaries["summary"])
         found = summary(self._solution, self.fixed, self.hyper, self.criteria)
         chosen = [own.text for part in self._solution.model.parts for own in part.constraints]
         return replace(found, facts={**found.facts, "Constraint": " ".join(chosen)}) if chosen else found
@@ -300,26 +281,3 @@ class Fit(SurvivalResults):
     def to_datatree(self, *, draws: int | None = None, seed: int | None = None, log_likelihood: bool = True) -> Any:
         """An `xarray.DataTree` for ArviZ: the chains of MCMC, or else four of `draws` (1,000) independent draws."""
         return datatree.to_datatree(self._solution, draws, seed, log_likelihood)
-
-    def save(self, path: PathLike) -> None:
-        """Write the whole fit, with its table and maps, to one file that `il.load` opens."""
-        from pyinla_lite.storage import saving
-
-        saving.write_file(self._contents(), path)
-
-    @computing()
-    def _contents(self) -> "Contents":
-        from pyinla_lite.storage.contents import contents_of
-
-        # `fitted` can take as long as the fit, so it is stored only where it is already known.
-        stored = ["fixed", "hyper", "criteria", "linear_predictor", *({"fitted"} & set(vars(self)))]
-        tables = {name: getattr(self, name) for name in stored}
-        return contents_of(self._solution, {**tables, "effects": dict(self.effects), "summary": self.summary()})
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickles and copies hold the bytes of the saved file."""
-        from pyinla_lite.fitting.loading import restore
-        from pyinla_lite.storage import saving
-
-        contents = self._contents()
-        return restore, (saving.to_bytes(contents), saving.left_out(contents.effects), True)

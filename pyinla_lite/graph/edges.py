@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import MISSING, canonical, distinct, require_unique
 from pyinla_lite.graph.matrices import warn_if_crowded
+from pyinla_lite.ids import MISSING, canonical, distinct, require_unique
 
 # Real maps have few islands. Below this share of areas found, the two sets of ids are of different kinds.
 _LEAST_SHARE_FOUND = 0.2

@@ -15,8 +15,9 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph import polygons as geometry
 from pyinla_lite.graph.contiguity import touching
 from pyinla_lite.graph.edges import locate_edges
-from pyinla_lite.graph.ids import MISSING, as_index, canonical, distinct, factorize, order, require_unique
 from pyinla_lite.graph.matrices import locate_links
+from pyinla_lite.graph.writing import write_graph
+from pyinla_lite.ids import MISSING, as_index, canonical, distinct, factorize, order, require_unique
 
 
 def _links(rows: np.ndarray, columns: np.ndarray, size: int) -> sparse.csr_array:
@@ -187,6 +188,4 @@ class Graph:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the graph in the format that the suffix names: .csv, .gal, .gwt, .graph, .bugs or .npz."""
-        from pyinla_lite.files.graphs import write_graph
-
         write_graph(self, path)

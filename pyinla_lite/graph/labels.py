@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import as_index, canonical
+from pyinla_lite.ids import as_index, canonical
 
 # What pandas and R call rows and columns that have no names.
 _COUNTER = re.compile(r"(?:V|X|column_|Unnamed: )?([0-9]+)")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import MISSING, canonical, require_unique
+from pyinla_lite.ids import MISSING, canonical, require_unique
 
 _USUAL_IDS = ("geoid", "geoid20", "geoid10", "fips", "id")
 

@@ -11,7 +11,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from pyinla_lite.errors import InputError
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.columns import column, complete, numbers
 from pyinla_lite.model.effects.registry import EFFECTS
 from pyinla_lite.model.formula import KEYWORD_MARK, factor_column, names_in, syntax_tree

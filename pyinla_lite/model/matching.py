@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.graph.ids import as_index, canonical
+from pyinla_lite.ids import as_index, canonical
 from pyinla_lite.model.columns import TRUTH
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import factorize
+from pyinla_lite.ids import factorize
 from pyinla_lite.model.columns import complete, numbers, refuse
 
 

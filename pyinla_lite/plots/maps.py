@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.plots.canvas import axes, legend, panels, plain
 from pyinla_lite.plots.outlines import Outlines, rings
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import canonical, require_unique
 from pyinla_lite.graph.polygons import by_id
+from pyinla_lite.ids import canonical, require_unique
 
 
 @dataclass(frozen=True)

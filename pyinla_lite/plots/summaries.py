@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.effects.times.ordering import reader_for
 from pyinla_lite.plots.canvas import COLOURS, GREY, INTERVAL, axes, finish, legend, need_summary, plain
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.plots.canvas import need_summary
 from pyinla_lite.plots.summaries import in_order
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.effects.times.ordering import reader_for
 from pyinla_lite.outputs.rates.indicators import RANK, RATIO
 from pyinla_lite.outputs.rates.trends import CHANGE

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, InputWarning, examples, warn
-from pyinla_lite.files.graphs import as_graph, holds_polygons, read_graph
-from pyinla_lite.files.polygons import read_layer
 from pyinla_lite.files.text import existing
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical, distinct, respell
+from pyinla_lite.graph.layers import read_layer
 from pyinla_lite.graph.polygons import by_id
+from pyinla_lite.graph.reading import as_graph, holds_polygons, read_graph
+from pyinla_lite.ids import canonical, distinct, respell
 from pyinla_lite.study.labels.areas import LEAST_SHARE, Gazetteer, possible_ids
 from pyinla_lite.study.labels.regions import state_of
 from pyinla_lite.study.log import Log

@@ -13,9 +13,9 @@ from scipy import io, sparse
 from shapely import box
 
 from pyinla_lite.errors import InputError, InputWarning
-from pyinla_lite.files.graphs import as_graph, read_graph
-from pyinla_lite.files.polygons import read_polygons
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.layers import read_polygons
+from pyinla_lite.graph.reading import as_graph, read_graph
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.errors.InputWarning")
 MATRIX = np.array([[0, 1, 1, 0], [1, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0]])

@@ -11,8 +11,8 @@ import pytest
 
 from pyinla_lite.errors import InputError
 from pyinla_lite.files import limits
-from pyinla_lite.files.graphs import read_graph
 from pyinla_lite.files.tables import read_table
+from pyinla_lite.graph.reading import read_graph
 from pyinla_lite.model import building
 
 

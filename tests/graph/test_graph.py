@@ -6,7 +6,7 @@ from shapely import box
 
 from pyinla_lite.errors import InputError, InputWarning
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical, distinct, respell
+from pyinla_lite.ids import canonical, distinct, respell
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.errors.InputWarning")
 PAIRS = [("01001", "01003"), ("01003", "01005"), ("35013", "35015")]

@@ -84,6 +84,13 @@ def test_pickles_and_copies():
         same(other.predict(), fit.predict())
 
 
+def test_a_pickle_of_the_first_release_opens():
+    file = Path(studies.__file__).parent / "version_1" / "reml.fit"
+    arguments = pickle.dumps((file.read_bytes(), {}, True), protocol=0).removesuffix(pickle.STOP)
+    pickled = b"cpyinla_lite.fitting.loading\nrestore\n" + arguments + pickle.REDUCE + pickle.STOP
+    same(pickle.loads(pickled).predict(), il.load(file).predict())
+
+
 @pytest.mark.parametrize(
     ("family", "effect"),
     [

@@ -12,7 +12,6 @@ import cloudpickle
 
 from pyinla_lite.errors import InputError, SolverWarning
 from pyinla_lite.fitting.fit import fit
-from pyinla_lite.fitting.loading import LoadedFit
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.storage import saving
 from pyinla_lite.storage.contents import Contents
@@ -55,7 +54,7 @@ def failure(error: BaseException) -> JobResult:
 def reopened(contents: Contents, arguments: dict[str, Any]) -> Fit:
     """With the caller's own formulas in place of the file's, so that nothing in the file needs to be trusted."""
     own = {name: arguments[name] for name in ("formula", "family", "effects")}
-    return LoadedFit(contents.respecified(lambda stored: replace(stored, **own)), trust=True)
+    return Fit._from_contents(contents.respecified(lambda stored: replace(stored, **own)), trust=True)
 
 
 def finished(result: Fit, notes: Any) -> JobResult:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from pyinla_lite.engine.threads import available_cores
 from pyinla_lite.errors import FitWarning, InputError, examples, warn
-from pyinla_lite.files.graphs import portable_graph
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.fitting.fit import fit
 from pyinla_lite.fitting.many.folder import Folder, job_stamp, model_stamp
@@ -23,6 +22,7 @@ from pyinla_lite.fitting.methods import check_method
 from pyinla_lite.fitting.options import Options
 from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.fitting.result import Fit
+from pyinla_lite.graph.reading import portable_graph
 from pyinla_lite.keywords import whole_number
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.specification import as_effects, as_family

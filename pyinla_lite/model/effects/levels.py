@@ -10,7 +10,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.graph.graph import Graph
-from pyinla_lite.graph.ids import FLAGS, MISSING, as_index, canonical, distinct, order, respell
+from pyinla_lite.ids import FLAGS, MISSING, as_index, canonical, distinct, order, respell
 from pyinla_lite.model.columns import column, refuse
 from pyinla_lite.model.effects.structure import Growth, Levels, Rows
 from pyinla_lite.model.matching import positions

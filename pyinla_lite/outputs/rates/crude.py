@@ -9,7 +9,7 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.keywords import finite
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.outputs.draws.groups import Groups, each_row, group_rows

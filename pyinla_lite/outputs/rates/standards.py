@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, InputWarning, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.outputs.rates.age_labels import Range, describe
 from pyinla_lite.outputs.rates.ages import age_ranges, distinct_labels
 

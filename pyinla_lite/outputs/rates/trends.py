@@ -10,7 +10,7 @@ from scipy import sparse
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.threads import computing
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.outputs.draws.arguments import generator
 from pyinla_lite.outputs.draws.groups import group_rows
 from pyinla_lite.posterior.joint import JointDraws

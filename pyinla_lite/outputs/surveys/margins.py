@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.columns import complete, numbers, refuse
 from pyinla_lite.model.matching import positions
 from pyinla_lite.outputs.draws.groups import group_rows

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.outputs.rates.age_labels import Range, age_range, describe, is_unknown
 from pyinla_lite.outputs.rates.ages import MOST_CODES, read_ages
 from pyinla_lite.study.joining import parts

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.study.joining.coverage import TOO_MANY_FOR_NONE
 from pyinla_lite.study.joining.pair import Pair
 from pyinla_lite.study.joining.totals import FEWEST_FOR_A_SUM

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.study.joining import coverage, dates, parts, same_people, strata, totals
 from pyinla_lite.study.joining.ages import same_ages

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical, distinct, respell
+from pyinla_lite.ids import canonical, distinct, respell
 from pyinla_lite.outputs.rates.age_labels import Range
 from pyinla_lite.study.labels.spans import group_of, subtotals
 from pyinla_lite.study.tables.account import Account

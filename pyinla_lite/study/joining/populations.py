@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.columns import find_column
-from pyinla_lite.graph.ids import canonical, distinct
+from pyinla_lite.ids import canonical, distinct
 from pyinla_lite.outputs.rates.age_labels import age_range, is_unknown
 from pyinla_lite.study.joining.layout import long_form
 from pyinla_lite.study.labels import words

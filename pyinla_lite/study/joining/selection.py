@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
 from pyinla_lite.files.columns import find_column
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.study.labels import traits, words
 from pyinla_lite.study.labels.regions import state_of
 from pyinla_lite.study.request import Request

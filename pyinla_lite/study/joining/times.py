@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.outputs.rates.age_labels import Range
 from pyinla_lite.study.joining import dates, parts
 from pyinla_lite.study.joining.pair import (

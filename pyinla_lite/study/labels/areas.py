@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.graph.ids import canonical, distinct, respell
+from pyinla_lite.ids import canonical, distinct, respell
 from pyinla_lite.outputs.rates.age_labels import unaccented
 
 CODE = r"([A-Z]{0,3}\d[A-Z0-9]*)"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyinla_lite.graph.ids import canonical, factorize
+from pyinla_lite.ids import canonical, factorize
 from pyinla_lite.study.labels.areas import CODE
 
 # Numbers from 1 up begin one another by chance, so only ids this long are taken for codes.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.columns import find_column
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.study.labels import words
 from pyinla_lite.study.request import Request
 from pyinla_lite.study.tables.columns import has_column

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.graph.ids import canonical, distinct, order
+from pyinla_lite.ids import canonical, distinct, order
 from pyinla_lite.outputs.rates.standards import pooled_labels
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.study.tables.counts import summed

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.graph.ids import canonical, distinct
+from pyinla_lite.ids import canonical, distinct
 from pyinla_lite.model.columns import complete, refuse
 from pyinla_lite.study.labels import ages, signs
 from pyinla_lite.study.labels.regions import regions, state_of

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.outputs.rates.age_labels import Range, age_range
 from pyinla_lite.study.labels import words
 from pyinla_lite.study.labels.ages import ages_of_cases

@@ -10,8 +10,8 @@ from scipy import linalg
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.graph.ids import canonical
 from pyinla_lite.graph.labels import vectors_by_label
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled, Structured
 from pyinla_lite.model.effects.hyperparameters.groups import correlations, pair_names, read_groups, scales

@@ -15,7 +15,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.errors import InputError, warn
-from pyinla_lite.graph.ids import as_index
+from pyinla_lite.ids import as_index
 from pyinla_lite.keywords import switch
 from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context

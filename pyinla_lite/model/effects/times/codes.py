@@ -11,7 +11,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import examples
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.effects.times.periods import (
     IN_A_YEAR,
     YEAR,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import examples, warn
-from pyinla_lite.graph.ids import FLAGS, canonical
+from pyinla_lite.ids import FLAGS, canonical
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.effects.levels import plain
 from pyinla_lite.model.effects.times.codes import coded_periods

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.ids import canonical
 from pyinla_lite.model.effects.times.weeks import Calendar, week_calendars
 
 # Gives the place of each value, and NaN where it cannot be read like the values of the fit.

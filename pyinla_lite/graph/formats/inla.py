@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyinla_lite.errors import InputError
-from pyinla_lite.files.graph_formats.nodes import from_lists
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.formats.nodes import from_lists
 
 # The 32-bit integer -1, in either byte order.
 BINARY_MARK = b"\xff\xff\xff\xff"

@@ -1,14 +1,13 @@
 """The `num` and `adj` vectors of BUGS, in which areas are numbered from 1."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.files.graph_formats.nodes import from_lists, to_lists, warn_if_renumbered
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.formats.nodes import from_lists
 
 _VECTOR = r"\b{}[\"`]?\s*(?:=|<-)\s*c\s*\(([^)]*)\)"
 
@@ -37,12 +36,3 @@ def read_bugs(text: str, path: PathLike) -> Graph:
         raise InputError(f"In {path}, num adds up to {sum(num)} but adj has {len(adj)} entries. They must agree.")
     ends = np.cumsum(num, dtype=int)
     return from_lists(range(1, len(num) + 1), [adj[end - n : end] for n, end in zip(num, ends, strict=True)], path)
-
-
-def write_bugs(graph: Graph, path: Path) -> None:
-    """Write a data list for `car.normal`."""
-    warn_if_renumbered(graph)
-    lists = to_lists(graph)
-    num = ", ".join(str(len(others)) for others in lists)
-    adj = ",\n".join(", ".join(map(str, others + 1)) for others in lists if len(others))
-    path.write_text(f"list(num = c({num}),\nadj = c(\n{adj}),\nsumNumNeigh = {graph.adjacency.nnz})\n", "utf-8")

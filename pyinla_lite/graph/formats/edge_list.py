@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,12 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.files.cells import SPREADSHEET_ERROR, Cells
 from pyinla_lite.files.columns import find_column
 from pyinla_lite.files.footers import drop_footer
-from pyinla_lite.files.graph_formats.nodes import typed_ids
 from pyinla_lite.files.layout import named_columns
 from pyinla_lite.files.numbers import as_number, is_number
 from pyinla_lite.files.text import PathLike
-from pyinla_lite.files.writing import write_table
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical
+from pyinla_lite.graph.formats.nodes import typed_ids
+from pyinla_lite.ids import canonical
 
 _USUAL_NAMES = (
     ("from", "to"),
@@ -140,9 +138,3 @@ def read_edge_list(
             alone = second[~linked]
             return from_pairs([*first, *alone], [*second.where(linked, first), *alone], areas, path)
     return from_pairs(list(first), list(second), areas, path)
-
-
-def write_edge_list(graph: Graph, path: Path) -> None:
-    """Write each edge once. An island is paired with itself, so that it is not lost."""
-    loops = pd.DataFrame({"from": graph.islands, "to": graph.islands})
-    write_table(pd.concat([part for part in (graph.edges, loops) if len(part)], ignore_index=True), path)

@@ -8,9 +8,9 @@ import re
 
 from pyinla_lite.errors import InputError
 from pyinla_lite.files.cells import split_text
-from pyinla_lite.files.graph_formats.nodes import from_lists
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.formats.nodes import from_lists
 
 _START = re.compile(
     r"""\s*(?:"?county\ name"?\ *[|,;\t]\ *"?county\ geoid  # the later header

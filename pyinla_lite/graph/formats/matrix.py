@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from scipy import sparse
 
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.cells import Cells
-from pyinla_lite.files.graph_formats.nodes import typed_ids
 from pyinla_lite.files.numbers import as_number, is_number
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical, require_unique
+from pyinla_lite.graph.formats.nodes import typed_ids
+from pyinla_lite.ids import canonical, require_unique
 
 
 def _with_ids(matrix: Any, ids: Any, path: PathLike) -> Graph:
@@ -33,16 +32,6 @@ def read_npz(content: bytes, path: PathLike, ids: Any = None) -> Graph:
     except (ValueError, KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a sparse matrix saved by scipy.sparse.save_npz, or is damaged.") from error
     return _with_ids(matrix, ids, path)
-
-
-def write_npz(graph: Graph, path: Path) -> None:
-    """Write a file that `scipy.sparse.load_npz` reads, with the ids as one more array."""
-    buffer = io.BytesIO()
-    sparse.save_npz(buffer, graph.adjacency)
-    buffer.seek(0)
-    ids = np.array(graph.ids.tolist())
-    with np.load(buffer) as arrays, path.open("wb") as stream:
-        np.savez_compressed(stream, ids=ids.astype(str) if ids.dtype == object else ids, **arrays)
 
 
 def read_matrix_market(text: str, path: PathLike, ids: Any = None) -> Graph:

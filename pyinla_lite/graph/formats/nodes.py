@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyinla_lite.errors import InputError, examples, warn
+from pyinla_lite.errors import InputError, examples
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import as_index, canonical, is_whole, require_unique
+from pyinla_lite.graph.writing import numbered_from
+from pyinla_lite.ids import as_index, canonical, require_unique
 
 _SCIENTIFIC = re.compile(r"([1-9])(?:[.,]([0-9]+))?([eE])\+([0-9]{1,2})")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[,\u00a0\u202f][0-9]{3})+")
@@ -57,41 +58,10 @@ def from_lists(nodes: Sequence[object], neighbours: Sequence[Sequence[object]], 
     return Graph.from_sparse(sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(len(ids),) * 2), ids)
 
 
-def to_lists(graph: Graph) -> list[np.ndarray]:
-    """The positions of each area's neighbours."""
-    return np.split(graph.adjacency.indices, graph.adjacency.indptr[1:-1])
-
-
-def _numbered_from(graph: Graph, start: int) -> bool:
-    return list(canonical(graph.ids)) == [str(start + node) for node in range(len(graph))]
-
-
 def rename(graph: Graph, ids: Any, path: PathLike) -> Graph:
     """Give nodes that are numbered from 0 or from 1 the ids listed in that order."""
-    if not (_numbered_from(graph, 0) or _numbered_from(graph, 1)):
+    if not (numbered_from(graph, 0) or numbered_from(graph, 1)):
         raise InputError(f"ids= names numbered nodes, but {path} has ids of its own: {examples(graph.ids, 3)}.")
     if len(as_index(ids)) != len(graph):
         raise InputError(f"{path} has {len(graph)} nodes, but ids= has {len(as_index(ids))}. Give one id for each.")
     return Graph.from_sparse(graph.adjacency, ids)
-
-
-def warn_if_renumbered(graph: Graph) -> None:
-    """For formats that can only number their nodes from 1."""
-    if not _numbered_from(graph, 1):
-        warn(
-            f"This format holds no ids: the areas were numbered 1 to {len(graph)} in the order of graph.ids "
-            f"({examples(graph.ids, 3)}). Read it back with ids=graph.ids, or write .gal or .csv, which keep them."
-        )
-
-
-def words(graph: Graph) -> list[str]:
-    """The ids for formats that separate them by spaces."""
-    keys = canonical(graph.ids)
-    texts = [
-        key if is_whole(key) and not isinstance(own, str) else str(own).strip()
-        for key, own in zip(keys, graph.ids, strict=True)
-    ]
-    spaced = [text for text in texts if len(text.split()) > 1]
-    if spaced:
-        raise InputError(f"This format cannot hold ids with spaces, such as {examples(spaced, 3)}. Write .csv instead.")
-    return texts

@@ -1,8 +1,8 @@
-"""Graphs from files and from other libraries' objects, and back to files."""
+"""Graphs from files and from other libraries' objects."""
 
 import os
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,31 +10,16 @@ import pandas as pd
 from scipy import sparse
 
 from pyinla_lite.errors import InputError, examples
-from pyinla_lite.files import polygons
 from pyinla_lite.files.formats import WORKBOOKS, read_cells
-from pyinla_lite.files.graph_formats import bugs, census, edge_list, gal, gwt, inla, matrix
-from pyinla_lite.files.graph_formats.nodes import rename
 from pyinla_lite.files.layout import skip_titles
 from pyinla_lite.files.numbers import is_number
 from pyinla_lite.files.table_formats.signatures import format_of
 from pyinla_lite.files.text import PathLike, decode, existing, read_bytes, suffix
-from pyinla_lite.files.writing import atomic_file
-from pyinla_lite.graph import Graph
-from pyinla_lite.graph.ids import canonical, distinct
+from pyinla_lite.graph import Graph, layers
+from pyinla_lite.graph.formats import bugs, census, edge_list, gal, gwt, inla, matrix
+from pyinla_lite.graph.formats.nodes import rename
 from pyinla_lite.graph.polygons import by_id
-
-_WRITERS: dict[str, Callable[[Graph, Path], None]] = {
-    ".csv": edge_list.write_edge_list,
-    ".tsv": edge_list.write_edge_list,
-    ".xlsx": edge_list.write_edge_list,
-    ".gal": gal.write_gal,
-    ".gwt": gwt.write_gwt,
-    ".graph": gal.write_inla,
-    ".adj": gal.write_inla,
-    ".bugs": bugs.write_bugs,
-    ".npz": matrix.write_npz,
-}
-
+from pyinla_lite.ids import canonical, distinct
 
 # The formats that list every area: their suffixes, a test of the text for files named otherwise, and the reader.
 _NODE_LISTS = (
@@ -47,8 +32,8 @@ _NODE_LISTS = (
 def holds_polygons(file: Path) -> bool:
     if suffix(file) == ".zip" and zipfile.is_zipfile(file):
         with zipfile.ZipFile(file) as archive:
-            return any(suffix(name) in polygons.SUFFIXES for name in archive.namelist())
-    return suffix(file) in polygons.SUFFIXES
+            return any(suffix(name) in layers.SUFFIXES for name in archive.namelist())
+    return suffix(file) in layers.SUFFIXES
 
 
 def _cut(graph: Graph, areas: Any, path: PathLike) -> Graph:
@@ -86,7 +71,7 @@ def read_graph(
     """
     file = existing(path)
     if holds_polygons(file):
-        shapes = polygons.read_polygons(file, id, areas=areas, layer=layer)
+        shapes = layers.read_polygons(file, id, areas=areas, layer=layer)
         return _cut(Graph.from_polygons(shapes, snap=snap), areas, path)
     if snap is not None:
         raise InputError(f"snap= closes gaps between polygons, but {path} holds none. Leave it out.")
@@ -120,19 +105,10 @@ def read_graph(
     return edge_list.read_edge_list(cells, path, areas, header, columns)
 
 
-def write_graph(graph: Graph, path: PathLike) -> None:
-    """Write a graph in the format that the suffix names."""
-    writer = _WRITERS.get(Path(path).suffix.lower())
-    if writer is None:
-        raise InputError(f"Cannot tell a graph's format from the name {path}. End it in {', '.join(_WRITERS)}.")
-    with atomic_file(path) as scratch:
-        writer(graph, scratch)
-
-
 def portable_graph(source: Any) -> Any:
     """What gives the same `as_graph` without any file. Polygons keep their columns, since the areas choose the ids."""
     if isinstance(source, str | os.PathLike) and holds_polygons(existing(source)):
-        return polygons.read_layer(source)
+        return layers.read_layer(source)
     return source if hasattr(source, "geom_type") else as_graph(source)
 
 
@@ -145,7 +121,7 @@ def as_graph(source: Any, areas: Any = None) -> Graph:
         return source
     if isinstance(source, str | os.PathLike):
         if holds_polygons(existing(source)):
-            return Graph.from_polygons(polygons.read_polygons(source, areas=areas))
+            return Graph.from_polygons(layers.read_polygons(source, areas=areas))
         return read_graph(source)
     # Duck typing spares everyone else the import of libpysal and geopandas.
     if hasattr(source, "geom_type"):

@@ -1,13 +1,12 @@
 """GAL and R-INLA graph files: the number of areas, then each one's id, number of neighbours, and neighbours."""
 
 import re
-from pathlib import Path
 
 from pyinla_lite.errors import InputError
-from pyinla_lite.files.graph_formats import inla, stata
-from pyinla_lite.files.graph_formats.nodes import from_lists, to_lists, warn_if_renumbered, words
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.formats import inla, stata
+from pyinla_lite.graph.formats.nodes import from_lists
 
 # An id may have a # within it.
 _COMMENT = re.compile(r"(?:^|(?<=\s))#.*|(?<=[0-9])#(?![0-9]).*", re.MULTILINE)
@@ -85,20 +84,3 @@ def _read_entries(size: int, lines: list[list[str]], path: PathLike) -> Graph:
     if len(nodes) != size:
         raise InputError(f"{path} announces {size} areas but lists {len(nodes)}. It may be cut short.")
     return from_lists(nodes, neighbours, path)
-
-
-def write_gal(graph: Graph, path: Path) -> None:
-    """Write a GAL file with the graph's ids."""
-    ids = words(graph)
-    entries = [
-        f"{area} {len(others)}\n{' '.join(ids[other] for other in others)}\n"
-        for area, others in zip(ids, to_lists(graph), strict=True)
-    ]
-    path.write_text(f"0 {len(graph)} graph id\n" + "".join(entries), encoding="utf-8")
-
-
-def write_inla(graph: Graph, path: Path) -> None:
-    """Write an R-INLA graph file, with nodes numbered from 1."""
-    warn_if_renumbered(graph)
-    entries = [" ".join(map(str, [node, len(others), *others + 1])) for node, others in enumerate(to_lists(graph), 1)]
-    path.write_text("\n".join([str(len(graph)), *entries, ""]), encoding="utf-8")

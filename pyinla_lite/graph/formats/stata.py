@@ -1,9 +1,9 @@
 """The text files of Stata's `spmat export`: the number of areas, then a line for each that starts with its id."""
 
-from pyinla_lite.files.graph_formats.nodes import from_lists, typed_ids
 from pyinla_lite.files.numbers import as_number, is_number
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.graph import Graph
+from pyinla_lite.graph.formats.nodes import from_lists, typed_ids
 
 
 def is_neighbour_list(size: int, lines: list[list[str]]) -> bool:
