@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import optimize, special, stats
 
 import pyinla_lite as il
-from pyinla_lite.engine.theta import search
+from pyinla_lite.engine.theta import mode
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.InputWarning", "error::pyinla_lite.FitWarning")
 Flat, Normal = il.priors.Flat, il.priors.Normal
@@ -165,7 +165,7 @@ def test_the_search_stops_early_or_meets_the_wrong_curvature(monkeypatch):
     mean, sd = on_grid(np.exp(grid), stats.norm.logpdf(grid, 0, 3) + stats.norm.logpdf(data.y, 0, spread).sum(1))
     assert_allclose(il.fit(*arguments).hyper.loc["level.sd", ["mean", "sd"]], [mean, sd], atol=0.05 * sd)
 
-    monkeypatch.setattr(search, "LONGEST_STEP", 1e-4)
+    monkeypatch.setattr(mode, "LONGEST_STEP", 1e-4)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         hobbled = il.fit(*arguments)

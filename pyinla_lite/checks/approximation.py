@@ -14,7 +14,7 @@ USE_MCMC = 'Fit again with method="mcmc", which needs no approximation.'
 # In posterior sds: of a whole table's quantiles, of the worst single one, and of the hyperparameters' location.
 TOLERATED, TOLERATED_ONCE, TOLERATED_SHIFT = 0.2, 0.5, 0.3
 FEW_ROWS = 20_000
-FAR_FROM_MODE, UNSETTLED = 1.5, 0.5
+FAR_FROM_MODE, IRREGULAR = 1.5, 0.5
 # Corrections of more sds than the first number count only once the exact density bears them out. Beyond the second,
 # the Gaussian at the mode says nothing about the posterior, and the sampler, which moves in its frame, is lost too.
 LARGE_CORRECTION, ABSURD_CORRECTION = 3.0, 50.0
@@ -39,41 +39,42 @@ def _moved_by(posterior: NestedPosterior, coordinates: tuple[int, ...]) -> list[
 
 def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[Finding]:
     """From what the fit recorded, at no further cost."""
-    report = posterior.approximation.report
-    if not report.distance < ABSURD_CORRECTION:
+    found = posterior.approximation.diagnostics
+    if not found.mode_distance < ABSURD_CORRECTION:
         yield Finding(
             "Convergence", False, "The search for the hyperparameters stopped far short of their mode.", SIMPLIFY
         )
-    elif report.distance > FAR_FROM_MODE:
-        evidence = f"The search for the hyperparameters stopped {report.distance:.1f} sd short of their mode."
+    elif found.mode_distance > FAR_FROM_MODE:
+        evidence = f"The search for the hyperparameters stopped {found.mode_distance:.1f} sd short of their mode."
         yield Finding("Convergence", False, evidence, f"Give them firmer priors, or drop an effect. {USE_MCMC}")
-    elif report.failures:
-        evidence = f"The approximation broke down at {report.failures} probable values of the hyperparameters."
+    elif found.failures:
+        evidence = f"The approximation broke down at {found.failures} probable values of the hyperparameters."
         # The sampler needs the same factorisation at those values, and would only reject them.
         yield Finding("Convergence", False, evidence, f"Give them firmer priors. {SIMPLIFY}")
     else:
-        yield Finding("Convergence", True, f"The mode was found; the fit took {report.evaluations} approximations.")
+        yield Finding("Convergence", True, f"The mode was found; the fit took {found.evaluations} approximations.")
 
-    if report.open_tails:
-        evidence = f"The posterior of {examples(_moved_by(posterior, report.open_tails))} does not fall off."
+    if found.open_tails:
+        evidence = f"The posterior of {examples(_moved_by(posterior, found.open_tails))} does not fall off."
         yield Finding("Integration", False, evidence, "The data do not bound it: give it a proper prior that does.")
-    elif report.lost_ridge:
-        names = examples(_moved_by(posterior, report.lost_ridge))
+    elif found.lost_ridge:
+        names = examples(_moved_by(posterior, found.lost_ridge))
         evidence = f"The data fix only a combination of {names}, and their intervals miss part of its curved ridge."
         yield Finding("Integration", False, evidence, "Drop one of two terms that do the same job, or fix its sd.")
     elif not integrated and posterior.problem.parameters.size:
         evidence = "The hyperparameters are held at their mode, so intervals leave out their uncertainty."
         yield Finding("Integration", True, evidence, 'method="laplace" includes it.')
     elif posterior.problem.parameters.size:
-        ok = report.change < UNSETTLED * max(posterior.problem.parameters.size / 4, 1) ** 0.5
-        evidence = f"The last points changed the hyperparameters' log density by {report.change:.2f}."
-        evidence = evidence if np.isfinite(report.change) else "The hyperparameters' density could not be mapped."
+        ok = found.surrogate_error < IRREGULAR * max(posterior.problem.parameters.size / 4, 1) ** 0.5
+        evidence = f"The last points changed the hyperparameters' log density by {found.surrogate_error:.2f}."
+        if not np.isfinite(found.surrogate_error):
+            evidence = "The hyperparameters' density could not be mapped."
         yield Finding("Integration", ok, evidence, "" if ok else f"Its shape is too irregular to map. {USE_MCMC}")
 
 
 def corrections_finding(posterior: NestedPosterior, borne_out: bool) -> Finding:
     """`borne_out` is false where the test against the exact density failed."""
-    correction = posterior.approximation.report.correction
+    correction = posterior.approximation.diagnostics.correction
     first, second, applied = correction.first_order, correction.second_order, correction.applied
     if not first < ABSURD_CORRECTION or second > ABSURD_CORRECTION:
         evidence = "They are far larger than the spread that they correct, so the approximation has broken down."
@@ -93,7 +94,7 @@ def corrections_finding(posterior: NestedPosterior, borne_out: bool) -> Finding:
 
 def suspect(posterior: NestedPosterior) -> bool:
     """Whether corrections made row by row were so large that they are worth checking unasked, and that is quick."""
-    correction = posterior.approximation.report.correction
+    correction = posterior.approximation.diagnostics.correction
     large = correction.applied == "propagation" and correction.first_order > 1 and correction.second_order > TOLERATED
     large |= correction.applied != "none" and correction.second_order > LARGE_CORRECTION
     return large and len(posterior.system.weights) < FEW_ROWS

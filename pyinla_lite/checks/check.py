@@ -43,7 +43,7 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
         exact = [exact_density_finding(posterior, part, solution.rng("check"))] if tested else []
         # Unasked, one warning of a failed test is enough.
         findings += [corrections_finding(posterior, not thorough or all(own.ok for own in exact)), *exact]
-        if SIMPLIFY in (own.advice for own in findings) or posterior.approximation.report.open_tails:
+        if SIMPLIFY in (own.advice for own in findings) or posterior.approximation.diagnostics.open_tails:
             findings = list(map(_without_sampler, findings))
     if len(solution.posteriors) == 1:
         return findings

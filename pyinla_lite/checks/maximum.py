@@ -15,7 +15,7 @@ BOUNDLESS_VARIANCE = 1e4
 
 def maximum_findings(posterior: EstimatedPosterior) -> Iterator[Finding]:
     system, parameters, maximum = posterior.system, posterior.problem.parameters, posterior.maximum
-    if maximum.settled:
+    if maximum.converged:
         yield Finding("Maximum", True, "The search converged.")
     else:
         evidence = f"The likelihood has no clear maximum in {', '.join(parameters.names)}."

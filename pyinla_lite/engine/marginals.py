@@ -11,7 +11,8 @@ from scipy import special
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.quadrature import normal_rule
 
-LEVELS = (0.025, 0.5, 0.975)
+LEVELS, INTERVAL = (0.025, 0.5, 0.975), (0.025, 0.975)  # The quantiles that are reported.
+INTERVAL_SDS, RMS_SCORE = 3.92, 1.6  # For a Gaussian: the interval's width, and the root mean square of those three.
 
 
 class Marginals(Protocol):

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import islice
 
 import numpy as np
+from scipy import special
 
 from pyinla_lite.arrays import Array
 
 # Arrays of this many elements stay in the processor's cache.
 BLOCK = 60_000
+GAUSSIAN_DRAWS = 4096  # Spread evenly, they give a quantile to 0.01 sd.
 
 
 @cache
@@ -21,6 +24,22 @@ def normal_rule(count: int, dimensions: int = 1) -> tuple[Array, Array]:
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     index = np.indices((count,) * dimensions).reshape(dimensions, -1)
     return nodes[index], (weights / weights.sum())[index].prod(0)
+
+
+def quasi_normals(count: int, dimensions: int) -> Array:
+    """Evenly spread standard normals, in opposite pairs, from multiples of the roots of the primes (Richtmyer's rule).
+
+    SciPy's sequences are in scipy.stats, whose import takes 0.8 s: as long as twenty small fits.
+    """
+    primes = islice((n for n in range(2, dimensions**2) if all(n % k for k in range(2, n))), dimensions - 1)
+    steps = np.append(0.5 / (count // 2), np.sqrt(list(primes)))
+    half = special.ndtri(np.clip(np.outer(np.arange(count // 2) + 0.5, steps) % 1, 1e-9, 1 - 1e-9))
+    return np.vstack([half, -half])
+
+
+def gaussian_sample(mean: Array, axes: Array) -> Array:
+    """One to a column, with the covariance axes axes'."""
+    return mean[:, None] + axes @ (quasi_normals(GAUSSIAN_DRAWS, axes.shape[1]).T if axes.size else np.zeros((0, 1)))
 
 
 def blocks(rows: int, width: int, size: int = BLOCK) -> Iterator[slice]:

@@ -9,7 +9,7 @@ from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.mcmc.sampler import sample
-from pyinla_lite.engine.theta.integration import explore
+from pyinla_lite.engine.theta.integration import nested_laplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError, warn
@@ -33,7 +33,7 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
         def solve(problem: Problem) -> NestedPosterior:
             system = System(problem)
             return NestedPosterior(
-                system, explore(system, options.corrections, method == "laplace", bar.tick, share).approximation
+                system, nested_laplace(system, options.corrections, method == "laplace", bar.tick, share).approximation
             )
 
         threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1

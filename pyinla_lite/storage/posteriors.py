@@ -17,7 +17,7 @@ from pyinla_lite.engine.mcmc.sampled import Chains, SampledPosterior
 from pyinla_lite.engine.result import Posterior
 from pyinla_lite.engine.sandwich import DesignPosterior, Sandwich, model_based
 from pyinla_lite.engine.theta.corrections import Correction
-from pyinla_lite.engine.theta.integration import Approximation, Report
+from pyinla_lite.engine.theta.integration import Approximation, Diagnostics
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import available_cores
 from pyinla_lite.model.model import Model
@@ -60,31 +60,31 @@ def _point(state: State) -> Point:
 
 
 def _nested_state(posterior: NestedPosterior) -> State:
-    own, report = posterior.approximation, posterior.approximation.report
+    own, diagnostics = posterior.approximation, posterior.approximation.diagnostics
     return {
         "points": [_point_state(point) for point in own.points],
         "weights": own.weights,
         "thetas": own.thetas,
         "theta_weights": own.theta_weights,
         "log_evidence": own.log_evidence,
-        "applied": report.correction.applied,
-        "first_order": report.correction.first_order,
-        "second_order": report.correction.second_order,
-        "evaluations": report.evaluations,
-        "distance": report.distance,
-        "change": report.change,
-        "failures": report.failures,
-        "open_tails": report.open_tails,
-        "lost_ridge": report.lost_ridge,
+        "applied": diagnostics.correction.applied,
+        "first_order": diagnostics.correction.first_order,
+        "second_order": diagnostics.correction.second_order,
+        "evaluations": diagnostics.evaluations,
+        "distance": diagnostics.mode_distance,
+        "change": diagnostics.surrogate_error,
+        "failures": diagnostics.failures,
+        "open_tails": diagnostics.open_tails,
+        "lost_ridge": diagnostics.lost_ridge,
     }
 
 
 def _nested(problem: Problem, state: State) -> Posterior:
-    report = Report(
+    diagnostics = Diagnostics(
         correction=Correction(state["applied"], state["first_order"], state["second_order"]),
         evaluations=state["evaluations"],
-        distance=state["distance"],
-        change=state["change"],
+        mode_distance=state["distance"],
+        surrogate_error=state["change"],
         failures=state["failures"],
         open_tails=state["open_tails"],
         lost_ridge=state["lost_ridge"],
@@ -95,7 +95,7 @@ def _nested(problem: Problem, state: State) -> Posterior:
         thetas=state["thetas"],
         theta_weights=state["theta_weights"],
         log_evidence=state["log_evidence"],
-        report=report,
+        diagnostics=diagnostics,
     )
     return NestedPosterior(System(problem), approximation)
 
@@ -121,7 +121,7 @@ def _estimated_state(posterior: EstimatedPosterior) -> State:
         "limits": own.limits,
         "log_likelihood": own.log_likelihood,
         "restricted": own.restricted,
-        "settled": own.settled,
+        "settled": own.converged,
     }
 
 
@@ -135,7 +135,7 @@ def _estimated(problem: Problem, state: State) -> Posterior:
         limits=state["limits"],
         log_likelihood=state["log_likelihood"],
         restricted=state["restricted"],
-        settled=state["settled"],
+        converged=state["settled"],
     )
     return EstimatedPosterior(System(without_hyperpriors(problem)), maximum)
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.engine.theta import integration as integration_module
-from pyinla_lite.engine.theta import mapping, search
+from pyinla_lite.engine.theta import integration as steps
+from pyinla_lite.engine.theta import mode
+from pyinla_lite.engine.theta.density import Mode
 from tests.engine.models import clustered, fit_clustered, lattice, panel
 
 
@@ -75,20 +76,19 @@ def test_a_search_that_stops_early_with_a_wrong_curvature_recovers(monkeypatch):
     def run():
         return il.fit("count ~ a + iid(area) + ar1(year)", panel(copies=6), "poisson").hyper
 
-    def lazy(evaluate, point, hessian, within):
-        return search.Summit(point, 1e4 * np.eye(len(point.theta)))
+    def lazy(density, points, hessian, within):
+        return Mode(points[-1], 1e4 * np.eye(len(points[-1].theta)), tuple(points))
 
     expected = run()
-    monkeypatch.setattr(integration_module, "climb", lazy)
+    monkeypatch.setattr(steps, "find_mode", lazy)
     assert ((run() - expected)["q0.5"] / expected["sd"]).abs().max() < 0.05
 
 
 def test_a_search_that_cannot_recover_says_so(monkeypatch):
     def stuck(evaluate, point, hessian=None, within=0.2):
-        return search.Summit(point, np.eye(1) if hessian is None else hessian)
+        return Mode(point, np.eye(1) if hessian is None else hessian)
 
-    for module in (integration_module, mapping):
-        monkeypatch.setattr(module, "climb", stuck)
+    monkeypatch.setattr(mode, "bfgs", stuck)
     data = panel(copies=4).assign(level=lambda table: table.a + 0.01 * table.b)
     with pytest.warns(il.FitWarning, match="short of their mode"):
         il.fit("level ~ a", data, "gaussian", method="eb")

@@ -1,15 +1,14 @@
 """As one group's own sd falls, the data fix its link to the other group ever more tightly. The posterior is exact."""
 
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.checks.approximation import UNSETTLED
-from pyinla_lite.engine.theta.mapping import _change
+from pyinla_lite.checks.approximation import IRREGULAR
+from pyinla_lite.engine.theta.points import _change
 from tests.engine.models import error_in_sds, grid_quantiles
 
 EDGES = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]
@@ -57,7 +56,7 @@ def test_a_ridge_is_followed_into_the_neck(seed):
         assert abs(hyper["q0.5"].iloc[k] - right[1]) < 0.05 * hyper["sd"].iloc[k]
 
 
-def test_a_peak_that_draws_the_whole_cloud_counts_as_a_change():
-    cloud = SimpleNamespace(weights=np.full(100, 0.01))
-    assert _change(cloud, np.linspace(-7, -3, 100)) > UNSETTLED
-    assert _change(cloud, np.full(100, 0.1)) == pytest.approx(0)
+def test_a_peak_that_draws_the_whole_sample_counts_as_a_change():
+    weights = np.full(100, 0.01)
+    assert _change(weights, np.linspace(-7, -3, 100)) > IRREGULAR
+    assert _change(weights, np.full(100, 0.1)) == pytest.approx(0)

@@ -11,7 +11,7 @@ from scipy import stats
 
 import pyinla_lite as il
 from pyinla_lite.engine.theta.corrections import Correction
-from pyinla_lite.engine.theta.search import _update
+from pyinla_lite.engine.theta.mode import _update
 from pyinla_lite.fitting import methods
 from pyinla_lite.outputs import predictions
 
@@ -66,7 +66,7 @@ def raising(error):
 )
 def test_raw_failures_become_fit_errors(error, said, monkeypatch):
     fit = il.fit("y ~ x", DATA, COUNTS)
-    monkeypatch.setattr(methods, "explore", raising(error))
+    monkeypatch.setattr(methods, "nested_laplace", raising(error))
     monkeypatch.setattr(predictions, "predict", raising(error))
     for call in (lambda: il.fit("y ~ x", DATA, COUNTS), lambda: fit.fitted, fit.predict):
         with pytest.raises(il.FitError, match=said) as caught:
@@ -143,14 +143,16 @@ def test_extreme_units_are_a_finding():
     [
         {"correction": Correction("propagation", 0.5, 166339.21)},
         {"correction": Correction("first-order", np.nan, 0.0)},
-        {"distance": np.nan},
+        {"mode_distance": np.nan},
         {"failures": 3},
     ],
 )
 def test_a_breakdown_is_never_ok_and_is_not_sent_to_the_sampler(change):
     fit = il.fit("y ~ x + iid(t)", DATA, COUNTS)
     posterior = fit._solution.posteriors[0]
-    posterior.approximation = replace(posterior.approximation, report=replace(posterior.approximation.report, **change))
+    posterior.approximation = replace(
+        posterior.approximation, diagnostics=replace(posterior.approximation.diagnostics, **change)
+    )
     problems = [own for own in fit.check().findings if not own.ok]
     assert problems[0].topic in ("Corrections", "Convergence") and "mcmc" not in problems[0].advice
 

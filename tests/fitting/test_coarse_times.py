@@ -67,4 +67,4 @@ def test_cox_takes_intervals_of_which_the_first_holds_most_events():
     data = pd.DataFrame({"x": x, "lower": years - 1, "upper": np.where(years < 13, years, np.nan)})
     fit = il.fit("lower ~ x", data, il.Cox(upper="upper"))
     assert fit.survival(times=1, draws=100)["mean"].iloc[0] == pytest.approx((years > 1).mean(), abs=0.01)
-    assert fit._solution.posteriors[0].approximation.report.correction.second_order < 1
+    assert fit._solution.posteriors[0].approximation.diagnostics.correction.second_order < 1

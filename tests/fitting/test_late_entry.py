@@ -59,7 +59,7 @@ def test_cox_agrees_with_the_partial_likelihood_whatever_the_origin(shift, unit)
     fit = fitted(il.Cox, moved(data, shift, unit))
     assert_agrees(fit.fixed["mean"][1:], fit.fixed["sd"][1:], theirs.params_, theirs.standard_errors_)
     assert_same_curves(fit, breslow(data, theirs.params_), shift, unit)
-    assert fit.check().ok and fit._solution.posteriors[0].approximation.report.evaluations < 20
+    assert fit.check().ok and fit._solution.posteriors[0].approximation.diagnostics.evaluations < 20
 
 
 @pytest.mark.parametrize(("family", "unit"), [*((family, 1) for family in FITTERS), (il.LogLogistic, 365.25)])

@@ -11,9 +11,8 @@ from pyinla_lite.engine.estimation.profiled import GivenCoefficients
 from pyinla_lite.engine.latent.newton import safe_factor
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.marginals import SkewedMixture
-from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.quadrature import blocks, gaussian_sample
 from pyinla_lite.engine.result import Draws, RowScores
-from pyinla_lite.engine.theta.surrogate import even_normals
 from pyinla_lite.errors import InputError
 
 
@@ -86,9 +85,7 @@ class EstimatedPosterior:
         return self._with_theta(combinations, np.maximum(variance, 0))
 
     def thetas(self) -> tuple[Array, None]:
-        axes = self.maximum.axes
-        normals = even_normals(4096, axes.shape[1]).T if axes.size else np.zeros((0, 1))
-        return self.maximum.theta[:, None] + axes @ normals, None
+        return gaussian_sample(self.maximum.theta, self.maximum.axes), None
 
     def levels(self, which: slice | Array) -> SkewedMixture:
         return normal(self.problem.readout[which] @ self.maximum.centre, self._level_variance[which])

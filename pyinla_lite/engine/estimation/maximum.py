@@ -9,8 +9,8 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.estimation.profiled import LikelihoodPoint, profiled, restricted
 from pyinla_lite.engine.latent.newton import DivergenceError
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.theta.evaluator import REACH
-from pyinla_lite.engine.theta.search import climb
+from pyinla_lite.engine.theta.latent_density import REACH, START_SHIFTS
+from pyinla_lite.engine.theta.mode import bfgs
 from pyinla_lite.errors import FitError
 
 NUDGE = 1e-3
@@ -34,7 +34,7 @@ class Maximum:
     held: hyperparameters left out of `axes`, since the likelihood is flat or highest at an end of their range.
     limits: for one held at its lower end, the theta at which the log likelihood has fallen by 1.92; otherwise NaN.
     log_likelihood: the full one at the estimates, under REML too.
-    settled: false if the search ended on a ridge or short of the top.
+    converged: false if the search ended on a ridge or short of the top.
     """
 
     theta: Array
@@ -45,7 +45,7 @@ class Maximum:
     limits: Array
     log_likelihood: float
     restricted: bool
-    settled: bool
+    converged: bool
 
 
 def _log_likelihood(system: System, reml: bool, tick: Callable[[], None], reasons: list[str]) -> LogLikelihood:
@@ -71,7 +71,7 @@ def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None
     """`system` must have flat priors on the coefficients and on theta."""
     reasons: list[str] = []
     origin, likelihood = system.problem.parameters.start, _log_likelihood(system, reml, tick, reasons)
-    top = next(filter(None, (likelihood(origin + shift) for shift in (0, -1, 1, -3))), None)
+    top = next(filter(None, (likelihood(origin + shift) for shift in START_SHIFTS)), None)
     if top is None:
         raise FitError(
             f"The likelihood seems to have no maximum: {reasons[0]}. Look for a covariate that separates the outcomes, "
@@ -92,8 +92,8 @@ def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None
             break
     limits = np.array([_limit(likelihood, top, j) if held[j] else np.nan for j in range(len(origin))])
     full = profiled(system, top.theta, top.centre, move=False) if reml else top
-    settled = bool(np.linalg.norm(score) < 0.05 and (values > 1e-3).all())
-    return Maximum(top.theta, top.centre, axes, slopes @ roots, held, limits, full.log_density, reml, settled)
+    converged = bool(np.linalg.norm(score) < 0.05 and (values > 1e-3).all())
+    return Maximum(top.theta, top.centre, axes, slopes @ roots, held, limits, full.log_density, reml, converged)
 
 
 def _maximise_over(likelihood: LogLikelihood, top: LikelihoodPoint, free: Array) -> LikelihoodPoint:
@@ -111,7 +111,7 @@ def _maximise_over(likelihood: LogLikelihood, top: LikelihoodPoint, free: Array)
         seen[own.tobytes()] = point
         return part(point)
 
-    return seen[climb(evaluate, part(top), within=0.003).point.theta.tobytes()] if len(free) else top
+    return seen[bfgs(evaluate, part(top), None, 0.003).point.theta.tobytes()] if len(free) else top
 
 
 def _maximise_to_edges(likelihood: LogLikelihood, top: LikelihoodPoint) -> tuple[LikelihoodPoint, Array]:

@@ -9,6 +9,7 @@ from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.laplace import family_gradient, laplace
 from pyinla_lite.engine.latent.newton import DivergenceError, conditional_mode, iterate, safe_factor
+from pyinla_lite.engine.latent.point import DensityPoint
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 from pyinla_lite.linalg.dense import inverse_root
@@ -18,12 +19,9 @@ MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
-class LikelihoodPoint:
-    """A log likelihood at one theta, its gradient, and the latent field there."""
+class LikelihoodPoint(DensityPoint):
+    """The log likelihood at one theta, with the latent field there."""
 
-    theta: Array
-    log_density: float
-    gradient: Array
     centre: Array
 
 

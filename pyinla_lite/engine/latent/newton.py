@@ -95,13 +95,13 @@ def conditional_mode(
         if system.likelihood.quadratic or longest < 0.01 * tolerance:
             return ConditionalMode(trial, factor, curvature)
         near = length == 1 and longest < 0.4 * tolerance
-        if near and variance is not None and _settled(current.parts[2], trial.parts[2], change, variance, tolerance):
+        if near and variance is not None and _converged(current.parts[2], trial.parts[2], change, variance, tolerance):
             return ConditionalMode(trial, factor, curvature)
         current = trial
     raise DivergenceError(f"Newton's method had not converged after {MOST_STEPS} steps")
 
 
-def _settled(before: Array, after: Array, change: Array, variance: Array, tolerance: float) -> bool:
+def _converged(before: Array, after: Array, change: Array, variance: Array, tolerance: float) -> bool:
     """Whether the last step left the variances, the log determinant and its gradient nearly as they were."""
     freedom = 1 + abs(np.einsum("abn,abn->", before, variance))
     drift = np.einsum("abn,abn->n", after - before, variance)

@@ -22,18 +22,23 @@ class Sites:
 
 
 @dataclass(frozen=True)
-class Point:
-    """The latent posterior at one theta.
+class DensityPoint:
+    """A log density and its gradient at one theta."""
 
-    log_density: log p(theta) + log p(y | theta), with its `gradient`.
+    theta: Array
+    log_density: float
+    gradient: Array
+
+
+@dataclass(frozen=True)
+class Point(DensityPoint):
+    """The latent posterior at one theta, where the log density is log p(theta) + log p(y | theta).
+
     centre: where the sites are expanded: the mode, or after expectation propagation the mean.
     level_variance: of each reported combination. row_variance: (K, K, all rows).
     sites: kept only where they cannot be had from the likelihood at `centre`.
     """
 
-    theta: Array
-    log_density: float
-    gradient: Array
     centre: Array
     mean: Array
     level_variance: Array

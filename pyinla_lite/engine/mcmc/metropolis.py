@@ -9,8 +9,9 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.mcmc.tuning import StepSize
 from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, State
-from pyinla_lite.engine.theta.chart import Chart
-from pyinla_lite.engine.theta.surrogate import Cloud, Surrogate
+from pyinla_lite.engine.theta.importance import ImportanceSample
+from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
+from pyinla_lite.engine.theta.surrogate import Surrogate
 
 GaussianAt: TypeAlias = Callable[[Array], ConditionalGaussian | None]
 
@@ -38,8 +39,8 @@ class IndependenceMove:
     candidates. Accepting by the ratio of the exact density to the surrogate then leaves the posterior invariant.
     """
 
-    def __init__(self, chart: Chart, surrogate: Surrogate, cloud: Cloud) -> None:
-        self.chart, self.surrogate, (self.mean, self.root) = chart, surrogate, cloud.spread()
+    def __init__(self, coordinates: Reparameterisation, surrogate: Surrogate, sample: ImportanceSample) -> None:
+        self.coordinates, self.surrogate, (self.mean, self.root) = coordinates, surrogate, sample.spread()
         self.whiten, self.step = np.linalg.inv(self.root), StepSize(1, 0, 1)
         self.stock: list[tuple[Array, Array, Array]] = []
         self.known: tuple[Array, float, float] | None = None
@@ -49,7 +50,7 @@ class IndependenceMove:
         positions, *rest = self.surrogate.weigh(
             scores, -0.5 * (FREEDOM + len(self.mean)) * np.log1p(distance / FREEDOM)
         )
-        return self.chart.to_theta(positions), rest[0], rest[1]
+        return self.coordinates.to_theta(positions), rest[0], rest[1]
 
     def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
         if not self.stock:
@@ -58,7 +59,9 @@ class IndependenceMove:
             parts = self._weigh(self.mean + draws @ self.root.T)
             self.stock = list(zip(*(np.split(part, BATCH) for part in parts), strict=True))  # type: ignore[arg-type]
         if self.known is None or not np.array_equal(self.known[0], state.gaussian.theta):
-            _, density, weight = self._weigh(self.surrogate.locate(self.chart.to_chart(state.gaussian.theta[None]))[0])
+            _, density, weight = self._weigh(
+                self.surrogate.normal_scores(self.coordinates.to_position(state.gaussian.theta[None]))
+            )
             self.known = state.gaussian.theta, density[0], weight[0]
         thetas, densities, weights = self.stock.pop()
         pick = int((np.append(weights, self.known[2]) + rng.gumbel(size=CANDIDATES + 1)).argmax())
@@ -75,7 +78,7 @@ class IndependenceMove:
 class RandomWalkMove:
     """A random walk shaped like the posterior, which needs no surrogate to be right. It runs one time in `rest`."""
 
-    chart: Chart
+    coordinates: Reparameterisation
     root: Array
     rest: int = 1
     step: StepSize = field(default_factory=lambda: StepSize(1.0, 0.3, 4.0))
@@ -84,5 +87,5 @@ class RandomWalkMove:
         if rng.random() * self.rest > 1:
             return state
         step = self.step.value * self.root @ rng.standard_normal(len(self.root))
-        theta = self.chart.to_theta(self.chart.to_chart(state.gaussian.theta) + step)
+        theta = self.coordinates.to_theta(self.coordinates.to_position(state.gaussian.theta) + step)
         return _metropolis(state, gaussian_at(theta), 0.0, self.step, rng, adapt)

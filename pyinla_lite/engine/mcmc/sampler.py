@@ -15,8 +15,8 @@ from pyinla_lite.engine.mcmc.hmc import CentredHMC, NonCentredHMC
 from pyinla_lite.engine.mcmc.metropolis import IndependenceMove, RandomWalkMove
 from pyinla_lite.engine.mcmc.sampled import Chains, monitor
 from pyinla_lite.engine.mcmc.whitening import SiteRule
-from pyinla_lite.engine.theta.evaluator import Evaluator
-from pyinla_lite.engine.theta.integration import explore, first_point
+from pyinla_lite.engine.theta.integration import nested_laplace
+from pyinla_lite.engine.theta.latent_density import LaplaceDensity, first_point
 
 # Up to this many hyperparameters are proposed whole; more follow gradients. Beyond the second number the chains
 # also do without the nested approximation to start from.
@@ -31,7 +31,7 @@ def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain
     """Chains from scattered starts, and the log evidence where the nested approximation gives one."""
     system, size = System(problem), problem.parameters.size
     if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_LAPLACE:
-        point = first_point(Evaluator(system))
+        point = first_point(LaplaceDensity(system))
         scale = 1 / np.sqrt(1 + np.abs(point.gradient))
         moves: list[IndependenceMove | RandomWalkMove | NonCentredHMC | CentredHMC] = [
             NonCentredHMC(scale, 12),
@@ -39,17 +39,18 @@ def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain
         ]
         starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
         return _chains(SiteRule.at(system, point), moves, starts, rngs), math.nan
-    found = explore(system)
-    nested, mapped = found.approximation, found.map
-    if mapped is None:
+    found = nested_laplace(system)
+    nested = found.approximation
+    if found.proposal is None:
         return _chains(
             SiteRule.at(system, found.centre), [], [found.centre.theta] * len(rngs), rngs
         ), nested.log_evidence
     if size <= MOST_PROPOSED_WHOLE:
-        root = _root(mapped.cloud.thetas.T, mapped.cloud.weights)
+        coordinates, _, sample = found.proposal
+        root = _root(sample.thetas.T, sample.weights)
         moves = [
-            IndependenceMove(mapped.chart, mapped.surrogate, mapped.cloud),
-            RandomWalkMove(mapped.chart, root / size**0.5),
+            IndependenceMove(*found.proposal),
+            RandomWalkMove(coordinates, root / size**0.5),
         ]
     else:
         moves = [NonCentredHMC(_root(nested.thetas, nested.theta_weights), 12)]

@@ -1,1 +1,1 @@
-"""The integration over theta, which mixes the latent approximations into a posterior."""
+"""The integration over theta, which mixes the latent approximations into a posterior. `integration` has its steps."""

@@ -14,6 +14,7 @@ from pyinla_lite.engine.marginals import SkewedMixture, lognormal_shape, skewed
 from pyinla_lite.engine.quadrature import at_nodes, blocks, normal_rule, row_roots
 from pyinla_lite.engine.result import Draws, RowScores
 from pyinla_lite.engine.scores import density_moments
+from pyinla_lite.engine.theta.corrections import overall_size
 from pyinla_lite.engine.theta.integration import Approximation
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.linalg.bordered import BorderedFactor
@@ -79,10 +80,9 @@ class NestedPosterior:
         return Draws(draw_thetas(*self.thetas(), anchors, self.weights, groups, rng), x, groups, anchors)
 
     def _is_skewed(self, point: Point) -> bool:
-        if point.row_skewness is None or np.isnan(self.approximation.report.correction.second_order):
+        if point.row_skewness is None or np.isnan(self.approximation.diagnostics.correction.second_order):
             return False
-        skewness = np.abs(point.row_skewness[:, self.system.live])
-        return bool(max(np.sqrt(np.mean(skewness**2)), skewness.max() / 5) > NOTICEABLE_SKEWNESS)
+        return overall_size(point.row_skewness[:, self.system.live]) > NOTICEABLE_SKEWNESS
 
     def row_scores(self, threads: int) -> RowScores:
         """By quadrature: over each point where the family has hyperparameters or the table is small, and otherwise

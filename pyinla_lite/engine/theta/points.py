@@ -1,0 +1,111 @@
+"""Laying the integration points: as few evaluations of a log density as make its surrogate right."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.marginals import INTERVAL, INTERVAL_SDS, Sample
+from pyinla_lite.engine.theta.density import LogDensity, Mode, P, WarmStarts
+from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample, next_points
+from pyinla_lite.engine.theta.mode import bfgs, refine_mode
+from pyinla_lite.engine.theta.surrogate import MOST_EQUATIONS, Surrogate, profile_axes
+
+# Points are added until a batch changes the surrogate by less than the first figure times the root of the dimension.
+# Nor may it move an interval's end by more sds than the second, unless there are already so many for each dimension.
+CONVERGED, TAILS_CONVERGED, PLENTY = 0.03375, 0.25, 6
+MOST_FOR_EACH, SPARE = 30, 10  # A surrogate that more points than these do not mend is reported instead.
+FIRST_DRAWS, DRAWS_FOR_EACH, PILOT_DRAWS = 512, 1024, 2048  # Enough to fit a proposal, and to judge a batch by.
+HIGHER_MODE, RESTARTS = 1.5, 3  # A point this far above the mode belongs to another, from which all starts again.
+HARMLESS_SHIFT = 0.2  # A change of the log density by this much everywhere does not count.
+LARGE_CHANGE, LARGE_MISS, LARGE_FALL = 2, 5, 9  # Larger ones count as these, so that one stray point cannot decide.
+MAD_TO_SD = 1.25  # For a Gaussian.
+# For an expensive density. With sds below the first figure it is likely to be nearly Gaussian; and it is, if from
+# within the second of the mode its profiles leave no slope over the third unexplained.
+NARROW, NEAR_MODE, NEARLY_GAUSSIAN = 0.3, 0.3, 0.3
+TWO_CONFIRM, FEW_CONFIRM = 0.2, 0.5  # With slopes below these unexplained, its first batch need only confirm them.
+
+
+@dataclass(frozen=True)
+class IntegrationPoints(Generic[P]):
+    """The `mode` holds the points, and `pilot` is a small sample from their `surrogate`.
+
+    error: of the surrogate, as an sd over the posterior: what the last batch changed, or how it misses its points.
+    """
+
+    mode: Mode[P]
+    surrogate: Surrogate
+    pilot: ImportanceSample
+    error: float
+
+
+def profile_if_gaussian(density: LogDensity[P], mode: Mode[P]) -> tuple[Mode[P], Surrogate | None]:
+    """A short cut for an expensive, narrow density: its profiles may confirm the search's own rough curvature."""
+    if not (density.expensive and np.linalg.inv(mode.hessian).diagonal().max() < NARROW**2):
+        return mode, None
+    cache = WarmStarts(density, mode)
+    mode, surrogate = profile_axes(density, cache.recorded(bfgs(cache, mode.point, mode.hessian, NEAR_MODE)))
+    return mode, surrogate if surrogate.unexplained < NEARLY_GAUSSIAN and not surrogate.profiles[0].curved else None
+
+
+def lay_points(
+    density: LogDensity[P],
+    mode: Mode[P],
+    surrogate: Surrogate,
+    reported: Callable[[Array], dict[str, Array]],
+    restarts: int = RESTARTS,
+) -> IntegrationPoints[P]:
+    """In batches, where the surrogate is least sure. The intervals that count are those of the `reported` values."""
+    size, cache = surrogate.size, WarmStarts(density, mode)
+    pilot = importance_sample(surrogate, PILOT_DRAWS, importance_sample(surrogate, FIRST_DRAWS))
+    most = min(MOST_FOR_EACH * size + SPARE, MOST_EQUATIONS // (size + 1) - SPARE)
+    used, count, error, done = 0, 2 * size + 2, np.inf, False
+    if density.expensive and surrogate.unexplained < FEW_CONFIRM:
+        count = 2 if surrogate.unexplained < TWO_CONFIRM else size + 1
+    while True:
+        best = max(cache.points, key=lambda point: point.log_density)
+        if restarts and best.log_density > mode.point.log_density + HIGHER_MODE:
+            higher = refine_mode(density, cache.recorded(Mode(best, mode.hessian)))
+            return lay_points(density, *profile_axes(density, higher), reported, restarts - 1)
+        if done or used >= most:
+            return IntegrationPoints(mode, surrogate, pilot, max(error, _miss(surrogate, mode)))
+        cache.many(next_points(pilot, surrogate.scores, count))
+        mode, used, earlier = cache.recorded(mode), used + count, surrogate
+        surrogate = Surrogate(mode, earlier.axes, earlier.profiles, earlier)
+        pilot = importance_sample(surrogate, PILOT_DRAWS if size < 5 else 4096, pilot)
+        difference = earlier.log_density(pilot.thetas) - pilot.log_density
+        error = _change(pilot.weights, difference)
+        done = error < CONVERGED * size**0.5 and (
+            used >= PLENTY * size or _tail_change(reported(pilot.thetas), pilot.weights, difference) < TAILS_CONVERGED
+        )
+        count = min(max(2 * size + 2, used // 2), max(most - used, size))
+
+
+def _change(weights: Array, difference: Array) -> float:
+    """A robust sd over the sample: a large change where there is little mass counts for little.
+
+    A peak that the surrogate has just invented draws the whole sample to it, and so looks like a shift of the level.
+    """
+    difference = difference.clip(-LARGE_CHANGE, LARGE_CHANGE)
+    shift = np.clip(weights @ difference, -HARMLESS_SHIFT, HARMLESS_SHIFT)
+    return MAD_TO_SD * float(weights @ np.abs(difference - shift))
+
+
+def _tail_change(reported: dict[str, Array], weights: Array, difference: Array) -> float:
+    """On their own scales, where a long tail makes a little mass move the end of an interval far."""
+    values, other = (
+        np.column_stack(list(reported.values())),
+        weights * np.exp(difference.clip(-LARGE_FALL, LARGE_CHANGE)),
+    )
+    now, before = (Sample(values, own / own.sum()).quantiles(INTERVAL) for own in (weights, other))
+    return float((INTERVAL_SDS * np.abs(now - before) / (now[1] - now[0] + 1e-300)).max())
+
+
+def _miss(surrogate: Surrogate, mode: Mode) -> float:
+    """Values that disagree with their gradients, or a shape that cannot be fitted, leave it off its probable points."""
+    seen = np.array([point.log_density for point in mode.points])
+    said = surrogate.log_density(np.array([point.theta for point in mode.points]))
+    misses = (said - seen)[np.maximum(seen, said) > surrogate.top - 2 - surrogate.size / 2]
+    return float(np.sqrt(np.mean(misses.clip(-LARGE_MISS, LARGE_MISS) ** 2)))
