@@ -95,7 +95,13 @@ MODELS = {
         rounding=0.005,
         reruns={"log_marginal_likelihood": -660.38},
     ),
-    "scotland-bym2": Model("scotland_polygons", "cases ~ AFF + bym2(area)", EXPECTED, "area"),
+    "scotland-bym2": Model(
+        "scotland_polygons",
+        "cases ~ AFF + bym2(area)",
+        EXPECTED,
+        "area",
+        doubt="A fifth of phi's posterior lies above 0.99. The rest has mean 0.780 and sd 0.180, as published.",
+    ),
     "london-bym": Model(
         "london_suicides",
         "suicides ~ deprivation + fragmentation + bym(area)",

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @guard_results
-class Fit(KeptResults, SurvivalResults):
+class Fit(KeptResults, SurvivalResults):  # type: ignore[override]
     """What `fit` returns. Every summary has the columns `mean`, `sd`, `q0.025`, `q0.5` and `q0.975`."""
 
     def __init__(self, solution: Solution) -> None:

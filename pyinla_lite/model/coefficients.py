@@ -18,12 +18,11 @@ from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.linalg.patterns import with_data
 from pyinla_lite.model.choices import chosen, default
-from pyinla_lite.model.families.base import Predictor
+from pyinla_lite.model.families.base import Predictor, RInlaPriors
 from pyinla_lite.model.priors import Flat, Normal
 
 # Added to the overall level where that depends on the unit of time.
 FREE_LEVEL_SD = 1000.0
-R_INLA_SD = 1000**0.5
 
 
 @dataclass(frozen=True)
@@ -59,9 +58,7 @@ def coefficient_prior(
     given: Mapping[str, Normal | Flat],
     defaults: str,
 ) -> CoefficientPrior:
-    r_inla = [Flat() if name.endswith("Intercept") else Normal(0, R_INLA_SD) for name in names]
-    usual = default("coefficients", defaults, [None] * len(names), r_inla, names=names)
-    priors = [given.get(name, prior) for name, prior in zip(names, usual, strict=True)]
+    priors = _priors(names, predictor, given, defaults)
     level = chosen("coefficients.level", float(level), level=level)
     inverse, redundant = _gram_inverse(design)
     if len(redundant):
@@ -92,6 +89,20 @@ def coefficient_prior(
         if isinstance(prior, Normal):
             mean[j], precision[j, j] = prior.mean, prior.sd**-2
     return CoefficientPrior(mean, precision, constant, level)
+
+
+def _priors(
+    names: list[str], predictor: Predictor, given: Mapping[str, Normal | Flat], defaults: str
+) -> list[Normal | Flat | None]:
+    """Each coefficient's own prior, or None where it shares the weak default."""
+    theirs = predictor.r_inla or (RInlaPriors() if predictor.name else RInlaPriors(Flat()))
+    r_inla: list[Normal | Flat | None] = [theirs.others] * len(names)
+    if names and names[0].rpartition(".")[2] == "Intercept":
+        r_inla[0] = theirs.intercept
+    if defaults == "r-inla" and theirs.caution and (taken := [name for name in names if name not in given]):
+        warn(f"{theirs.caution} To let the data speak, give fixed_prior= for {examples(taken)}.")
+    usual = default("coefficients", defaults, [None] * len(names), r_inla, names=names)
+    return [given.get(name, prior) for name, prior in zip(names, usual, strict=True)]
 
 
 def informative(design: Sparse, observed: Array) -> Sparse:

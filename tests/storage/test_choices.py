@@ -13,6 +13,7 @@ from pyinla_lite.fitting.loading import restore
 from pyinla_lite.model import choices, coefficients
 from pyinla_lite.model.effects.precisions import rotation
 from pyinla_lite.model.effects.registry import EFFECTS
+from pyinla_lite.model.families.base import RInlaPriors
 from pyinla_lite.model.families.survival import late_cox
 from pyinla_lite.model.priors import Prior
 from pyinla_lite.storage import saving
@@ -51,7 +52,7 @@ def change_every_default(monkeypatch):
                     first = dataclasses.fields(own)[0].name
                     monkeypatch.setattr(module, key, dataclasses.replace(own, **{first: getattr(own, first) / 2}))
     monkeypatch.setattr(coefficients, "FREE_LEVEL_SD", 3.0)
-    monkeypatch.setattr(coefficients, "R_INLA_SD", 3.0)
+    monkeypatch.setattr(coefficients, "RInlaPriors", lambda *_: RInlaPriors(None, None))
     monkeypatch.setattr(rotation, "VAGUE", 1.0)
     monkeypatch.setattr(late_cox, "_TREND_SD", 1.0)
     for name, keyword, value in [("matern", "nu", 2.5), ("powered_exponential", "power", 1), ("rw2", "cyclic", True)]:

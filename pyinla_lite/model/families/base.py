@@ -9,6 +9,22 @@ import pandas as pd
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.likelihood import Likelihood
+from pyinla_lite.model.priors import Flat, Normal
+
+# R-INLA's prior on every coefficient but the intercept of the main predictor, which is flat.
+R_INLA_COEFFICIENT = Normal(0, 1000**0.5)
+
+
+@dataclass(frozen=True)
+class RInlaPriors:
+    """The priors of a predictor's coefficients under `defaults="r-inla"`. None stands for the weak default.
+
+    caution: a warning for a fit that takes any of them.
+    """
+
+    intercept: Normal | Flat | None = R_INLA_COEFFICIENT
+    others: Normal | None = R_INLA_COEFFICIENT
+    caution: str = ""
 
 
 @dataclass(frozen=True)
@@ -20,6 +36,7 @@ class Predictor:
     unit: a large change in it, for the default priors.
     free_level: true where its overall level depends on the units of the data, so that no prior should hold it.
     reach: how many units the default prior of the coefficients lets it stray, as a standard deviation.
+    r_inla: where R-INLA treats its coefficients otherwise than a formula's.
     """
 
     name: str = ""
@@ -27,14 +44,15 @@ class Predictor:
     unit: float = 1.0
     free_level: bool = False
     reach: float = 10.0
+    r_inla: RInlaPriors | None = None
 
 
-def mixing(name: str, formula: str) -> Predictor:
+def mixing(name: str, formula: str, r_inla: RInlaPriors) -> Predictor:
     """The predictor of a share that is never seen directly, such as the cured.
 
     The likelihood is flat where the share is near zero, so a wider prior would put most of the posterior there.
     """
-    return Predictor(name, formula, reach=2.5)
+    return Predictor(name, formula, reach=2.5, r_inla=r_inla)
 
 
 @dataclass(frozen=True)

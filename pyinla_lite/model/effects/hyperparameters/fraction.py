@@ -46,12 +46,14 @@ def fraction(
     return Fraction(parameters, lambda theta: (value, 1 - value, 1 + value))
 
 
-def logit_fraction(name: str, log_density: Callable[[Array], Array], low: float, start: float = 0.5) -> Fraction:
-    """A hyperparameter r between `low` and 1, from the prior density of log((r - low) / (1 - r))."""
-    interval = Interval(low, 1.0)
+def logit_fraction(
+    name: str, log_density: Callable[[Array], Array], low: float, start: float = 0.5, high: float = 1.0
+) -> Fraction:
+    """A hyperparameter r between `low` and `high`, from the prior density of log((r - low) / (high - r))."""
+    interval = Interval(low, high)
 
     def density(value: Array) -> Array:
-        theta = np.log((value - low) / (1 - value))
+        theta = np.log((value - low) / np.maximum(high - value, 1e-300))
         return log_density(theta) - interval.log_slope(theta)
 
     parameters = Parameters(
@@ -61,4 +63,4 @@ def logit_fraction(name: str, log_density: Callable[[Array], Array], low: float,
         (name,),
         {name: density},
     )
-    return Fraction(parameters, _reader(low, 1.0))
+    return Fraction(parameters, _reader(low, high))

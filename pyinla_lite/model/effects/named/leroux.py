@@ -13,7 +13,7 @@ from pyinla_lite.model.effects.named.car import blended
 from pyinla_lite.model.effects.precisions.neighbours import Neighbours
 from pyinla_lite.model.effects.structure import Structure
 from pyinla_lite.model.hyper import Scale, Setting
-from pyinla_lite.model.priors import Gamma, Uniform
+from pyinla_lite.model.priors import Gamma, LogitNormal, Uniform
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,9 @@ class Leroux(Scaled):
     def structure(self, context: Context) -> Structure:
         areas = Neighbours.read(context, self.columns[0])
         blend = Blend(np.ones(areas.size), areas.less_adjacency(areas.degrees), int(areas.parts.max()) + 1)
-        rho = default("leroux.rho", context.defaults, Uniform(0, 1)) if self.rho is None else self.rho
+        rho = self.rho
+        if rho is None:
+            rho = default("leroux.rho", context.defaults, Uniform(0, 1), LogitNormal(0, 0.45**-0.5))
         return Structure(blended(blend, fraction("rho", rho, 0.0, closed=True)), areas.levels)
 
 

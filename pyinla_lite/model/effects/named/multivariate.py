@@ -7,18 +7,28 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import InputError
+from pyinla_lite.model.choices import default
 from pyinla_lite.model.columns import numbers
 from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled, Structured, part, root_mean_square
 from pyinla_lite.model.effects.hyperparameters.covariance import covariance
 from pyinla_lite.model.effects.hyperparameters.groups import pair_names, read_groups
+from pyinla_lite.model.effects.named.iid import IID
 from pyinla_lite.model.effects.precisions.product import product
 from pyinla_lite.model.effects.structure import Growth, Levels, Rows, Structure
 from pyinla_lite.model.effects.times.origin import far_centre, recentred
 from pyinla_lite.model.hyper import Scale
+from pyinla_lite.model.priors import Wishart
 
 # At this theta a hyperparameter is at the end of its range.
 FAR_OUT = 30.0
+
+
+def _r_inla_wishart(effect: Scaled, groups: int) -> Wishart | None:
+    """The prior of `iid2d` to `iid5d`, then of `iidkd`. R-INLA has no such model for other effects, or more groups."""
+    if not isinstance(effect, IID) or effect.df is not None or groups > 24:
+        return None
+    return Wishart({2: 4, 3: 7, 4: 11, 5: 16}.get(groups, 30), 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +42,11 @@ class Correlated(Structured):
         return self.effect.default_scale(context)
 
     def across(self, context: Context, groups: Levels, contexts: list[Context]) -> Structure:
-        between = covariance(self, self.correlation, contexts, list(groups.labels))
+        effect = self
+        if all(own is None for own in (self.sd, self.variance, self.precision, self.correlation)):
+            wishart = default("wishart", context.defaults, None, _r_inla_wishart(self.effect, len(groups)))
+            effect = replace(self, precision=wishart)
+        between = covariance(effect, self.correlation, contexts, list(groups.labels))
         return product(self.effect.structure(context), Structure(between.field(), groups))
 
 

@@ -12,13 +12,17 @@ from pyinla_lite.contracts.likelihood import Stage
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import one_of
 from pyinla_lite.model.families.arguments import name_of, right_hand_side
-from pyinla_lite.model.families.base import Family, Predictor, Response
+from pyinla_lite.model.families.base import Family, Predictor, Response, RInlaPriors
 from pyinla_lite.model.families.counts.columns import exposed_counts, exposed_rows
 from pyinla_lite.model.families.counts.two_part import COUNTS, TwoPart, count_parameters
 from pyinla_lite.model.families.named.binomial import BinomialCounts
 from pyinla_lite.model.families.numerics.links import LINKS
 from pyinla_lite.model.families.numerics.logarithms import log_add
 from pyinla_lite.model.hyper import Setting
+from pyinla_lite.model.priors import Normal
+
+# A constant on the logit scale is its zeroinflatedpoisson0, whose prior is on the chance of a zero: hence the sign.
+R_INLA_NONZERO = RInlaPriors(Normal(1, 0.2**-0.5))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,13 +56,15 @@ class Hurdle(Family):
         one_of(COUNTS, self.count, "count")
 
     def bind(self, y: pd.Series, data: pd.DataFrame, defaults: str) -> Response:
+        formula = right_hand_side(self.nonzero, "nonzero")
+        constant = formula == "~ 1" and self.link == "logit"
         blank = HurdleCounts(
             {}, count_parameters(self.count, self.size, defaults), COUNTS[self.count], LINKS[self.link]
         )
         return Response(
             replace(blank, columns=exposed_counts(y, data, self.exposure, self.censored)),
             lambda new: replace(blank, columns=exposed_rows(new, self.exposure)),
-            (Predictor(), Predictor("nonzero", right_hand_side(self.nonzero, "nonzero"))),
+            (Predictor(), Predictor("nonzero", formula, r_inla=R_INLA_NONZERO if constant else None)),
             exposure=name_of(self.exposure),
         )
 

@@ -10,11 +10,15 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.keywords import one_of
 from pyinla_lite.model.families.arguments import name_of, right_hand_side
-from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
+from pyinla_lite.model.families.base import Family, Predictor, Response, RInlaPriors, mixing
 from pyinla_lite.model.families.counts.columns import exposed_counts, exposed_rows
 from pyinla_lite.model.families.counts.two_part import COUNTS, TwoPart, count_parameters
 from pyinla_lite.model.families.numerics.logarithms import log_add
 from pyinla_lite.model.hyper import Setting
+from pyinla_lite.model.priors import Normal
+
+# On the logit of the share of zeros, as in its zeroinflatedpoisson1 and zeroinflatednbinomial1.
+R_INLA_ZEROS = RInlaPriors(Normal(-1, 0.2**-0.5))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +45,7 @@ class ZeroInflated(Family):
         return Response(
             replace(blank, columns=exposed_counts(y, data, self.exposure, self.censored)),
             lambda new: replace(blank, columns=exposed_rows(new, self.exposure)),
-            (Predictor(), mixing("zero", right_hand_side(self.zero, "zero"))),
+            (Predictor(), mixing("zero", right_hand_side(self.zero, "zero"), R_INLA_ZEROS)),
             exposure=name_of(self.exposure),
         )
 

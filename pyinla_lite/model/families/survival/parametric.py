@@ -14,16 +14,24 @@ from pyinla_lite.errors import InputError, warn
 from pyinla_lite.keywords import one_of
 from pyinla_lite.model.editions import is_first_edition
 from pyinla_lite.model.families.arguments import right_hand_side
-from pyinla_lite.model.families.base import Family, Predictor, Response, mixing
+from pyinla_lite.model.families.base import Family, Predictor, Response, RInlaPriors, mixing
 from pyinla_lite.model.families.survival.censoring import Predictors, Survival
 from pyinla_lite.model.families.survival.columns import RIGHT, read_times, unknown_times
 from pyinla_lite.model.families.survival.far_entry import Window
 from pyinla_lite.model.families.survival.lifetimes import CURES, Cure
 from pyinla_lite.model.families.survival.ties import warn_if_coarse
 from pyinla_lite.model.hyper import Setting, scalar
+from pyinla_lite.model.priors import Normal
 
 # Rows of each kind of censoring that the starting values are fitted to.
 _PILOT_ROWS = 500
+# R-INLA has the mixture alone.
+_R_INLA_CURE = RInlaPriors(
+    Normal(-4, 0.1),
+    Normal(0, 0.1),
+    "R-INLA's default priors for a cure model have an sd of 0.1 on the logit scale, and all but fix the cured share "
+    "at 1.8%.",
+)
 
 
 @dataclass(frozen=True)
@@ -190,7 +198,10 @@ class ParametricFamily(Family):
         )
         likelihood = started(likelihood)
         blank = replace(likelihood, columns={})
-        others = ((mixing if name == "cure" else Predictor)(name, formula) for name, formula in formulas.items())
+        r_inla = _R_INLA_CURE if self.cure_model == "mixture" else RInlaPriors(None, None)
+        others = (
+            mixing(name, own, r_inla) if name == "cure" else Predictor(name, own) for name, own in formulas.items()
+        )
         return Response(
             likelihood,
             lambda new: replace(blank, columns=unknown_times(len(new))),
