@@ -16,6 +16,7 @@ from pyinla_lite.model.families.base import Predictor, Response
 from pyinla_lite.model.formula import ParsedFormula
 from pyinla_lite.model.limits import check_levels
 from pyinla_lite.model.outcome import with_someone_at_risk
+from pyinla_lite.model.points import with_coordinates
 from pyinla_lite.model.slips import check_effect_names, check_response
 from pyinla_lite.model.specification import DEFAULTS, Specification
 from pyinla_lite.model.weights import row_weights
@@ -45,7 +46,7 @@ class OutcomeReading:
 def read_outcome(
     specification: Specification, data: Any, prefix: str, graph: Callable[[str], Graph], read: Reader
 ) -> OutcomeReading:
-    data = _own_table(data)
+    given, data = data, _own_table(data)
     if specification.defaults not in DEFAULTS:
         raise InputError(f'defaults={specification.defaults!r} is not known. Choose "weak" or "r-inla".')
     main = read(specification.formula, data.columns)
@@ -63,6 +64,7 @@ def read_outcome(
     formulas += [_second_formula(predictor, data, read) for predictor in response.predictors[1:]]
     for k, formula in enumerate(formulas):
         check_effect_names(formula, {"family", *([response.baseline.name] if response.baseline and k == 0 else [])})
+    data = with_coordinates(data, given, (effect for formula in formulas for effect in formula.effects))
     table = with_someone_at_risk(data, response.exposure)
     for stage in response.likelihood.stages():
         check_levels(fewest_levels((effect for k in stage.predictors for effect in formulas[k].effects), table))

@@ -15,6 +15,7 @@ from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import one_of
 from pyinla_lite.model.columns import refuse
+from pyinla_lite.model.points import located
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.rates.empty_cells import with_stand_ins
 from pyinla_lite.outputs.rates.exposures import check_empty_rows, exposures, for_one_person
@@ -59,6 +60,7 @@ def predict(
         )
     if new is not None and (not isinstance(new, pd.DataFrame) or not len(new)):
         raise InputError("New rows must be a pandas DataFrame with at least one row, and the fitted table's columns.")
+    new = located(outcome.data, new)
     data = outcome.data if new is None else new
     if function is _rate and (filled := with_stand_ins(outcome, data)) is not data:
         data = new = filled

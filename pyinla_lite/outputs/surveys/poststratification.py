@@ -14,6 +14,7 @@ from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.keywords import finite, one_of
 from pyinla_lite.model.columns import numbers, refuse
+from pyinla_lite.model.points import located
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import Groups
 from pyinla_lite.outputs.rates.adjustment import RateCells, age_cells
@@ -54,6 +55,7 @@ def poststratify(
     if (age is None) != (standard is None) or (age is not None and not averaged):
         raise InputError('Age standardisation takes both age= and standard=, and not quantity="total".')
     above = None if above is None else finite(above, "above")
+    cells = located(solution.outcome.data, cells)
     grouping = age_cells(cells, by, age, standard, "Add those rows to the cells; a count of zero will do.")
     people = numbers(cells, count, "count")
     refuse(cells, people < 0, "The count is negative", "Give the number of people in each cell.")
