@@ -11,6 +11,7 @@ theme:
 nav:
   - Quick start: index.md
   - Rates from your own files: main-job.md
+  - Maps from a survey: maps.md
   - Coming from R-INLA: from-r-inla.md
   - Examples:
       - Age-adjusted rates: examples/age-adjusted-rates.md
@@ -18,6 +19,7 @@ nav:
       - Spatial survival: examples/spatial-survival.md
       - Fay-Herriot: examples/fay-herriot.md
       - Poststratification: examples/poststratification.md
+      - A prevalence map: examples/prevalence-map.md
   - Models:
       - Effects: effects.md
       - Families: families.md

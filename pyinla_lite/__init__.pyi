@@ -17,6 +17,7 @@ from .fitting.result import Fit as Fit
 from .graph import Graph as Graph
 from .graph.layers import read_polygons as read_polygons
 from .graph.reading import read_graph as read_graph
+from .mapping.surveying import map_survey as map_survey
 from .model.effects.named.adaptive_leroux import adaptive_leroux as adaptive_leroux
 from .model.effects.named.ar1 import ar1 as ar1
 from .model.effects.named.bym import bym as bym

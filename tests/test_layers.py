@@ -25,13 +25,14 @@ LAYERS = [
     "fitting",
     "report",
     "study",
+    "mapping",
     "cli",
     "__init__ __main__",
 ]
 RANK = {layer: rank for rank, line in enumerate(LAYERS) for layer in line.split()}
 ENGINE = ["quadrature marginals threads result scores", "latent", "theta", "estimation mcmc sandwich", "scoring"]
 SLOW = """
-    libpysal geopandas shapely pyproj matplotlib scipy.stats openpyxl xarray joblib tqdm distributed sksparse
+    libpysal geopandas shapely pyproj rasterio matplotlib scipy.stats openpyxl xarray joblib tqdm distributed sksparse
 """
 
 

@@ -98,6 +98,16 @@ def poststratification(census, ratios, prevalence, cases, **_):
     assert covers(cases, ill.sum()).all()
 
 
+def prevalence_map(study, counties, prevalence, people, **_):
+    inside = counties.set_index("county").sample_points(400, rng=0).explode(index_parts=False)
+    weights = people(inside.x, inside.y)
+    truth = (weights * prevalence(inside.x, inside.y)).groupby("county").sum() / weights.groupby("county").sum()
+    found = study.districts.loc["county"].loc[truth.index]
+    assert not study.warnings and covers(study.fit.fixed.loc["rain"], 2.5)
+    assert covers(found, truth).mean() > 0.9
+    assert error(found["mean"], truth) < error(found["crude"], truth) / 2
+
+
 def architecture(fit, costs, graph, GammaResponse, Diffusion, **_):
     assert covers(fit.fixed.loc["x"], 0.5)
     noise = costs["cost"] / np.exp(6 + 0.5 * costs["x"] + 0.4 * np.sin(costs["area"] / 3))
@@ -123,6 +133,7 @@ CLAIMS = {
     "docs/examples/spatial-survival.md": spatial_survival,
     "docs/examples/fay-herriot.md": fay_herriot,
     "docs/examples/poststratification.md": poststratification,
+    "docs/examples/prevalence-map.md": prevalence_map,
 }
 
 

@@ -9,7 +9,7 @@ import pytest
 import pyinla_lite as il
 
 PACKAGE = """
-    smooth_rates
+    smooth_rates map_survey
     fit fit_many compare load Fit Fits priors Survey Frequency direct_rates expected_counts smr direct_estimates
     iid icar bym bym2 leroux car sar adaptive_leroux ar1 rw1 rw2 interaction exponential powered_exponential matern
     gmcar mcar sanova multivariate linked custom

@@ -24,13 +24,21 @@ _GRAPH_FLAGS = {name: f"--{name}" for name in ("id", "ids", "layer", "snap", "co
 ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
 
 
-def add_table_flags(parser: argparse.ArgumentParser) -> None:
+def add_table_flags(parser: argparse.ArgumentParser, wonder: bool = True) -> None:
     group = parser.add_argument_group("reading the table (the first five only where the file leaves it open)")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     group.add_argument("--separator", metavar="CHAR", help="what divides the cells, such as ';' or tab")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     group.add_argument("--header", type=int, metavar="LINE", help="the line of the column names, from 1")
+    if wonder:
+        _add_wonder_flags(group)
+    for flag, text in {"--keep": "use only such rows", "--drop": "leave out such rows"}.items():
+        text += "; may be repeated, or list values with commas; ages and times also as ranges"
+        group.add_argument(flag, action="append", default=[], metavar="COLUMN=VALUE", help=text)
+
+
+def _add_wonder_flags(group: Any) -> None:
     group.add_argument("--cause", metavar="NAME", help="the cause of death to keep from a CDC WONDER export")
     group.add_argument(
         "--restore",
@@ -41,9 +49,6 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
         help="bring back the rows that a CDC WONDER export hides, from a table of their populations; without a file, "
         "only those whose population appears under another cause",
     )
-    for flag, text in {"--keep": "use only such rows", "--drop": "leave out such rows"}.items():
-        text += "; may be repeated, or list values with commas; ages and times also as ranges"
-        group.add_argument(flag, action="append", default=[], metavar="COLUMN=VALUE", help=text)
 
 
 def add_graph_flags(parser: argparse.ArgumentParser) -> None:

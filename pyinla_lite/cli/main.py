@@ -14,6 +14,7 @@ from pyinla_lite.errors import FitError, InputError
 # Each is a module of this folder.
 COMMANDS = {
     "rates": "smoothed, age-adjusted rates by area and time",
+    "map": "a map and district values from a survey's points, rasters and polygons",
     "fit": "fit any model, from a formula and a family",
     "graph": "describe or convert a neighbourhood graph, or join its islands",
     "demo": "smooth real homicide rates around St Louis; needs no download",

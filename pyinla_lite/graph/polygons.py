@@ -11,7 +11,7 @@ from pyinla_lite.ids import MISSING, canonical, require_unique
 _USUAL_IDS = ("geoid", "geoid20", "geoid10", "fips", "id")
 
 
-def _identifies(values: Any) -> bool:
+def identifies(values: Any) -> bool:
     keys = pd.Index(canonical(values), dtype=object)
     return keys.is_unique and MISSING not in keys
 
@@ -21,7 +21,7 @@ def _choose_ids(frame: Any, areas: Any) -> pd.Index:
     columns = {
         name: pd.Index(frame[name])
         for name in frame.columns
-        if name != frame.geometry.name and pd.api.types.is_scalar(frame[name].iloc[0]) and _identifies(frame[name])
+        if name != frame.geometry.name and pd.api.types.is_scalar(frame[name].iloc[0]) and identifies(frame[name])
     }
     # Row numbers, even those left by a filter or a sort, are positions and not ids.
     indexed = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index.dtype)

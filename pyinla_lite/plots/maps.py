@@ -63,7 +63,7 @@ def by_area(values: pd.Series, time: Any) -> pd.Series:
     return values[chosen].droplevel(1)
 
 
-def _scale(measure: Measure, values: Array, limits: Any) -> Any:
+def colour_scale(measure: Measure, values: Array, limits: Any) -> Any:
     """The colours of the values. Where they lie on both sides of zero, as an effect does, zero is white."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
@@ -77,13 +77,17 @@ def _scale(measure: Measure, values: Array, limits: Any) -> Any:
     return ScalarMappable(Normalize(low, high), "RdBu_r" if signed and np.isclose(low, -high) else measure.colours)
 
 
-def _paint(ax: Any, outlines: Outlines, values: Array, scale: Any) -> None:
-    from matplotlib.collections import PathCollection
-    from matplotlib.patches import Patch
+def as_paths(shapes: Array) -> list[Any]:
     from matplotlib.path import Path
 
-    paths = [Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape))) for shape in outlines.shapes]
-    known = np.isfinite(values)
+    return [Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape))) for shape in shapes]
+
+
+def paint(ax: Any, shapes: Array, values: Array, scale: Any) -> None:
+    from matplotlib.collections import PathCollection
+    from matplotlib.patches import Patch
+
+    paths, known = as_paths(shapes), np.isfinite(values)
     border: dict[str, Any] = {"edgecolor": "#555555", "linewidth": min(0.3, 150 / len(paths))}
     filled = PathCollection([paths[j] for j in np.flatnonzero(known)], cmap=scale.cmap, norm=scale.norm, **border)
     filled.set_array(values[known])
@@ -99,7 +103,7 @@ def _paint(ax: Any, outlines: Outlines, values: Array, scale: Any) -> None:
     ax.set_axis_off()
 
 
-def _colour_bar(where: list[Any], scale: Any, values: Array, label: str) -> None:
+def colour_bar(where: list[Any], scale: Any, values: Array, label: str) -> None:
     below, above = (values < scale.norm.vmin).any(), (values > scale.norm.vmax).any()
     extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     where[0].figure.colorbar(scale, ax=where, shrink=0.7, label=plain(label), extend=extend)
@@ -110,9 +114,9 @@ def choropleth(values: Any, polygons: Any, show: str, time: Any, limits: Any, la
     series = by_area(series, time)
     outlines = Outlines.of(polygons, series.index)
     drawn = outlines.values(series.to_numpy(float, na_value=np.nan))
-    scale, ax = _scale(measure, drawn, limits), axes(ax, (6.4, 5.0))
-    _paint(ax, outlines, drawn, scale)
-    _colour_bar([ax], scale, drawn, measure.label if label is None else label)
+    scale, ax = colour_scale(measure, drawn, limits), axes(ax, (6.4, 5.0))
+    paint(ax, outlines.shapes, drawn, scale)
+    colour_bar([ax], scale, drawn, measure.label if label is None else label)
     ax.set_title("" if time is None else plain(time))
     return ax
 
@@ -130,9 +134,9 @@ def crude_and_smoothed(crude: Any, smoothed: Any, polygons: Any, time: Any, limi
         for own in (raw, smooth)
     )
     middle: Any = np.quantile(left[np.isfinite(left)], [0.05, 0.95]) if np.isfinite(left).any() else []
-    scale, pair = _scale(MEASURES["mean"], np.r_[middle, right], limits), panels(ax, 2, (5.0, 4.6), 2)
+    scale, pair = colour_scale(MEASURES["mean"], np.r_[middle, right], limits), panels(ax, 2, (5.0, 4.6), 2)
     for panel, values, title in zip(pair, (left, right), ("Crude", "Smoothed"), strict=True):
-        _paint(panel, outlines, values, scale)
+        paint(panel, outlines.shapes, values, scale)
         panel.set_title(title if time is None else f"{title}, {plain(time)}")
-    _colour_bar(pair, scale, np.r_[left, right], label)
+    colour_bar(pair, scale, np.r_[left, right], label)
     return pair[0].figure

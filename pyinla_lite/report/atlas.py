@@ -30,6 +30,7 @@ class Atlas:
         ages: the ages covered, as in "35 and over".
         standard: the name of the standard population; None if the rates are not adjusted for age.
         suppress: counts from 1 to one below this are withheld.
+        from_cases: whether `crude` comes from the whole `population`, and not from a sample of it.
     """
 
     title: str
@@ -48,6 +49,7 @@ class Atlas:
     ages: str | None = None
     standard: str | None = None
     suppress: int | None = None
+    from_cases: bool = True
 
     def __post_init__(self) -> None:
         index = need_summary(self.table).index

@@ -43,9 +43,9 @@ def glossary(terms: Mapping[str, str]) -> str:
     return f'<dl class="glossary">{"".join(entries)}</dl>'
 
 
-def figures(pictures: Iterable[str]) -> str:
+def figures(pictures: Iterable[str], kind: str = "figures") -> str:
     joined = "".join(pictures)
-    return f'<div class="figures">{joined}</div>' if joined else ""
+    return f'<div class="{kind}">{joined}</div>' if joined else ""
 
 
 def aside(text: str) -> str:
@@ -85,7 +85,8 @@ def account(frame: pd.DataFrame | None) -> str:
 
     if frame is None or frame.empty:
         return ""
-    return _grid("Cases read, used and left out", frame.rename(columns=str.capitalize), count, "account")
+    title = f"{'Cases' if 'cases' in frame else 'Rows'} read, used and left out"
+    return _grid(title, frame.rename(columns=str.capitalize), count, "account")
 
 
 def verdict(check: Any) -> str:

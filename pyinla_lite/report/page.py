@@ -1,7 +1,7 @@
 """The report of a fit: warnings, plain words, maps and tables, and then the technical details."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,7 +12,15 @@ from pyinla_lite.fitting.result import Fit
 from pyinla_lite.report import guide, markup, technical
 from pyinla_lite.report.atlas import Atlas
 from pyinla_lite.report.findings import findings
-from pyinla_lite.report.packing import as_json, packed
+from pyinla_lite.report.packing import Packed, as_json, packed
+
+
+class Opening(NamedTuple):
+    """A page's own line under its title, its first sections as HTML, and its entries in the glossary."""
+
+    scope: str
+    sections: str
+    terms: Mapping[str, str]
 
 
 def write_report(
@@ -67,6 +75,7 @@ def render(
     *,
     warnings: Sequence[str] = (),
     account: pd.DataFrame | None = None,
+    opening: Opening | None = None,
 ) -> str:
     """The page. The atlas supplies the words on ages, the standard and suppression, so `subtitle` need not.
 
@@ -74,35 +83,39 @@ def render(
         warnings: what a reader must know before using the results. The failed findings of `check` join them.
         notes: the lesser remarks.
         account: what became of the cases: a line in words, with its `rows` and `cases` as numbers, text or missing.
+        opening: in place of the usual words on rates or on a model.
     """
     contents = [packed(atlas) for atlas in atlases]
-    of_rates = bool(atlases) and atlases[0].per is not None
-    scope, estimates = guide.scope(atlases[0], contents[0]) if atlases else "", technical.estimates(fit)
-    if of_rates:
-        opening = markup.side_by_side(
-            markup.section("About these rates", markup.paragraphs(guide.introduction(contents[0]))),
-            markup.section("Main findings", markup.bullets(findings(atlases[0], contents[0]), "findings")),
-        )
-    else:
-        opening = markup.paragraphs([guide.OF_A_MODEL])
+    if opening is None and atlases and atlases[0].per is not None:
+        opening = _of_rates(atlases[0], contents[0])
+    of_a_study, estimates = opening is not None, technical.estimates(fit)
+    scope, sections, own_terms = opening or Opening("", markup.paragraphs([guide.OF_A_MODEL]), {})
     terms = {term: text for own in zip(atlases, contents, strict=True) for term, text in guide.terms(*own).items()}
     parts = [
         markup.warnings([*warnings, *_failures(check)]),
-        opening,
+        sections,
         *(markup.explorer(atlas.title, as_json(data)) for atlas, data in zip(atlases, contents, strict=True)),
-        markup.section("The model's estimates", "" if of_rates else estimates),
-        markup.section("How to read the figures", markup.glossary(terms) if len(terms) > 1 else ""),
+        markup.section("The model's estimates", "" if of_a_study else estimates),
+        markup.section("How to read the figures", markup.glossary({**terms, **own_terms}) if len(terms) > 1 else ""),
         markup.section("The data", markup.account(account)),
         markup.section(
             "Technical details",
             markup.verdict(check),
             markup.notes(note for note in notes if note not in warnings),
             technical.model(fit, facts or {}),
-            estimates if of_rates else "",
+            estimates if of_a_study else "",
             technical.pictures(fit, atlases),
         ),
     ]
     return markup.page(title, scope, subtitle, parts)
+
+
+def _of_rates(atlas: Atlas, data: Packed) -> Opening:
+    sections = markup.side_by_side(
+        markup.section("About these rates", markup.paragraphs(guide.introduction(data))),
+        markup.section("Main findings", markup.bullets(findings(atlas, data), "findings")),
+    )
+    return Opening(guide.scope(atlas, data), sections, {})
 
 
 def _failures(check: Any) -> list[str]:

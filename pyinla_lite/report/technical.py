@@ -45,7 +45,7 @@ def pictures(fit: Fit, atlases: Sequence[Atlas]) -> str:
 
 def _shrinkage(atlas: Atlas) -> Iterator[str]:
     table = atlas.published(atlas.table)
-    if {"crude", "population"} <= set(table.columns) and table["crude"].notna().any():
+    if atlas.from_cases and {"crude", "population"} <= set(table.columns) and table["crude"].notna().any():
         crude, population = (table[name].astype(float) for name in ("crude", "population"))
         yield picture(
             "Unsmoothed rates scatter where the population is small; smoothing draws those towards their neighbours."

@@ -3,7 +3,7 @@
 import json
 import signal
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -13,19 +13,22 @@ import pandas as pd
 
 from pyinla_lite.checks.verdict import Verdict
 from pyinla_lite.errors import InputError
+from pyinla_lite.files.rasters import DERIVED
 from pyinla_lite.files.text import PathLike
 from pyinla_lite.files.writing import atomic_folder, why_unwritable, write_excel_csv, write_table
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.report.atlas import Atlas
-from pyinla_lite.report.page import render
+from pyinla_lite.report.page import Opening, render
 
 RECORD = "run.json"
 # What any command may write. Nothing else is ever removed, whatever the record says.
 COMMON = ("fixed.csv", "hyper.csv", "criteria.csv", "summary.txt", "report.html", RECORD)
 OF_RATES = ("rates.csv", "crude_rates.csv", "exceedance.csv", "comparisons.csv", "trends.csv")
 # These hold names, whose accents Excel shows only after a byte-order mark. The others never have one.
-FOR_EXCEL = ("comparisons.csv", "trends.csv")
+FOR_EXCEL = ("comparisons.csv", "trends.csv", "districts.csv")
 OF_FIT = ("effects.csv", "fitted.csv")
+SURFACES = ("mean.tif", "sd.tif", "q0.025.tif", "q0.5.tif", "q0.975.tif", "exceedance.tif")
+OF_MAP = (*SURFACES, "districts.csv", "overall.csv", "map.png", "districts.png")
 
 
 def refuse_to_replace(target: Path, inputs: Sequence[Path], keyword: str = "out=") -> None:
@@ -48,7 +51,10 @@ def _past_stopping() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class FolderContents:
-    """What is written of a fit, beside its own tables. `findings` is text for the summary."""
+    """What is written of a fit, beside its own tables. `findings` is text for the summary.
+
+    `files` are those that are no tables: each is written by its function, which is given the path.
+    """
 
     fit: Fit
     check: Verdict
@@ -61,6 +67,8 @@ class FolderContents:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     account: pd.DataFrame | None = None
+    opening: Opening | None = None
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
 
     def summary(self) -> str:
         return "\n\n".join(filter(None, [str(self.fit), str(self.check), self.findings]))
@@ -85,12 +93,24 @@ class ResultsFolder:
             refuse_to_replace(target, inputs, keyword)
             if target.is_dir():
                 raise InputError(f"{target} is a folder, so no file can take its place. Choose another {keyword}.")
+        # Users keep files of their own under such plain names as districts.csv.
+        if names == OF_MAP:
+            folder._require_no_others([*names, *COMMON], keyword)
         return folder
+
+    def _require_no_others(self, names: Sequence[str], keyword: str) -> None:
+        earlier = self._earlier_files()
+        for name in names:
+            if (self.path / name).exists() and name not in earlier and not (name == RECORD and earlier):
+                raise InputError(
+                    f"{self.path / name} is no result of an earlier run, and would be lost. Move it, or choose "
+                    f"another {keyword}."
+                )
 
     def _earlier_files(self) -> list[str]:
         try:
             listed = json.loads((self.path / RECORD).read_text(encoding="utf-8"))["files"]
-            return [name for name in (*COMMON, *OF_RATES, *OF_FIT) if name in listed]
+            return [name for name in (*COMMON, *OF_RATES, *OF_FIT, *OF_MAP) if name in listed]
         except (OSError, ValueError, KeyError, TypeError):
             return []
 
@@ -104,19 +124,30 @@ class ResultsFolder:
         }
         facts = {**({"Command": command} if command else {}), **contents.facts}
         page = contents.atlases, contents.title, contents.subtitle, contents.notes, facts
-        report = render(fit, contents.check, *page, warnings=contents.warnings, account=contents.account)
+        report = render(
+            fit, contents.check, *page, warnings=contents.warnings, account=contents.account, opening=contents.opening
+        )
         texts = {"summary.txt": "\n\n".join([contents.summary(), *remarks]) + "\n", "report.html": report}
-        return self._write({**contents.tables, **own}, texts, command)
+        return self._write({**contents.tables, **own}, texts, contents.files, command)
 
-    def _write(self, tables: Mapping[str, pd.DataFrame], texts: Mapping[str, str], command: str | None) -> list[str]:
+    def _write(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        texts: Mapping[str, str],
+        files: Mapping[str, Callable[[Path], None]],
+        command: str | None,
+    ) -> list[str]:
         """Replace the earlier run's files with these, and return their names."""
-        names = [*tables, *texts]
+        names = [*files, *tables, *texts]
         stale = [name for name in self._earlier_files() if name not in (*names, RECORD)]
+        stale += [name + end for name in self._earlier_files() if name in SURFACES for end in DERIVED]
         record = json.dumps({"version": version("pyinla-lite"), "command": command, "files": names}, indent=2)
         with ExitStack() as last_steps:
             with atomic_folder(self.path) as staged:
                 for name, table in tables.items():
                     (write_excel_csv if name in FOR_EXCEL else write_table)(table, staged / name)
+                for name, write in files.items():
+                    write(staged / name)
                 for name, text in {**texts, RECORD: record + "\n"}.items():
                     (staged / name).write_text(text, encoding="utf-8")
                 last_steps.enter_context(_past_stopping())

@@ -1,0 +1,1 @@
+"""From a survey's points, rasters and district polygons to a map."""
