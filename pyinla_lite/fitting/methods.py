@@ -31,7 +31,7 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
     with Progress(progress, "Nested Laplace", "points") as bar:
 
         def solve(problem: Problem) -> NestedPosterior:
-            system = System(problem)
+            system = System(problem, rough=True)
             return NestedPosterior(
                 system, nested_laplace(system, options.corrections, method == "laplace", bar.tick, share).approximation
             )

@@ -7,29 +7,49 @@ integrating a out gives back H exactly. The constraints A x = 0 are imposed by k
     S^-1 - C C' + U U',
 
 where C has a column for each constraint and U one for each variable of the border.
+
+A large factor is made in single precision, at half the time and memory. A few draws then measure what rounding did:
+their mean corrects the determinant, and if they disagree, the factor is made again in double precision.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.linalg.cholesky import Cholesky
 from pyinla_lite.linalg.dense import inverse_root
+from pyinla_lite.linalg.patterns import with_data
 from pyinla_lite.linalg.solver import Factor
+
+WORTH_SINGLE = 1e9  # With fewer operations the interpreter takes most of the time, and single precision saves little.
+PROBES = 4  # They cost no more than one, since the time goes in reading the factor.
+# The most by which their errors may differ, as an sd; no variance is then out by more than about this share. And
+# the largest correction to the determinant, which also bounds the error of its gradient.
+MOST_SPREAD, MOST_CORRECTION = 0.02, 0.2
 
 
 class BorderedSolver:
-    """Matrices are stored flat: the lower triangle of S on its pattern, then the last `border` columns by rows."""
+    """Matrices are stored flat: the lower triangle of S on its pattern, then the last `border` columns by rows.
 
-    def __init__(self, size: int, border: int, rows: Array, cols: Array, constraints: Sparse, pins: Array) -> None:
+    rough: whether single precision may be tried.
+    """
+
+    def __init__(
+        self, size: int, border: int, rows: Array, cols: Array, constraints: Sparse, pins: Array, rough: bool = False
+    ) -> None:
         self.size, self.border, self.inner, self.entries = size, border, size - border, len(rows)
-        self.sparse, self.pins = Cholesky(self.inner, rows, cols), pins
+        self.sparse, self.pins, self.rows, self.cols = Cholesky(self.inner, rows, cols), pins, rows, cols
         diagonal = np.flatnonzero(rows == cols)
-        self.pin_entries = diagonal[np.argsort(rows[diagonal])][pins]
+        self.diagonal = diagonal[np.argsort(rows[diagonal])]
+        self.pin_entries = self.diagonal[pins]
         self.constraints = constraints.toarray()[:, : self.inner]
         self.constraint_log_det = inverse_root(self.constraints @ self.constraints.T)[1]
         self.noise_size = size + len(pins)
+        self.rough = rough and self.sparse.dense_work > WORTH_SINGLE
 
     def factor(self, storage: Array) -> "BorderedFactor":
         """Factorises in place: the storage is spoiled."""
@@ -38,11 +58,20 @@ class BorderedSolver:
         stiffness = values[self.pin_entries]
         stiffness[stiffness <= 0] = 1.0
         values[self.pin_entries] += stiffness
-        factor = self.sparse.factor(values)
         sides, corner = np.zeros((inner, free + len(self.constraints))), np.zeros((free, free))
         pinned = np.arange(border, free)
         sides[:, :border], sides[self.pins, pinned], sides[:, free:] = columns[:inner], -stiffness, self.constraints.T
         corner[:border, :border], corner[pinned, pinned] = columns[inner:], stiffness
+        if self.rough:
+            with suppress(np.linalg.LinAlgError):
+                factor = self._with_border(self.sparse.factor(values, single=True), sides, corner)
+                errors = self._rounding(factor, values, sides[:, :free], corner)
+                if errors.std(ddof=1) < MOST_SPREAD and abs(errors.mean()) < MOST_CORRECTION:
+                    return replace(factor, log_det=factor.log_det + float(errors.mean()), rough=True)
+        return self._with_border(self.sparse.factor(values), sides, corner)
+
+    def _with_border(self, factor: Factor, sides: Array, corner: Array) -> "BorderedFactor":
+        inner, border, free = self.inner, self.border, len(corner)
         solved = factor.solve(sides)
         gram = sides.T @ solved
         kriging, kriging_log_det = inverse_root(gram[free:, free:])
@@ -53,20 +82,46 @@ class BorderedSolver:
         low_rank = np.zeros((self.size, len(mix)))
         np.matmul(solved, mix, out=low_rank[:inner])
         low_rank[inner:, :free] = root.T[:border]
-        log_det += factor.log_det + kriging_log_det - self.constraint_log_det - np.log(stiffness).sum()
-        return BorderedFactor(self, factor, low_rank, free, kriging, float(log_det))
+        log_det += factor.log_det + kriging_log_det - self.constraint_log_det - np.log(corner.diagonal()[border:]).sum()
+        return BorderedFactor(self, factor, low_rank, root, kriging, float(log_det))
+
+    @cached_property
+    def _probes(self) -> tuple[Array, sparse.coo_array]:
+        lower = sparse.coo_array((np.zeros(self.entries), (self.rows, self.cols)), shape=(self.inner,) * 2)
+        return np.random.default_rng(0).standard_normal((self.noise_size, PROBES)), lower
+
+    def _rounding(self, factor: "BorderedFactor", values: Array, sides: Array, corner: Array) -> Array:
+        """For each draw, its quadratic form under the true matrix, less what an exact factor would have made it.
+
+        With A the relative error of the factor, that is z'Az. Its mean is the trace of A, by which the log
+        determinant falls short, and its variance is twice the sum of the squares of A's eigenvalues.
+        """
+        (z, lower), inner = self._probes, self.inner
+        x = factor.sparse.colour(z[:inner])
+        removed, outer = factor.kriging @ (self.constraints @ x), factor.corner_root.T @ z[inner:]
+        x += factor.low_rank[:inner] @ np.concatenate([z[inner:], -removed])
+        pull = 2 * (with_data(lower, values) @ x + sides @ outer) - values[self.diagonal, None] * x
+        return (x * pull).sum(0) + (outer * (corner @ outer)).sum(0) + (removed**2).sum(0) - (z * z).sum(0)
 
 
 @dataclass(frozen=True)
 class BorderedFactor:
-    """`low_rank` is [U, C], with `free` columns in U. `log_det` is that of H on the constrained subspace."""
+    """`low_rank` is [U, C], with `free` columns in U. `log_det` is that of H on the constrained subspace.
+
+    rough: whether it was made in single precision.
+    """
 
     solver: BorderedSolver
     sparse: Factor
     low_rank: Array
-    free: int
+    corner_root: Array
     kriging: Array
     log_det: float
+    rough: bool = False
+
+    @property
+    def free(self) -> int:
+        return len(self.corner_root)
 
     def solve(self, b: Array) -> Array:
         """The covariance times b."""
@@ -74,7 +129,7 @@ class BorderedFactor:
         loadings[self.free :] *= -1
         x = self.low_rank @ loadings
         x[:inner] += self.sparse.solve(b[:inner])
-        return x
+        return self._held(x)
 
     def colour(self, z: Array) -> Array:
         """A draw from the Gaussian, from `noise_size` standard normals."""
@@ -82,6 +137,12 @@ class BorderedFactor:
         unconstrained = self.sparse.colour(z[:inner])
         x = self.low_rank @ np.concatenate([z[inner:], -self.kriging @ (self.solver.constraints @ unconstrained)])
         x[:inner] += unconstrained
+        return self._held(x)
+
+    def _held(self, x: Array) -> Array:
+        """Single precision leaves x a little off the constraints, and Newton's steps would add those errors up."""
+        if self.rough and len(self.kriging):
+            x -= self.low_rank[:, self.free :] @ (self.kriging @ (self.solver.constraints @ x[: self.solver.inner]))
         return x
 
     def colour_transposed(self, b: Array) -> Array:

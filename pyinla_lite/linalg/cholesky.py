@@ -20,10 +20,10 @@ class Cholesky:
 
     def __init__(self, size: int, rows: Array, cols: Array) -> None:
         self.solver = _choose(size, np.asarray(rows), np.asarray(cols))
-        self.name = self.solver.name
+        self.name, self.dense_work = self.solver.name, self.solver.dense_work
 
-    def factor(self, values: Array) -> Factor:
-        return self.solver.factor(values)
+    def factor(self, values: Array, single: bool = False) -> Factor:
+        return self.solver.factor(values, single)
 
 
 def _choose(size: int, rows: Array, cols: Array) -> Solver:

@@ -17,7 +17,7 @@ from pyinla_lite.linalg.supernodes import Tree
 
 
 class CholmodSolver:
-    name = "cholmod"
+    name, dense_work = "cholmod", 0.0
 
     def __init__(self, size: int, rows: Array, cols: Array) -> None:
         self.size, self.rows, self.cols = size, rows, cols
@@ -53,7 +53,7 @@ class CholmodSolver:
         starts = pointer(heights * widths)
         return starts[owner] + within * widths[owner] + cols - tree.bounds[owner], starts
 
-    def factor(self, values: Array) -> "CholmodFactor":
+    def factor(self, values: Array, single: bool = False) -> "CholmodFactor":
         with sksparse.failures():
             return CholmodFactor(self, self.analysis.factor(with_data(self.template, values.take(self.by_column))))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.linalg.supernodes import parents
+from pyinla_lite.linalg.supernodes import parents, postorder
 
 # Beyond this many entries in a pattern, counting is quicker than a trial factorisation.
 MANY_ENTRIES = 200_000
@@ -16,7 +16,7 @@ def column_counts(size: int, rows: Array, cols: Array) -> Array:
     to itself and all above it, less one from where its path meets that of the entry before it.
     """
     parent = np.array(parents(size, rows, cols))
-    post, below = _postorder(parent.tolist())
+    post, below = postorder(parent.tolist())
     above = np.empty(size, dtype=int)
     above[post[:size]] = post[parent]
     late, early = np.divmod(np.sort(post[np.maximum(rows, cols)] * size + post[np.minimum(rows, cols)]), size)
@@ -25,19 +25,6 @@ def column_counts(size: int, rows: Array, cols: Array) -> Array:
     gains = np.bincount(early, minlength=size + 1) - np.bincount(np.r_[meetings, above], minlength=size + 1)
     totals = np.r_[0, np.cumsum(gains)]
     return (totals[post + 1] - totals[post + 1 - below])[:size]
-
-
-def _postorder(parent: list[int]) -> tuple[Array, Array]:
-    """Each node's place when every subtree is listed together with its top last, and the size of its subtree."""
-    size = len(parent)
-    below = [1] * (size + 1)
-    for child, above in enumerate(parent):
-        below[above] += below[child]
-    post, unused = [size] * (size + 1), [size] * (size + 1)
-    for child in reversed(range(size)):
-        post[child] = unused[child] = unused[parent[child]] - 1
-        unused[parent[child]] -= below[child]
-    return np.array(post), np.array(below)
 
 
 def _largest_between(values: Array, starts: Array, stops: Array) -> Array:

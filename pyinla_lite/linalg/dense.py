@@ -11,7 +11,8 @@ from pyinla_lite.linalg.solver import LowRank
 
 def lower_root(matrix: Array, overwrite: bool = False) -> Array:
     """The Cholesky factor, from the lower triangle."""
-    root, info = lapack.dpotrf(matrix, lower=1, clean=1, overwrite_a=overwrite)
+    potrf = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
+    root, info = potrf(matrix, lower=1, clean=1, overwrite_a=overwrite)
     if info:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return root
@@ -20,7 +21,7 @@ def lower_root(matrix: Array, overwrite: bool = False) -> Array:
 def log_det_of(pivots: Array) -> float:
     """The log of a product of pivots, which must all be positive and finite."""
     with np.errstate(all="ignore"):
-        total = float(np.log(pivots).sum())
+        total = float(np.log(pivots, dtype=float).sum())
     if not math.isfinite(total):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return total
@@ -32,16 +33,17 @@ def inverse_root(matrix: Array) -> tuple[Array, float]:
         return matrix, 0.0
     root = lower_root(matrix)
     log_det = 2 * log_det_of(root.diagonal())
-    return lapack.dtrtri(root, lower=1, overwrite_c=1)[0], log_det
+    trtri = lapack.strtri if root.dtype == np.float32 else lapack.dtrtri
+    return trtri(root, lower=1, overwrite_c=1)[0], log_det
 
 
 class DenseSolver:
-    name = "lapack"
+    name, dense_work = "lapack", 0.0
 
     def __init__(self, size: int, rows: Array, cols: Array) -> None:
         self.size, self.positions = size, cols.astype(np.intp) * size + rows
 
-    def factor(self, values: Array) -> "DenseFactor":
+    def factor(self, values: Array, single: bool = False) -> "DenseFactor":
         matrix = np.zeros(self.size * self.size)
         matrix[self.positions] = values
         return DenseFactor(lower_root(matrix.reshape(self.size, self.size).T), self.positions)

@@ -54,21 +54,21 @@ class EliminatingSolver:
         inner_cols, inner_rows = np.divmod(keys, max(size, 1))
         self.halves = np.where(inner_rows == inner_cols, -1.0, -0.5)
         self.inner, self.entries = inner(size, inner_rows, inner_cols), len(rows)
-        self.name = self.inner.name
+        self.name, self.dense_work = self.inner.name, self.inner.dense_work
 
-    def factor(self, values: Array) -> "EliminatingFactor":
-        return EliminatingFactor(self, values)
+    def factor(self, values: Array, single: bool = False) -> "EliminatingFactor":
+        return EliminatingFactor(self, values, single)
 
 
 class EliminatingFactor:
-    def __init__(self, solver: EliminatingSolver, values: Array) -> None:
+    def __init__(self, solver: EliminatingSolver, values: Array, single: bool) -> None:
         self.solver, self.pivots, links = solver, values.take(solver.diagonal), values.take(solver.links)
         log_det = log_det_of(self.pivots)
         self.multipliers = links / self.pivots.take(solver.link_row)
         self.paired = self.multipliers.take(solver.partner)
         reduced = (with_data(solver.pairs_t, self.paired) @ links) * solver.halves
         reduced[solver.rest_places] += values.take(solver.rest)
-        self.inner = solver.inner.factor(reduced)
+        self.inner = solver.inner.factor(reduced, single)
         self.log_det = log_det + self.inner.log_det
         self.down = with_data(solver.coupling_t, self.multipliers)
         self.up = with_data(solver.coupling, self.multipliers)

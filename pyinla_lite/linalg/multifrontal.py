@@ -46,14 +46,16 @@ class MultifrontalSolver:
 
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
+        self.dense_work = float(sum(len(node.front) ** 3 - len(node.below) ** 3 for node in tree.nodes) / 3)
 
-    def factor(self, values: Array) -> "MultifrontalFactor":
+    def factor(self, values: Array, single: bool = False) -> "MultifrontalFactor":
         """Only lower triangles are meaningful; each front passes its Schur complement up to its parent."""
         nodes, blocks, log_det = self.tree.nodes, [], 0.0
         fronts: dict[int, Array] = {}
+        values = values.astype(np.float32 if single else float, copy=False)
         for s, node in enumerate(nodes):
             width, front = node.width, fronts.pop(s, None)
-            panel = np.zeros((len(node.front), width))
+            panel = np.zeros((len(node.front), width), values.dtype)
             panel.put(node.places, values.take(node.entries))
             if front is not None:
                 panel += front[:, :width]
@@ -67,7 +69,7 @@ class MultifrontalSolver:
                     update -= front[width:, width:]
                 side = len(nodes[node.parent].front)
                 if node.parent not in fronts:
-                    fronts[node.parent] = np.zeros((side, side))
+                    fronts[node.parent] = np.zeros((side, side), values.dtype)
                 places = (node.within_parent * side)[:, None] + node.within_parent
                 np.subtract.at(fronts[node.parent].reshape(-1), places.reshape(-1), update.reshape(-1))
         return MultifrontalFactor(self.tree, blocks, log_det)
@@ -76,9 +78,10 @@ class MultifrontalSolver:
 class MultifrontalFactor:
     def __init__(self, tree: Tree, blocks: list[tuple[Array, Array]], log_det: float) -> None:
         self.tree, self.blocks, self.log_det = tree, blocks, log_det
+        self.dtype = blocks[0][0].dtype
 
     def _forward(self, b: Array) -> Array:
-        work = b.take(self.tree.order, 0)
+        work = b.astype(self.dtype, copy=False).take(self.tree.order, 0)
         for node, (root, multipliers) in zip(self.tree.nodes, self.blocks, strict=True):
             own = work[node.columns]
             work[node.below] -= multipliers @ own
@@ -89,16 +92,16 @@ class MultifrontalFactor:
         for node, (root, multipliers) in zip(reversed(self.tree.nodes), reversed(self.blocks), strict=True):
             own = work[node.columns]
             np.subtract(root.T @ own, multipliers.T @ work.take(node.below, 0), out=own)
-        return work.take(self.tree.rank, 0)
+        return work.take(self.tree.rank, 0).astype(float, copy=False)
 
     def solve(self, b: Array) -> Array:
         return self._backward(self._forward(b))
 
     def colour(self, z: Array) -> Array:
-        return self._backward(z.copy())
+        return self._backward(z.astype(self.dtype, order="C"))
 
     def colour_transposed(self, b: Array) -> Array:
-        return self._forward(b)
+        return self._forward(b).astype(float, copy=False)
 
     def inverse(self, plus: LowRank = None) -> Array:
         return self.tree.inverse(self.blocks, plus)

@@ -33,5 +33,9 @@ class Solver(Protocol):
     @property
     def name(self) -> str: ...
 
-    def factor(self, values: Array) -> Factor:
-        """Raises numpy.linalg.LinAlgError unless the matrix is positive definite."""
+    @property
+    def dense_work(self) -> float:
+        """The operations of one factorisation that single precision would do twice as fast."""
+
+    def factor(self, values: Array, single: bool = False) -> Factor:
+        """Raises numpy.linalg.LinAlgError unless the matrix is positive definite. `single` allows that precision."""

@@ -41,7 +41,9 @@ class Tree:
 
     def __init__(self, size: int, rows: Array, cols: Array, order: Array, counts: Array) -> None:
         rank = np.argsort(order)
-        group = _merge(parents(size, rank[rows], rank[cols]), counts.tolist())
+        parent = parents(size, rank[rows], rank[cols])
+        # With each subtree together, few fronts are open at a time.
+        group = postorder(parent)[0][_merge(parent, counts.tolist())]
         regroup = np.argsort(group, kind="stable")
         self.size, self.order = size, order[regroup]
         self.rank = np.argsort(self.order)
@@ -77,17 +79,17 @@ class Tree:
 
         With T = L_JJ^-1 and Y = L_RJ T for each supernode, S_RJ = -S_RR Y and S_JJ = T'T - Y'S_RJ.
         """
-        result = np.empty(self.entries)
+        result, dtype = np.empty(self.entries), blocks[0][0].dtype
         fronts: dict[int, Array] = {}
         first_child: dict[int, int] = {}
         for s, node in enumerate(self.nodes):
             first_child.setdefault(node.parent, s)
         if plus is not None:
-            left, right = plus[0][self.order], plus[1][self.order]
+            left, right = (side.astype(dtype, copy=False).take(self.order, 0) for side in plus)
         for s in reversed(range(len(self.nodes))):
             node, (root, multipliers) = self.nodes[s], blocks[s]
             width = len(root)
-            panel = np.empty((len(node.front), width))
+            panel = np.empty((len(node.front), width), dtype)
             np.matmul(root.T, root, out=panel[:width])
             if node.parent >= 0:
                 source = fronts.pop(node.parent) if first_child[node.parent] == s else fronts[node.parent]
@@ -96,7 +98,7 @@ class Tree:
                 panel[:width] += multipliers.T @ product
                 np.negative(product, out=panel[width:])
             if s in first_child:
-                front = fronts[s] = np.empty((len(panel), len(panel)))
+                front = fronts[s] = np.empty((len(panel), len(panel)), dtype)
                 front[:, :width] = panel
                 if node.parent >= 0:
                     front[:width, width:], front[width:, width:] = panel[width:].T, known
@@ -125,9 +127,22 @@ def parents(size: int, rows: Array, cols: Array) -> list[int]:
     return parent
 
 
+def postorder(parent: list[int]) -> tuple[Array, Array]:
+    """Each node's place when every subtree is listed together with its top last, and the size of its subtree."""
+    size = len(parent)
+    below = [1] * (size + 1)
+    for child, above in enumerate(parent):
+        below[above] += below[child]
+    post, unused = [size] * (size + 1), [size] * (size + 1)
+    for child in reversed(range(size)):
+        post[child] = unused[child] = unused[parent[child]] - 1
+        unused[parent[child]] -= below[child]
+    return np.array(post), np.array(below)
+
+
 def _microseconds(width: int, below: int) -> float:
     """The rough cost of one supernode: the interpreter, moving its front, and the dense products."""
-    return 35 + 0.004 * below * below + width * (0.004 * (width + below) + (width + 2 * below) ** 2 / 10_000)
+    return 50 + 0.002 * below * below + width * (0.002 * (width + below) + (width + 2 * below) ** 2 / 25_000)
 
 
 def _merge(parent: list[int], counts: list[int]) -> Array:

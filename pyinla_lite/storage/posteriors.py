@@ -97,7 +97,7 @@ def _nested(problem: Problem, state: State) -> Posterior:
         log_evidence=state["log_evidence"],
         diagnostics=diagnostics,
     )
-    return NestedPosterior(System(problem), approximation)
+    return NestedPosterior(System(problem, rough=True), approximation)
 
 
 def _sampled_state(posterior: SampledPosterior) -> State:

@@ -19,16 +19,19 @@ FEW_PAIRS = 100_000
 
 
 class System:
-    """Arrays over rows have the predictors on their first axes, and cover the live rows: those with data."""
+    """Arrays over rows have the predictors on their first axes, and cover the live rows: those with data.
 
-    def __init__(self, problem: Problem) -> None:
+    rough: whether a log density that is right to about 0.01 will do, so that large factors may be in single precision.
+    """
+
+    def __init__(self, problem: Problem, rough: bool = False) -> None:
         self.problem, self.size, self.predictors = problem, problem.size, len(problem.rows.designs)
         self.family = problem.theta_spans[-1]
         border = problem.fields[-1].size if problem.fields[-1].size <= WIDEST_BORDER else 0
         self.layout = Layout(self.size, border, [prior_pattern(problem), *_meetings(problem, self.size - border)])
         constraints, pins = constraints_and_pins(problem)
         self.prior = LatentPrior(problem, self.layout, constraints.shape[0])
-        self.solver = BorderedSolver(self.size, border, self.layout.rows, self.layout.cols, constraints, pins)
+        self.solver = BorderedSolver(self.size, border, self.layout.rows, self.layout.cols, constraints, pins, rough)
 
         self.all_live = bool(problem.rows.weights.all())
         self.live = slice(None) if self.all_live else np.flatnonzero(problem.rows.weights)
