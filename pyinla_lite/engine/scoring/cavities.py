@@ -20,6 +20,7 @@ from pyinla_lite.linalg.bordered import BorderedFactor
 
 # A cavity that keeps less of the posterior's precision than this is lost in rounding, or improper.
 LEAST_PRECISION = 1e-9
+ROUGH_LEVERAGE = 0.95  # Beyond it, or for a group, a cavity is too small a difference for single precision.
 # Reweighting must leave this effective share of the posterior of theta.
 LEAST_OVERLAP = 0.15
 # Skewness is allowed for in as many of the most influential rows as keep them times all rows within this.
@@ -52,6 +53,8 @@ def leave_out(
 
     Each is left out alone, or together with all that have its code in `groups`.
     """
+    if posterior.system.solver.rough and (groups is not None or _leverage(posterior) > ROUGH_LEVERAGE):
+        posterior = NestedPosterior(System(posterior.problem), posterior.approximation)
     system, problem = posterior.system, posterior.problem
     live, whole = np.flatnonzero(problem.rows.weights).searchsorted(rows), problem.rows.weights[rows]
     likelihood, plan = problem.rows.likelihood.take(rows), None if groups is None else _plan(posterior, rows, groups)
@@ -89,6 +92,13 @@ def leave_out(
             improper += weight * ~proper
     overlap = np.exp(2 * total - square)
     return LeftOut(density - total, ends, (overlap > LEAST_OVERLAP) & (improper < 0.01))
+
+
+def _leverage(posterior: NestedPosterior) -> float:
+    """The largest share of a row's posterior precision that is its own."""
+    system, point = posterior.system, posterior.most_probable
+    bend = system.derivatives(system.predictor(point.centre), point.theta, 2)[2]
+    return float(-np.einsum("abn,abn->n", bend, point.row_variance[..., system.live]).min())
 
 
 def _approximation(posterior: NestedPosterior, point: Point) -> tuple[BorderedFactor, Gaussians, Sites]:
