@@ -2,8 +2,10 @@
 
 import argparse
 import dataclasses
+import re
 from collections.abc import Callable
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import pandas as pd
 
@@ -12,8 +14,11 @@ from pyinla_lite.cli.inputs import column_in
 from pyinla_lite.errors import InputError
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.families.registry import FAMILIES
+from pyinla_lite.model.priors import Prior
 
 Reader = Callable[[Any, pd.DataFrame, str], Any]
+# How an argument is read, its help, and how argparse takes it.
+Flag = tuple[Reader, str, dict[str, Any]]
 
 
 def _as_given(text: Any, table: pd.DataFrame, flag: str) -> Any:
@@ -52,8 +57,8 @@ def _scale(text: str, table: pd.DataFrame, flag: str) -> Any:
     return (_setting if setting else _column)(text, table, flag)
 
 
-# For each argument: how it is read, its help, and how argparse takes it.
-ARGUMENTS: dict[str, tuple[Reader, str, dict[str, Any]]] = {
+# The arguments that families have in common, or whose type does not say how to read them.
+_DESCRIBED: dict[str, Flag] = {
     "exposure": (_column, "the population or expected count", {"metavar": "COLUMN"}),
     "trials": (_column, "the number of trials", {"metavar": "COLUMN"}),
     "censored": (_ends, "the range of an empty count: columns or numbers", {"nargs": 2, "metavar": ("LOW", "HIGH")}),
@@ -73,11 +78,31 @@ ARGUMENTS: dict[str, tuple[Reader, str, dict[str, Any]]] = {
     "cure_model": (_name, "mixture or promotion", {"metavar": "NAME"}),
     "knots": (_as_given, "of the baseline hazard", {"type": values.at_least(1), "metavar": "N"}),
 }
-FLAGS = {name: f"--{name.replace('_', '-')}" for name in ARGUMENTS}
+
+
+def _flag_of(kind: Any, name: str) -> Flag:
+    """For any other argument, from its type and from the line "name: ..." of the family's docstring."""
+    hint = get_type_hints(kind)[name]
+    types = set(get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]) - {NoneType}
+    line = re.search(rf"^\s*{name}: (.*?)\.?$", kind.__doc__ or "", re.MULTILINE)
+    text = line[1].replace("%", "%%") if line else f"as in il.{kind.__name__}"
+    if Prior in types:
+        return _setting, text, {}
+    if types == {bool}:
+        return _as_given, text, {"action": argparse.BooleanOptionalAction}
+    if types in ({int}, {float}, {str}):
+        return _as_given, text, {"type": types.pop()}
+    return _column, text, {"metavar": "COLUMN"}
 
 
 def arguments_of(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
+
+
+ARGUMENTS = _DESCRIBED | {
+    name: _flag_of(kind, name) for kind in FAMILIES.values() for name in arguments_of(kind) if name not in _DESCRIBED
+}
+FLAGS = {name: f"--{name.replace('_', '-')}" for name in ARGUMENTS}
 
 
 def add_family_flags(parser: argparse.ArgumentParser) -> None:
