@@ -25,13 +25,13 @@ CODE = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PICTURE = re.compile(r"!\[[^]]*\]\(([^)]+)\)")
 
 
-def run(page, folder):
-    """Run a page's code blocks as one script in `folder`, and return its variables."""
-    text, names = page.read_text(encoding="utf-8"), {"__name__": __name__}
+def run(page, folder, given=None, warned="error"):
+    """Run a page's code blocks as one script in `folder`, with the variables `given`, and return its variables."""
+    text, names = page.read_text(encoding="utf-8"), {"__name__": __name__, **(given or {})}
     matplotlib.use("Agg")
     with contextlib.chdir(folder), matplotlib.rc_context({"savefig.dpi": 90}), warnings.catch_warnings():
-        warnings.simplefilter("error", il.InputWarning)
-        warnings.simplefilter("error", il.FitWarning)
+        warnings.simplefilter(warned, il.InputWarning)
+        warnings.simplefilter(warned, il.FitWarning)
         for block in CODE.finditer(text):
             # Padded, so that a traceback gives the line of the page.
             exec(compile("\n" * text.count("\n", 0, block.start(1)) + block[1], str(page), "exec"), names)
