@@ -54,7 +54,7 @@ def _opened(file: Path) -> Iterator[Any]:
                 dataset = library.open(existing(file).resolve())
             with dataset:
                 yield dataset
-    except library.errors.RasterioError as error:
+    except (library.errors.RasterioError, library.errors.RasterioIOError) as error:
         raise InputError(
             f"Cannot read {file} as a raster ({str(error.__cause__ or error).rstrip('.')}). Copy or download it "
             "again, or save it as a GeoTIFF."

@@ -11,6 +11,7 @@ from pyinla_lite.mapping.districts import read_districts
 from pyinla_lite.mapping.pixels import Pixels, check_blanks, check_terms
 from pyinla_lite.mapping.region import Region, choose_grid, shares_of_pixels
 from pyinla_lite.mapping.request import MapRequest
+from pyinla_lite.mapping.resampling import on_pixels
 from pyinla_lite.mapping.survey import SurveyRows, read_survey
 from pyinla_lite.study.log import Log
 
@@ -51,7 +52,7 @@ def prepare(request: MapRequest, log: Log) -> MapInputs:
         region.require_overlap(first)
     grid = choose_grid(region, first, request.resolution)
     shares = shares_of_pixels(region, grid)
-    values = covariates.on_pixels(used, region, grid, shares.sum(0), None if request.resolution else first, log)
+    values = on_pixels(used, region, grid, shares.sum(0), None if request.resolution else first, log)
     if population is None:
         weights = shares.copy()
         weights.data *= grid.areas(shares.indices)

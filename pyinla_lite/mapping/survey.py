@@ -11,7 +11,7 @@ from pyinla_lite.errors import BiasWarning, InputError, InputWarning, examples, 
 from pyinla_lite.files.table_formats.signatures import format_of
 from pyinla_lite.files.text import read_bytes, suffix
 from pyinla_lite.graph.layers import SUFFIXES, read_layer
-from pyinla_lite.mapping import placing
+from pyinla_lite.mapping import placing, strays
 from pyinla_lite.mapping.districts import Districts
 from pyinla_lite.mapping.request import MapRequest
 from pyinla_lite.model.columns import numbers, outcomes
@@ -119,7 +119,7 @@ def read_survey(request: MapRequest, districts: Districts | None, log: Log) -> S
     kept = table.index.isin(survey.table.index)
     places = replace(places, x=places.x[kept], y=places.y[kept])
     if districts is None:
-        placing.check_strays(places, survey.table.index)
-    elif beyond := placing.check_against(places, districts, survey.table.index):
+        strays.check_alone(places, survey.table.index)
+    elif beyond := strays.check_against(places, districts, survey.table.index):
         log.note(f"The districts do not hold {beyond:,} of the {kept.sum():,} rows, which are fitted all the same.")
     return survey

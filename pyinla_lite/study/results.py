@@ -93,14 +93,17 @@ class ResultsFolder:
             refuse_to_replace(target, inputs, keyword)
             if target.is_dir():
                 raise InputError(f"{target} is a folder, so no file can take its place. Choose another {keyword}.")
-        # Users keep files of their own under such plain names as districts.csv.
-        if names == OF_MAP:
-            folder._require_no_others([*names, *COMMON], keyword)
+        folder._require_nothing_lost(names, keyword)
         return folder
 
-    def _require_no_others(self, names: Sequence[str], keyword: str) -> None:
-        earlier = self._earlier_files()
-        for name in names:
+    def _require_nothing_lost(self, names: Sequence[str], keyword: str) -> None:
+        """A map's run replaces only another map's files. Users keep their own under such names as districts.csv."""
+        earlier, of_a_map = self._earlier_files(), SURFACES[0] in names
+        if earlier and of_a_map != (SURFACES[0] in earlier):
+            raise InputError(
+                f"{self.path} holds the results of another kind of run, which would be lost. Choose another {keyword}."
+            )
+        for name in (*names, *COMMON) if of_a_map else ():
             if (self.path / name).exists() and name not in earlier and not (name == RECORD and earlier):
                 raise InputError(
                     f"{self.path / name} is no result of an earlier run, and would be lost. Move it, or choose "

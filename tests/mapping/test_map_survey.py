@@ -168,6 +168,9 @@ def test_the_command_is_the_function_and_loses_no_file(mapped, folder, capsys):
     listed = json.loads(Path("results/run.json").read_text())["files"]
     assert {path.name for path in Path("results").iterdir()} == {*listed, "run.json", "mine.csv"}
     assert not {"exceedance.tif", "districts.csv"} & set(listed)
+    other = ["fit", str(folder / "survey.csv"), "--formula", "positive ~ 1", "--family", "poisson"]
+    assert main(other) == 2 and main([*other, "--out", "fit"]) == 0 and main([*words, "--out", "fit"]) == 2
+    assert capsys.readouterr().err.count("another kind of run") == 2
 
 
 def test_the_keywords_and_the_members_are_these(mapped):
@@ -199,7 +202,8 @@ def test_each_year_has_its_own_map():
     means = [own.overall["mean"].iloc[0] for own in (latest.at("2010"), latest.at(2015), latest)]
     assert_allclose(means, [0.6, 0.4, 0.15], atol=0.06)
     assert "The map is of 2020" in repr(latest) and "2020" not in repr(latest.at(2010))
-    assert "projection" in repr(latest.at(2025))
+    ahead = latest.at(2025)
+    assert "projection" in repr(ahead) and not ahead.districts["clusters"].any() and ahead.write("out")
     with pytest.raises(il.InputError, match="not among or near"):
         il.map_survey(table, **options, at=15)
 

@@ -107,6 +107,17 @@ def test_no_data_is_known_however_it_is_marked(marked):
     assert not lake(inputs.pixels.table["longitude"], inputs.pixels.table["latitude"]).any()
 
 
+def test_no_data_that_is_blended_or_is_an_ordinary_number_is_queried():
+    values = np.random.default_rng(0).uniform(285, 305, (15, 20))
+    values[:, :6] = 0
+    with pytest.warns(BiasWarning, match="holds 0, far from all its other values"):
+        prepared(covariates=write_raster("kelvin.tif", values))
+    values[:, :6] = np.linspace(-9999, -100, 6)
+    with pytest.warns(il.InputWarning) as caught:
+        prepared(covariates=write_raster("kelvin.tif", values))
+    assert "holds -9999 in 15 cells" in str(caught[0].message) and "from -8019.2 to" in str(caught[0].message)
+
+
 def test_ordinary_values_are_not_taken_for_no_data():
     values = np.random.default_rng(0).integers(-120, 300, (15, 20)).astype("int16")
     values[0, :2] = -99, 255
