@@ -7,6 +7,7 @@ from pyinla_lite.checks.approximation import (
     USE_MCMC,
     corrections_finding,
     exact_density_finding,
+    mode_findings,
     routine_findings,
     suspect,
 )
@@ -39,6 +40,7 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
         findings += maximum_findings(posterior)
     elif isinstance(posterior, NestedPosterior):
         findings += routine_findings(posterior, solution.method != "eb")
+        findings += mode_findings(posterior) if thorough else ()
         tested = (thorough or suspect(posterior)) and not posterior.problem.rows.likelihood.quadratic
         exact = [exact_density_finding(posterior, part, solution.rng("check"))] if tested else []
         # Unasked, one warning of a failed test is enough.

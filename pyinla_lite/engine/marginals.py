@@ -13,6 +13,11 @@ from pyinla_lite.engine.quadrature import normal_rule
 
 LEVELS, INTERVAL = (0.025, 0.5, 0.975), (0.025, 0.975)  # The quantiles that are reported.
 INTERVAL_SDS, RMS_SCORE = 3.92, 1.6  # For a Gaussian: the interval's width, and the root mean square of those three.
+WIDE_SD, WIDE_NODES, NARROW_NODES = 0.3, 15, 5  # A transform is nearly a polynomial over a narrow marginal.
+MOST_SKEWNESS, MOST_KURTOSIS = 0.2, 0.25  # Within these, and two sds, Cornish and Fisher's expansion is good enough.
+# In sds. A Newton step about squares a gap below the first figure, which will do in a long table; otherwise the
+# search goes on until it is below the second after such a step, or the third after a bisection.
+ONE_STEP, STEP_GAP, FINAL_GAP, LONG_TABLE, MOST_STEPS = 0.1, 0.02, 1e-3, 200, 60
 
 
 class Marginals(Protocol):
@@ -79,7 +84,7 @@ class SkewedMixture:
         mean, sd = self.cumulants[:2]
         if transform is None:
             return mean, sd
-        (nodes,), weights = normal_rule(15 if sd.max(initial=0) > 0.3 else 5)
+        (nodes,), weights = normal_rule(WIDE_NODES if sd.max(initial=0) > WIDE_SD else NARROW_NODES)
         centre, first, second = transform(mean), 0.0, 0.0
         for z, weight in zip(nodes, weights, strict=True):
             gap = transform(self.mean + self._shape[0] * skewed(z, *self._shape[1:])) - centre
@@ -106,8 +111,8 @@ class SkewedMixture:
         z, (mean, sd, skewness, kurtosis) = special.ndtri(levels)[:, None], self.cumulants
         terms = skewness * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skewness**2 * (2 * z**3 - 5 * z) / 36
         x = mean + sd * (z + terms)
-        hard = ((np.abs(skewness) > 0.2) | (np.abs(kurtosis) > 0.25) | (np.abs(z).max() > 2)) & (sd > 1e-20)
-        if hard.any():
+        hard = (np.abs(skewness) > MOST_SKEWNESS) | (np.abs(kurtosis) > MOST_KURTOSIS) | (np.abs(z).max() > 2)
+        if (hard := hard & (sd > 1e-20)).any():
             x[:, hard] = self._subset(hard)._solve(z, x[:, hard])
         return x
 
@@ -125,7 +130,7 @@ class SkewedMixture:
     def _solve(self, z: Array, x: Array) -> Array:
         """One step is enough from a good start."""
         gap, moved = self._newton(z, x)
-        far: Array = ~(np.abs(gap).max(0) < (0.1 if x.shape[1] > 200 else 1e-3))
+        far: Array = ~(np.abs(gap).max(0) < (ONE_STEP if x.shape[1] > LONG_TABLE else FINAL_GAP))
         if far.any():
             moved[:, far] = self._subset(far)._search(z, x[:, far])
         return moved
@@ -135,12 +140,12 @@ class SkewedMixture:
         own = self.mean + self._shape[0] * skewed(z[:, None], *self._shape[1:])
         low, high = own.min(1), own.max(1)
         x = np.clip(x, low, high)
-        for _ in range(60):
+        for _ in range(MOST_STEPS):
             gap, newton = self._newton(z, x)
             low, high = np.where(gap > 0, x, low), np.where(gap > 0, high, x)
             inside = (newton >= low) & (newton <= high)
             x = np.where(inside, newton, (low + high) / 2)
-            if (np.abs(gap) < np.where(inside, 0.02, 1e-3)).all():
+            if (np.abs(gap) < np.where(inside, STEP_GAP, FINAL_GAP)).all():
                 break
         return x
 

@@ -9,16 +9,16 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 
-# Arrays of this many elements stay in the processor's cache.
-BLOCK = 60_000
-GAUSSIAN_DRAWS = 4096  # Spread evenly, they give a quantile to 0.01 sd.
+BLOCK, NUMBERS_AT_ONCE = 60_000, 500_000  # Arrays this long stay in the processor's cache; or take little memory.
+MOST_HERMITE, GRID_REACH = 30, 8  # More nodes go on an even grid, which copes with a cliff, out to so many sds.
+GAUSSIAN_DRAWS = 4096  # Spread evenly, they give a quantile to about 0.01 sd.
 
 
 @cache
 def normal_rule(count: int, dimensions: int = 1) -> tuple[Array, Array]:
-    """Nodes (dimensions, count^dimensions) and weights. Many nodes go on an even grid, which copes with a cliff."""
-    if count > 30:
-        nodes = np.linspace(-8, 8, count)
+    """Nodes (dimensions, count^dimensions) and weights."""
+    if count > MOST_HERMITE:
+        nodes = np.linspace(-GRID_REACH, GRID_REACH, count)
         weights = np.exp(-0.5 * nodes**2)
     else:
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)

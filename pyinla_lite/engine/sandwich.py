@@ -7,7 +7,7 @@ import numpy as np
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.engine.marginals import Marginals
-from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.quadrature import NUMBERS_AT_ONCE, blocks
 from pyinla_lite.engine.result import Draws, Posterior, RowScores
 
 
@@ -68,7 +68,7 @@ class Sandwich:
     def ratios(self, combinations: Sparse) -> Array:
         """Of the design's sd to the model's, for each row."""
         result = np.ones(combinations.shape[0])
-        for block in blocks(len(result), len(self.root), 500_000):
+        for block in blocks(len(result), len(self.root), NUMBERS_AT_ONCE):
             narrow, wide = (np.linalg.norm(combinations[block] @ root, axis=1) for root in (self.root, self.wide))
             np.divide(wide, narrow, out=result[block], where=narrow > 0)
         return result
@@ -95,19 +95,15 @@ class DesignPosterior:
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         draws, centre = self.inner.draw(count, rng), self.centre[:, None]
+        thetas, weights = self.thetas()
         # The level's movement with the family's hyperparameters is no deviation to be widened.
-        anchors, theta = draws.anchors[:, draws.groups], mean_theta(self.inner)[:, None]
+        anchors, theta = draws.anchors[:, draws.groups], np.average(thetas, 1, weights)[:, None]
         deviation = self.problem.carried(draws.x, anchors, theta) - centre
         x = self.problem.carried(centre + self.sandwich.wide @ (self.sandwich.whiten @ deviation), theta, anchors)
         return replace(draws, x=x.astype(draws.x.dtype))
 
     def row_scores(self, threads: int) -> RowScores:
         return self.inner.row_scores(threads)
-
-
-def mean_theta(posterior: Posterior) -> Array:
-    thetas, weights = posterior.thetas()
-    return thetas.mean(1) if weights is None else thetas @ weights
 
 
 def model_based(posterior: Posterior) -> Posterior:

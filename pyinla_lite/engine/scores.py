@@ -7,13 +7,13 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
 
+# A node whose log density lies further down than this, and so many times the highest node's rise, says more about
+# the approximation than about the row.
+DEEPEST, PER_RISE = 50, 20
+
 
 def density_moments(
-    likelihood: Likelihood,
-    parts: Iterable[tuple[Array, Array, Array]],
-    centre: Array,
-    theta: Array,
-    floor: Array | float = -np.inf,
+    likelihood: Likelihood, parts: Iterable[tuple], centre: Array, theta: Array, floor: Array | float = -np.inf
 ) -> Array:
     """(4, rows), in the order of `RowScores`.
 
@@ -27,8 +27,7 @@ def density_moments(
         top = gap.max(0)
         own = top + np.log(weights @ np.exp(gap - top))
         log_mean = own if log_mean is None else np.logaddexp(log_mean, own)
-        # A node so far out that the density vanishes there says more about the approximation than about the row.
-        np.maximum(gap, np.maximum(-50 - 20 * np.abs(top), floor), out=gap)
+        np.maximum(gap, np.maximum(-DEEPEST - PER_RISE * np.abs(top), floor), out=gap)
         first += weights @ gap
         second += weights @ (gap * gap)
     return np.array([plug_in + first, np.maximum(second - first * first, 0), plug_in + log_mean, plug_in])

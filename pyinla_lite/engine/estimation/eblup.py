@@ -10,7 +10,7 @@ the combination b, with s = S b, the estimator is g1 + g2 + 2 g3 - g4 + s' Q_bia
 and the last term, for ML only, is the derivative of g1 along the bias of the estimates.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -19,14 +19,13 @@ from pyinla_lite.contracts.parameters import Parameters, Role
 from pyinla_lite.engine.estimation.maximum import Maximum
 from pyinla_lite.engine.estimation.profiled import GivenCoefficients
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.quadrature import NUMBERS_AT_ONCE, blocks
 
-NUDGE = 1e-3
-# So faint a likelihood leaves the prior as it is, but makes it proper.
-FAINT = 1e-7
+NUDGE, SLOPE_NUDGE = 1e-3, 1e-4  # Steps in theta that balance truncation and rounding, in second and first differences.
+FAINT = 1e-7  # So faint a likelihood leaves the prior as it is, but makes it proper.
 # Beyond this many nodes, traces and diagonals come from random probes: the terms are of order 1 / nodes.
 EXACT_NODES, PROBES = 4_000, 256
-NUMBERS_AT_ONCE = 500_000
+STEP_DOWN, SHRUNK = 5.0, 0.2  # An sd belongs to a coordinate if a step this far down that shrinks it to this share.
 
 
 class SecondOrder:
@@ -34,7 +33,8 @@ class SecondOrder:
         self.system, self.theta, self.given, self.curvature = system, maximum.theta, given, curvature
         self.prior = system.factor(system.prior.at(self.theta), system.assemble(FAINT * curvature))
         # A variance at zero still has an error; a correlation at its bound, or of an absent effect, has none to give.
-        units = np.eye(len(self.theta))[~maximum.held | _vanished(system.problem.parameters, maximum)]
+        vanished = np.isin(np.arange(len(self.theta)), list(zero_scales(system.problem.parameters, maximum).values()))
+        units = np.eye(len(self.theta))[~maximum.held | vanished]
         slopes = [self._slope(unit) for unit in units]
         information = np.zeros((len(units),) * 2)
         for probes in self._probes() if slopes else ():
@@ -56,7 +56,7 @@ class SecondOrder:
         return self.system.prior.at(self.theta + step).matrix
 
     def _slope(self, axis: Array) -> Sparse:
-        size = 0.1 * NUDGE / np.abs(axis).max()
+        size = SLOPE_NUDGE / np.abs(axis).max()
         return (self._precision(size * axis) - self._precision(-size * axis)) / (2 * size)
 
     def _bend(self, axis: Array) -> Sparse:
@@ -79,8 +79,7 @@ class SecondOrder:
         """Blocks of columns Z whose Z Z' add up to the identity, or do so on average."""
         size, rng = self.system.size, np.random.default_rng(0)
         for block in blocks(size if size <= EXACT_NODES else PROBES, size, NUMBERS_AT_ONCE):
-            count = block.stop - block.start
-            exact = size <= EXACT_NODES
+            count, exact = block.stop - block.start, size <= EXACT_NODES
             yield np.eye(size, count, -block.start) if exact else rng.choice([-1, 1], (size, count)) / PROBES**0.5
 
     def _apply(self, b: Array) -> Array:
@@ -95,20 +94,14 @@ class SecondOrder:
 
     def added(self, combinations: Sparse) -> Array:
         """To the variance of each row of `combinations`."""
-        count, size = combinations.shape
-        if count > min(size, EXACT_NODES):
-            terms = (self._paired(combinations, self._apply(probes), probes) for probes in self._probes())
-            return sum(terms, np.zeros(count))
-        result = np.empty(count)
-        for block in blocks(count, size, NUMBERS_AT_ONCE):
-            b = combinations[block].toarray().T
-            result[block] = np.einsum("ij,ij->j", b, self._apply(b))
+        if combinations.shape[0] <= min(self.system.size, EXACT_NODES):
+            return quadratic_forms(combinations, self._apply)
+        result = np.zeros(combinations.shape[0])
+        for probes in self._probes():
+            applied = self._apply(probes)
+            for rows in blocks(len(result), probes.shape[1], NUMBERS_AT_ONCE):
+                result[rows] += np.einsum("ij,ij->i", (run := combinations[rows]) @ applied, run @ probes)
         return result
-
-    @staticmethod
-    def _paired(combinations: Sparse, left: Array, right: Array) -> Array:
-        runs = (combinations[rows] for rows in blocks(combinations.shape[0], left.shape[1], NUMBERS_AT_ONCE))
-        return np.concatenate([np.einsum("ij,ij->i", run @ left, run @ right) for run in runs])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Errors with the variance 2 g3: the change along each axis of the BLUP of simulated data."""
@@ -122,6 +115,13 @@ class SecondOrder:
         return np.sqrt(2) * self.given.solve(total)
 
 
+def quadratic_forms(combinations: Sparse, times: Callable[[Array], Array]) -> Array:
+    """b' M b for each row b, where `times` multiplies by M."""
+    count, size = combinations.shape
+    runs = (combinations[rows].toarray().T for rows in blocks(count, size, NUMBERS_AT_ONCE))
+    return np.concatenate([np.zeros(0), *(np.einsum("ij,ij->j", b, times(b)) for b in runs)])
+
+
 def _natural(parameters: Parameters, theta: Array) -> Array:
     values, sds = parameters.values(theta), parameters.with_role(Role.SD)
     return np.array([values[name] ** (2 if name in sds else 1) for name in parameters.names])
@@ -132,10 +132,6 @@ def zero_scales(parameters: Parameters, maximum: Maximum) -> dict[str, int]:
     here = parameters.values(maximum.theta)
     found: dict[str, int] = {}
     for j in np.flatnonzero(np.isfinite(maximum.limits)):
-        below = parameters.values(maximum.theta - 5.0 * (np.arange(parameters.size) == j))
-        found |= {name: int(j) for name in parameters.with_role(Role.SD) if below[name] < 0.2 * here[name]}
+        below = parameters.values(maximum.theta - STEP_DOWN * (np.arange(parameters.size) == j))
+        found |= {name: int(j) for name in parameters.with_role(Role.SD) if below[name] < SHRUNK * here[name]}
     return found
-
-
-def _vanished(parameters: Parameters, maximum: Maximum) -> Array:
-    return np.isin(np.arange(parameters.size), list(zero_scales(parameters, maximum).values()))

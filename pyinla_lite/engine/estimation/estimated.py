@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.engine.estimation.eblup import SecondOrder
+from pyinla_lite.engine.estimation.eblup import SecondOrder, quadratic_forms
 from pyinla_lite.engine.estimation.maximum import Maximum
 from pyinla_lite.engine.estimation.profiled import GivenCoefficients
 from pyinla_lite.engine.latent.newton import safe_factor
@@ -14,6 +14,8 @@ from pyinla_lite.engine.marginals import SkewedMixture
 from pyinla_lite.engine.quadrature import blocks, gaussian_sample
 from pyinla_lite.engine.result import Draws, RowScores
 from pyinla_lite.errors import InputError
+
+DRAWN_AT_ONCE = 4_000_000  # Numbers. It bounds the memory; a seed's draws depend on it.
 
 
 class EstimatedPosterior:
@@ -72,17 +74,12 @@ class EstimatedPosterior:
     def row_variance(self) -> Array:
         """(K, all rows)."""
         variance = self.system.variances(self.factor.covariance(), everywhere=True)
-        return np.array(
-            [self._with_theta(design, variance[k, k]) for k, design in enumerate(self.problem.rows.designs)]
-        )
+        designs = enumerate(self.problem.rows.designs)
+        return np.array([self._with_theta(design, variance[k, k]) for k, design in designs])
 
     def variance(self, combinations: Sparse) -> Array:
         """The mean squared error of any combinations of the latent field, one to a row."""
-        variance = np.empty(combinations.shape[0])
-        for block in blocks(len(variance), self.system.size, 500_000):
-            b = combinations[block].toarray().T
-            variance[block] = np.einsum("ij,ij->j", b, self.factor.solve(b))
-        return self._with_theta(combinations, np.maximum(variance, 0))
+        return self._with_theta(combinations, np.maximum(quadratic_forms(combinations, self.factor.solve), 0))
 
     def thetas(self) -> tuple[Array, None]:
         return gaussian_sample(self.maximum.theta, self.maximum.axes), None
@@ -97,7 +94,7 @@ class EstimatedPosterior:
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         system, maximum = self.system, self.maximum
         normals, x = rng.standard_normal((maximum.axes.shape[1], count)), np.empty((system.size, count))
-        for block in blocks(count, max(system.size, self.curvature.size * bool(self._second_order)), 4_000_000):
+        for block in blocks(count, max(system.size, self.curvature.size * bool(self._second_order)), DRAWN_AT_ONCE):
             width = block.stop - block.start
             x[:, block] = self.factor.colour(rng.standard_normal((width, system.solver.noise_size)).T)
             x[:, block] += maximum.centre[:, None] + self._moves @ normals[:, block]

@@ -1,26 +1,28 @@
 """The maximum of the likelihood or the restricted likelihood, which may lie on the edge of theta's range."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.estimation.profiled import LikelihoodPoint, profiled, restricted
 from pyinla_lite.engine.latent.newton import DivergenceError
+from pyinla_lite.engine.latent.point import DensityPoint
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.theta.latent_density import REACH, START_SHIFTS
 from pyinla_lite.engine.theta.mode import bfgs
 from pyinla_lite.errors import FitError
 
-NUDGE = 1e-3
-# Along a hyperparameter with less curvature than this, look a stride away for a plateau.
-WEAK, STRIDE = 0.2, 3.0
-# A change in the log likelihood that is too small to pursue.
-LEVEL = 1e-3
-# Half the 95% point of chi-squared with one degree of freedom.
-FALL = 1.920729
-FARTHEST = 24
+NUDGE = 1e-3  # The step over which gradients are differenced; a Newton step this short ends the search.
+WEAK, STRIDE = 0.2, 3.0  # Along a hyperparameter with less curvature than this, look a stride away for a plateau.
+LEVEL, FLAT = 1e-3, 1e-2  # A change in the log likelihood too small to pursue, and a curvature that may be rounding.
+WITHIN, CONVERGED = 0.003, 0.05  # In standard errors: where Newton takes over from BFGS, and where it must end.
+MOST_ROUNDS, MOST_NEWTON_STEPS = 10, 8  # A search that takes more has found a ridge, and says so.
+FALL = 1.920729  # Half the 95% point of chi-squared with one degree of freedom.
+FARTHEST, BISECTIONS = 24, 10  # A bound is sought almost to the `REACH` of theta, and placed to 0.002.
+# On a plateau the slope is so many times less than a stride back, and at least this share of that was gained.
+DIED_AWAY, LEAST_RISE = 10, 0.25
 
 LogLikelihood = Callable[[Array], LikelihoodPoint | None]
 
@@ -79,7 +81,7 @@ def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None
         )
     top, held = _maximise_to_edges(likelihood, top)
     free = np.flatnonzero(~held)
-    for _ in range(8):
+    for _ in range(MOST_NEWTON_STEPS):
         hessian, slopes = _curvature(likelihood, top, free)
         values, vectors = np.linalg.eigh(hessian)
         roots = vectors / np.sqrt(np.maximum(np.abs(values), 1e-6))
@@ -92,7 +94,7 @@ def maximise(system: System, reml: bool, tick: Callable[[], None] = lambda: None
             break
     limits = np.array([_limit(likelihood, top, j) if held[j] else np.nan for j in range(len(origin))])
     full = profiled(system, top.theta, top.centre, move=False) if reml else top
-    converged = bool(np.linalg.norm(score) < 0.05 and (values > 1e-3).all())
+    converged = bool(np.linalg.norm(score) < CONVERGED and (values > LEVEL).all())
     return Maximum(top.theta, top.centre, axes, slopes @ roots, held, limits, full.log_density, reml, converged)
 
 
@@ -100,24 +102,22 @@ def _maximise_over(likelihood: LogLikelihood, top: LikelihoodPoint, free: Array)
     """Over the free hyperparameters only."""
     seen = {top.theta[free].tobytes(): top}
 
-    def part(point: LikelihoodPoint) -> LikelihoodPoint:
-        return replace(point, theta=point.theta[free], gradient=point.gradient[free])
-
-    def evaluate(own: Array) -> LikelihoodPoint | None:
+    def evaluate(own: Array) -> DensityPoint | None:
         theta = top.theta.copy()
         theta[free] = own
         if (point := likelihood(theta)) is None:
             return None
         seen[own.tobytes()] = point
-        return part(point)
+        return DensityPoint(own, point.log_density, point.gradient[free])
 
-    return seen[bfgs(evaluate, part(top), None, 0.003).point.theta.tobytes()] if len(free) else top
+    start = DensityPoint(top.theta[free], top.log_density, top.gradient[free])
+    return seen[bfgs(evaluate, start, None, WITHIN).point.theta.tobytes()] if len(free) else top
 
 
 def _maximise_to_edges(likelihood: LogLikelihood, top: LikelihoodPoint) -> tuple[LikelihoodPoint, Array]:
-    """Climb, and hold each hyperparameter that runs on to a plateau, as a log sd does when the variance is zero."""
+    """Maximise, and hold each hyperparameter that runs on to a plateau, as a log sd does when the variance is zero."""
     held, steps = np.zeros(len(top.theta), dtype=bool), STRIDE * np.eye(len(top.theta))
-    for _ in range(10 + len(held)):
+    for _ in range(MOST_ROUNDS + len(held)):
         free = np.flatnonzero(~held)
         top = start = _maximise_over(likelihood, top, free)
         bends = _curvature(likelihood, top, free)[0].diagonal()
@@ -128,7 +128,7 @@ def _maximise_to_edges(likelihood: LogLikelihood, top: LikelihoodPoint) -> tuple
             # The slope steepens on the way off a plateau, and dies away on the way on to one.
             held[j] = -1e-7 < gain < LEVEL and abs(best.gradient[j]) <= abs(top.gradient[j]) + 1e-7
             level = -LEVEL < gain <= -1e-7 or any(_has_arrived(top, side, j) for side in sides)
-            if not held[j] and bend < 10 * LEVEL and level:
+            if not held[j] and bend < FLAT and level:
                 held[j] = True
             elif gain > -1e-7:
                 top = best
@@ -139,11 +139,11 @@ def _maximise_to_edges(likelihood: LogLikelihood, top: LikelihoodPoint) -> tuple
 
 def _has_arrived(top: LikelihoodPoint, behind: LikelihoodPoint | None, j: int) -> bool:
     """Whether the slope has died away already. Further on, a walk's huge precision leaves only rounding errors."""
-    if behind is None or not 10 * abs(top.gradient[j]) < min(LEVEL, abs(behind.gradient[j])):
+    if behind is None or not DIED_AWAY * abs(top.gradient[j]) < min(LEVEL, abs(behind.gradient[j])):
         return False
-    # On the way to a plateau the height gained is about half the slope, which rounding errors would not imitate.
+    # On the way to a plateau the gain is about half the slope, which rounding errors would not imitate.
     rise, slope = top.log_density - behind.log_density, behind.gradient[j] * np.sign(top.theta[j] - behind.theta[j])
-    return bool(0 < slope / 4 < rise < STRIDE * slope)
+    return bool(0 < LEAST_RISE * slope < rise < STRIDE * slope)
 
 
 def _curvature(likelihood: LogLikelihood, top: LikelihoodPoint, free: Array) -> tuple[Array, Array]:
@@ -181,6 +181,6 @@ def _reach(likelihood: LogLikelihood, top: LikelihoodPoint, step: Array) -> tupl
     low = next((far - 2.0 for far in range(2, FARTHEST + 2, 2) if not inside(far)), FARTHEST)
     if low == FARTHEST or likelihood(top.theta + (low + 2) * step) is None:
         return low, False
-    for width in 0.5 ** np.arange(10):
+    for width in 0.5 ** np.arange(BISECTIONS):
         low += width * inside(low + width)
     return low, True

@@ -8,14 +8,13 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.laplace import family_gradient, laplace
-from pyinla_lite.engine.latent.newton import DivergenceError, conditional_mode, iterate, safe_factor
+from pyinla_lite.engine.latent.newton import MOST_STEPS, DivergenceError, conditional_mode, iterate, safe_factor
 from pyinla_lite.engine.latent.point import DensityPoint
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 from pyinla_lite.linalg.dense import inverse_root
 
-TOLERANCE = 1e-4
-MOST_STEPS = 200
+TOLERANCE = 1e-4  # Of the usual one for the latent mode, since the gradient in theta is differenced.
 
 
 @dataclass(frozen=True)
@@ -32,10 +31,8 @@ def without_hyperpriors(problem: Problem) -> Problem:
         return Parameters(start=block.start, values=block.values, names=block.names, roles=block.roles)
 
     fields = tuple(replace(field, parameters=flat(field.parameters)) for field in problem.fields)
-    blocks = tuple(
-        replace(own, likelihood=replace(own.likelihood, parameters=flat(own.likelihood.parameters)))
-        for own in problem.blocks
-    )
+    likelihoods = (replace(own.likelihood, parameters=flat(own.likelihood.parameters)) for own in problem.blocks)
+    blocks = tuple(replace(own, likelihood=new) for own, new in zip(problem.blocks, likelihoods, strict=True))
     return replace(problem, fields=fields, blocks=blocks)
 
 
@@ -81,7 +78,7 @@ def profiled(system: System, theta: Array, start: Array, move: bool = True) -> L
     """The maximum over the coefficients of log p(y, u) - log det(H_uu) / 2, with the effects u at their mode.
 
     With r the gradient in x of the second term, the step H^-1 g + L L' r keeps u at its mode while the coefficients
-    climb. Without `move` they stay at the joint mode, which is where REML has them.
+    move. Without `move` they stay at the joint mode, which is where REML has them.
     """
     precision = system.prior.at(theta)
     at, length, before = conditional_mode(system, precision, start, None, TOLERANCE).at, 1.0, np.inf
@@ -97,7 +94,7 @@ def profiled(system: System, theta: Array, start: Array, move: bool = True) -> L
         length, before = length / 2 if longest > before else length, longest
         at = iterate(system, precision, at.x + min(length, 1 / longest) * step)
     else:
-        raise DivergenceError("the coefficients did not settle")
+        raise DivergenceError("the coefficients did not converge")
     constant = 0.5 * given.loadings.shape[1] * np.log(2 * np.pi)
     log_density, shift = precision.log_scale + at.value - 0.5 * given.log_det - constant, given.solve(tilt)
     gradient = system.prior.gradient(theta, covariance, at.x, at.x + 2 * shift)

@@ -7,31 +7,30 @@ from pyinla_lite.engine.latent.point import Point, Sites
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 
-# A predictor with a larger sd than this sees its likelihood as a wall, which the tail of a Gaussian crosses.
-WALL_SD = 3.0
-# Beyond the wall the log density is more than this below its value at the mean.
-LOWEST_GAP = -2.0
-MOST_REDRAWS = 6
+WIDE_SD = 3.0  # A predictor with a larger sd sees its likelihood as a bound, which the tail of a Gaussian crosses.
+LOWEST_GAP = -2.0  # Beyond that bound the log density is more than this below its value at the mean.
+MOST_REDRAWS = 6  # Each leaves at most half of the draws that crossed.
+SHARPNESS, SINKHORN_STEPS = 4, 40  # Of the transport plan: a sharper one would need more steps to fit its margins.
 
 
 def barely_bounded(system: System, point: Point) -> Array:
     """Which live rows are barely bounded by the data."""
     variance = np.einsum("aan->an", point.row_variance[..., system.live]).max(0)
-    return (variance > WALL_SD**2) & (point.sites is not None)
+    return (variance > WIDE_SD**2) & (point.sites is not None)
 
 
 class SkewedGaussian:
-    """The latent posterior at one point. A draw d from its Gaussian is bent to d + H^-1 B'(l''' ((B d)^2 - v)) / 6.
+    """The latent posterior at one point. A draw d from its Gaussian is mapped to d + H^-1 B'(l''' ((B d)^2 - v)) / 6.
 
     That keeps the mean and the constraints, and gives every linear combination its first-order third cumulant.
-    A draw that lands beyond a wall is made again, since a rate there would be absurd.
+    A draw that lands beyond a bound is made again, since a rate there would be absurd.
     """
 
     def __init__(self, system: System, point: Point, factor: BorderedFactor, sites: Sites, skewed: bool) -> None:
         self.system, self.point, self.factor, self.sites, self.skewed = system, point, factor, sites, skewed
         self.width = max(system.size, skewed * sites.curvature.size)
-        self.walls = np.flatnonzero(barely_bounded(system, point))
-        self.designs = [design.take(self.walls) for design in system.designs] if len(self.walls) else []
+        self.bounded = np.flatnonzero(barely_bounded(system, point))
+        self.designs = [design.take(self.bounded) for design in system.designs] if len(self.bounded) else []
 
     def _propose(self, count: int, rng: np.random.Generator) -> Array:
         system = self.system
@@ -45,15 +44,15 @@ class SkewedGaussian:
 
     def _crossed(self, x: Array, rng: np.random.Generator) -> Array:
         system, both = self.system, np.column_stack([self.point.mean, x])
-        eta = np.array([design.dot(both).T for design in self.designs]) + system.offsets[:, None, self.walls]
-        values = system.likelihood.take(self.walls).log_density(eta, self.point.theta[system.family])
+        eta = np.array([design.dot(both).T for design in self.designs]) + system.offsets[:, None, self.bounded]
+        values = system.likelihood.take(self.bounded).log_density(eta, self.point.theta[system.family])
         return (values[1:] - values[0]).min(1) + rng.exponential(size=x.shape[1]) < LOWEST_GAP / 2
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """(size, count)."""
         x, unsure = self._propose(count, rng), np.arange(count)
-        # With many walls nearly every draw crosses one, and choosing among them would distort the rest.
-        for _ in range(MOST_REDRAWS if len(self.walls) else 0):
+        # With many bounds nearly every draw crosses one, and choosing among them would distort the rest.
+        for _ in range(MOST_REDRAWS if len(self.bounded) else 0):
             unsure = unsure[self._crossed(x[:, unsure], rng)]
             if not 0 < len(unsure) <= 1 + count / 2:
                 break
@@ -67,10 +66,10 @@ def draw_thetas(
     """From the weighted sample of theta, each near its group's anchor, by an entropic transport plan."""
     centre = (thetas @ weights)[:, None]
     scale = np.sqrt((thetas - centre) ** 2 @ weights)[:, None]
-    cloud, points = (thetas - centre) / scale, (anchors - centre) / scale
-    distance = np.sqrt(np.maximum((cloud**2).sum(0) + (points**2).sum(0)[:, None] - 2 * points.T @ cloud, 0))
-    plan = np.exp(-4 * (distance - distance.min(0))) + 1e-200
-    for _ in range(40):
+    sample, points = (thetas - centre) / scale, (anchors - centre) / scale
+    distance = np.sqrt(np.maximum((sample**2).sum(0) + (points**2).sum(0)[:, None] - 2 * points.T @ sample, 0))
+    plan = np.exp(-SHARPNESS * (distance - distance.min(0))) + 1e-200
+    for _ in range(SINKHORN_STEPS):
         plan *= (shares / plan.sum(1))[:, None]
         plan *= (weights + 1e-100) / plan.sum(0)
     chosen = np.empty(len(groups), dtype=int)

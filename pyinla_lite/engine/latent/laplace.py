@@ -18,9 +18,8 @@ def laplace(
     """
     precision = system.prior.at(theta)
     # The gradient in a family's hyperparameter magnifies an unfinished mode: for a Weibull, by shape * log(time).
-    mode = conditional_mode(
-        system, precision, start, None if system.likelihood.parameters.size else variance, tolerance
-    )
+    variance = None if system.likelihood.parameters.size else variance
+    mode = conditional_mode(system, precision, start, variance, tolerance)
     at, factor = mode.at, mode.factor
     covariance = factor.covariance()
     variance = system.variances(covariance)
@@ -41,13 +40,8 @@ def laplace(
     if not np.isfinite(log_density + gradient.sum() + shift.sum()):
         raise DivergenceError("the density or its gradient is not finite")
     kept = variances_to_keep(system, covariance, variance)
-    return Evaluation(
-        Point(theta, float(log_density), gradient, centre, centre + shift, *kept),
-        factor,
-        covariance,
-        sites,
-        mode.curvature,
-    )
+    point = Point(theta, float(log_density), gradient, centre, centre + shift, *kept)
+    return Evaluation(point, factor, covariance, sites, mode.curvature)
 
 
 def family_gradient(

@@ -1,5 +1,6 @@
 """The mode of the latent field at one theta, by damped Newton steps."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,13 @@ from pyinla_lite.engine.latent.prior import Precision
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 
-MOST_STEPS = 200
+MOST_STEPS = 200  # Only a mode at infinity takes so many.
+LONGEST_STEP = 8  # In a predictor. Exponential likelihoods overshoot wildly from below.
+ARMIJO, NO_GAIN = 1e-4, 1e-4  # The share of its promised gain that a step must make; and a gain lost in rounding.
+SHORT_STEP, NEAR_STEP = 0.01, 0.4  # After the first the factor is as good as the mode's; after the second it may be.
+# It is, if the step left less than the first two (in all, and for each degree of freedom) in the log determinant to
+# second order, and moved it by less than the third times the root of that number.
+SECOND_ORDER, SECOND_ORDER_EACH, DRIFT = 0.1, 1e-3, 0.04
 
 
 class DivergenceError(ArithmeticError):
@@ -52,10 +59,9 @@ def positive_part(curvature: Array) -> Array:
 
 def safe_factor(system: System, precision: Precision, curvature: Array) -> tuple[BorderedFactor, Array]:
     """The factor under this curvature or, where the likelihood is not log-concave enough, under its positive part."""
-    try:
+    with suppress(np.linalg.LinAlgError):
         return system.factor(precision, system.assemble(curvature)), curvature
-    except np.linalg.LinAlgError:
-        curvature = positive_part(curvature)
+    curvature = positive_part(curvature)
     try:
         return system.factor(precision, system.assemble(curvature)), curvature
     except np.linalg.LinAlgError as error:
@@ -63,7 +69,7 @@ def safe_factor(system: System, precision: Precision, curvature: Array) -> tuple
 
 
 def conditional_mode(
-    system: System, precision: Precision, x: Array, variance: Array | None, tolerance: float = 1.0
+    system: System, precision: Precision, x: Array, variance: Array | None, tolerance: float
 ) -> ConditionalMode:
     """Iterate until the factor is as good as that at the mode.
 
@@ -80,21 +86,20 @@ def conditional_mode(
         longest = max(change.max(initial=0), -change.min(initial=0))
         if not np.isfinite(longest):
             raise DivergenceError("a Newton step was not finite")
-        # Exponential likelihoods overshoot wildly from below, so long steps start shortened.
-        length = 1.0 if system.likelihood.quadratic or longest < 8 else 8 / longest
+        length = 1.0 if system.likelihood.quadratic or longest < LONGEST_STEP else LONGEST_STEP / longest
         slack = 1e-11 * abs(current.value) + 1e-9
         while True:
             trial = iterate(system, precision, current.x + length * step, current.eta + length * change)
-            if system.likelihood.quadratic or trial.value >= current.value + 1e-4 * length * gain - slack:
+            if system.likelihood.quadratic or trial.value >= current.value + ARMIJO * length * gain - slack:
                 break
             length /= 2
             if length * longest < 1e-9:
-                if gain < 1e-4:
+                if gain < NO_GAIN:
                     return ConditionalMode(current, factor, curvature)
                 raise DivergenceError("no Newton step increased the posterior density")
-        if system.likelihood.quadratic or longest < 0.01 * tolerance:
+        if system.likelihood.quadratic or longest < SHORT_STEP * tolerance:
             return ConditionalMode(trial, factor, curvature)
-        near = length == 1 and longest < 0.4 * tolerance
+        near = length == 1 and longest < NEAR_STEP * tolerance
         if near and variance is not None and _converged(current.parts[2], trial.parts[2], change, variance, tolerance):
             return ConditionalMode(trial, factor, curvature)
         current = trial
@@ -105,5 +110,5 @@ def _converged(before: Array, after: Array, change: Array, variance: Array, tole
     """Whether the last step left the variances, the log determinant and its gradient nearly as they were."""
     freedom = 1 + abs(np.einsum("abn,abn->", before, variance))
     drift = np.einsum("abn,abn->n", after - before, variance)
-    second_order = float(np.abs(drift) @ np.abs(change).max(0))
-    return second_order < tolerance * min(0.1, 1e-3 * freedom) and abs(drift.sum()) < 0.04 * tolerance * freedom**0.5
+    second_order = np.abs(drift) @ np.abs(change).max(0) / min(SECOND_ORDER, SECOND_ORDER_EACH * freedom)
+    return bool(second_order < tolerance and abs(drift.sum()) < DRIFT * tolerance * freedom**0.5)

@@ -8,6 +8,8 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
 
+LONG = 10_000  # Longer arrays, of which every point keeps a copy, are most of a large fit's memory.
+
 
 @dataclass(frozen=True)
 class Sites:
@@ -60,8 +62,7 @@ class Evaluation:
 
 
 def compact(values: Array) -> Array:
-    """Single precision for long arrays of which every point keeps a copy."""
-    return values.astype(np.float32) if values.size > 10_000 else values
+    return values.astype(np.float32) if values.size > LONG else values
 
 
 def variances_to_keep(system: System, covariance: Array, live_variance: Array) -> tuple[Array, Array]:

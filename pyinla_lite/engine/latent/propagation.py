@@ -3,14 +3,15 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.latent.newton import DivergenceError, safe_factor
+from pyinla_lite.engine.latent.newton import DRIFT, DivergenceError, safe_factor
 from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, compact, variances_to_keep
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.latent.tilted_clusters import Clusters
 from pyinla_lite.engine.latent.tilted_rows import tilt_rows
 
-# From a Laplace approximation, and from the sites of a nearby theta.
-MOST_SWEEPS, MOST_WARM_SWEEPS = 200, 40
+MOST_SWEEPS, MOST_WARM_SWEEPS = 200, 40  # From a Laplace approximation; and from a neighbour, with that in reserve.
+TOLERATED = (0.15, 0.06, DRIFT)  # Moves of a mean, a variance and the log determinant. The first is made up for.
+LEAST_SECANT, LEAST_DAMPING = 0.6, 0.05  # The damping eases only by degrees, and never stops the sweeps.
 # A coefficient that only its prior bounds drifts for ever, to no effect; the tolerance doubles after this many sweeps.
 PATIENCE = 25
 
@@ -41,8 +42,7 @@ def propagate(
     Gaussian model with the sites held fixed. `known` is an evaluation whose factor serves for the first sweep.
     """
     precision, eta = system.prior.at(theta), system.predictor(x)
-    damping, last_steps = 1.0, None
-    most = MOST_SWEEPS if known else MOST_WARM_SWEEPS
+    damping, last_steps, most = 1.0, None, MOST_SWEEPS if known else MOST_WARM_SWEEPS
     for sweep in range(most):
         factor, curvature = (known.factor, known.curvature) if known else safe_factor(system, precision, curvature)
         step = factor.solve(system.gather(slope) - precision.matrix @ x)
@@ -65,12 +65,12 @@ def propagate(
             raise DivergenceError("expectation propagation left the range of the likelihood")
         freedom = 1 + abs(np.vdot(curvature, variance))
         drift = abs(np.vdot(bend, variance)) / freedom**0.5
-        if max(largest[0] / 0.15, largest[1] / 0.06, drift / 0.04) < tolerance * (1 + sweep / PATIENCE):
+        if max(np.append(largest, drift) / TOLERATED) < tolerance * (1 + sweep / PATIENCE):
             break
         if last_steps is not None:
             # Successive steps that oppose each other call for shorter ones (a secant rule).
             ratio = np.vdot(steps, last_steps) / np.vdot(last_steps, last_steps)
-            damping = float(np.clip(damping / max(1 - ratio, 0.6), 0.05, 1))
+            damping = float(np.clip(damping / max(1 - ratio, LEAST_SECANT), LEAST_DAMPING, 1))
         last_steps, damping = steps, min(damping, 1 / max(min(largest[0], 1 + largest[1]), 1) ** 0.5)
         slope, curvature = slope + damping * (tilted.sites.slope - slope), curvature + damping * bend
     else:

@@ -14,14 +14,15 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.own_rows import OwnRows
 from pyinla_lite.engine.latent.point import Evaluation, Point, compact
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.quadrature import NUMBERS_AT_ONCE, blocks
 
-LIMIT = 1.8
+LIMIT = 1.8  # About the skewness of the most skewed real marginal.
+WORTH_INHERITING = 0.02  # A coefficient with less skewness moves no row's quantile by 0.01 sd.
 
 
 def restraint(skewness: Array) -> Array:
-    """The factor that keeps a first-order skewness below `LIMIT`, about that of the most skewed real marginal."""
-    return (1 + np.square(np.square(skewness / LIMIT))) ** -0.25
+    """The factor that keeps a first-order skewness below `LIMIT`."""
+    return 1 / np.sqrt(np.sqrt(1 + np.square(np.square(skewness / LIMIT))))
 
 
 def _cumulant(third: Array, covariances: Array) -> Array:
@@ -60,10 +61,10 @@ class Skewness:
 
         first = len(levels) - system.layout.border
         columns = system.layout.columns(evaluation.covariance) / level_sd[first:]
-        for block in blocks(system.layout.border, row_sd.size, 1_000_000):
+        for block in blocks(system.layout.border, row_sd.size, 2 * NUMBERS_AT_ONCE):
             loadings = system.spread(columns[:, block])
             levels[first:][block] = skewness = _cumulant(third[..., None], loadings).sum(0)
-            if np.abs(skewness).max() > 0.02:
+            if np.abs(skewness).max() > WORTH_INHERITING:
                 correlation = loadings / row_sd[..., None]
                 inherited = correlation * correlation * correlation * skewness
                 np.maximum(high, inherited.max(-1), out=high)

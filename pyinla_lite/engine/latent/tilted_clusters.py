@@ -19,8 +19,11 @@ from pyinla_lite.engine.quadrature import normal_rule, normalise
 from pyinla_lite.linalg.patterns import with_data
 
 # The shared part must be this share of its rows' variance, and they must be this uncertain, for clusters to pay.
-LEAST_SHARE = 0.6
-LEAST_VARIANCE = 0.05
+LEAST_SHARE, LEAST_VARIANCE = 0.6, 0.05
+# A wider Gaussian sees more of the likelihood's shape: the sds at which z, and a remainder, get more nodes.
+Z_WIDTHS, Z_NODES, REST_WIDTHS, REST_NODES = (0.6, 2), (9, 17, 41), (0.3, 0.7, 2), (3, 5, 11, 33)
+HALF_BOUNDED = 2  # A row with a larger variance suggests a coefficient that the data bound on one side only.
+MOST_GAIN, LEAST_GAIN, FLOOR = 4, 0.05, 0.1  # Bounds on the factors in a curvature, so that no sweep overshoots.
 
 
 class Clusters:
@@ -54,14 +57,14 @@ class Clusters:
             return np.bincount(members, expected * values) + 1e-300
 
         along_total, across_total = total(along), total(across)
-        factor = np.minimum(wanted / along_total, 4)
+        factor = np.minimum(wanted / along_total, MOST_GAIN)
         # Zero on average under `along`; the tilt is chosen so that the total under `across` is unchanged.
         distance = across / (along + across + 1e-300)
         typical = total(along * distance) / along_total
         distance -= typical[members]
         leverage = total(across * distance) / across_total
-        tilt = (1 - factor) * leverage / (leverage**2 + 0.1 * typical**2 + 1e-300)
-        shaped = np.clip(factor[members] + tilt[members] * distance, 0.05 * factor[members], 4)
+        tilt = (1 - factor) * leverage / (leverage**2 + FLOOR * typical**2 + 1e-300)
+        shaped = np.clip(factor[members] + tilt[members] * distance, LEAST_GAIN * factor[members], MOST_GAIN)
         return expected * shaped * (factor * along_total / total(shaped * along))[members]
 
     def _given_z(self, family: Array, eta: Array, loading: Array, rest: Array, sites: Sites, nodes: Array) -> Array:
@@ -71,7 +74,7 @@ class Clusters:
         derivative in each of the family's hyperparameters.
         """
         slope, curvature, weights = sites.slope[0], sites.curvature[0, 0], self.system.weights
-        (inner,), inner_weights = normal_rule((3, 5, 11, 33)[np.searchsorted([0.3, 0.7, 2], rest.max())])
+        (inner,), inner_weights = normal_rule(REST_NODES[np.searchsorted(REST_WIDTHS, rest.max())])
         repeated = self.system.likelihood.take(np.tile(np.arange(len(slope)), len(inner)))
         found = np.empty((3 + len(family), len(nodes), len(slope)))
         for k, z in enumerate(nodes):
@@ -91,7 +94,7 @@ class Clusters:
         members, slope, curvature = self.members, sites.slope[0], sites.curvature[0, 0]
         loading = self.loadings(covariance, variance)
         rest = np.sqrt(np.maximum(variance[0, 0] - loading**2, 0))
-        (nodes,), weights = normal_rule((9, 17, 41)[np.searchsorted([0.6, 2], np.abs(loading).max())])
+        (nodes,), weights = normal_rule(Z_NODES[np.searchsorted(Z_WIDTHS, np.abs(loading).max())])
         value, *others = self._given_z(theta[self.system.family], mean, loading, rest, sites, nodes)
 
         def total(values: Array) -> Array:
@@ -104,7 +107,7 @@ class Clusters:
         pull, excess, *scores = (_average(part, shares[:, members]) for part in others)
 
         # Each row's curvature would match the variance of its remainder; together they must match that of z.
-        expected = np.maximum(curvature + excess / np.maximum(1 - excess * rest**2, 0.1), 1e-12)
+        expected = np.maximum(curvature + excess / np.maximum(1 - excess * rest**2, FLOOR), 1e-12)
         wanted = np.maximum(1 / spread - 1 + total(curvature * loading**2), 0)
         bend = self._share_out(expected, wanted, loading**2, rest**2)
         third = (skew / spread**3 / (total(bend * np.abs(loading) ** 3) + 1e-300))[members] * bend * np.sign(loading)
@@ -150,6 +153,6 @@ def _groupings(system: System, widest: float) -> Iterator[Array]:
         # A row that the effect does not enter is a cluster by itself.
         level = np.where(np.diff(own.indptr), np.append(own.indices, 0)[own.indptr[:-1]], -1 - np.arange(own.shape[0]))
         yield np.unique(level, return_inverse=True)[1]
-    if widest < 2:
+    if widest < HALF_BOUNDED:
         own = incidence[:, system.problem.level_spans[-1]]
         yield np.unique((own != 0) @ np.sqrt(np.arange(own.shape[1]) + np.pi), return_inverse=True)[1]

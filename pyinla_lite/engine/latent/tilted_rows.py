@@ -15,9 +15,8 @@ from pyinla_lite.engine.latent.point import Sites
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.quadrature import at_nodes, blocks, invert_roots, normal_rule, normalise, row_roots
 
-# A wider marginal sees more of the likelihood's shape, so it gets more nodes on each axis.
-WIDTHS = np.array([0.2, 0.6, 1.5])
-NODES = {1: (4, 9, 17, 65), 2: (4, 7, 11, 31), 3: (4, 5, 7, 9)}
+# A wider marginal sees more of the likelihood's shape, so it gets more nodes on each axis; by number of predictors.
+WIDTHS, NODES = np.array([0.2, 0.6, 1.5]), {1: (4, 9, 17, 65), 2: (4, 7, 11, 31), 3: (4, 5, 7, 9), 4: (4, 4, 4, 5)}
 
 
 @dataclass(frozen=True)
@@ -38,16 +37,12 @@ def family_scores(likelihood: Likelihood, eta: Array, theta: Array) -> list[Arra
     return [(at(step) - at(-step)) / (2 * STEP) for step in STEP * np.eye(len(theta))]
 
 
-def nodes_for_each_row(predictors: int) -> tuple[int, ...]:
-    return NODES.get(predictors, (4, 4, 4, 5))
-
-
 def tilt_rows(system: System, theta: Array, mean: Array, variance: Array, sites: Sites) -> Tilted:
     count, family = system.predictors, theta[system.family]
     new = Sites(np.empty(mean.shape), np.empty(variance.shape), np.empty((count, *variance.shape)))
     tier = (WIDTHS**2).searchsorted(np.einsum("aan->an", variance).max(0))
     log_mass, score = 0.0, np.zeros(len(family))
-    for level, size in enumerate(nodes_for_each_row(count)):
+    for level, size in enumerate(NODES[min(count, len(NODES))]):
         members = np.flatnonzero(tier == level)
         nodes, weights = normal_rule(size, count)
         squares = (nodes[:, None] * nodes).reshape(count * count, -1)

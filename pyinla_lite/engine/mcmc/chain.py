@@ -13,15 +13,16 @@ from pyinla_lite.engine.latent.newton import DivergenceError
 from pyinla_lite.engine.latent.propagation import refine
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.latent.tilted_clusters import find_clusters
-from pyinla_lite.engine.mcmc.hmc import CentredHMC, Hamiltonian, NonCentredHMC
-from pyinla_lite.engine.mcmc.latent import LatentMove
+from pyinla_lite.engine.mcmc.hmc import CentredHMC, Hamiltonian, NonCentredHMC, SplitHMC
 from pyinla_lite.engine.mcmc.metropolis import IndependenceMove, RandomWalkMove
 from pyinla_lite.engine.mcmc.whitening import SiteRule, State
 from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import FitError
 
-# The shares of warm-up after which the metrics, and a guide that has no drift, are renewed.
-WINDOWS = (0.1, 0.25, 0.45, 0.8)
+# The shares of warm-up after which the metrics, and a rule that has no drift, are renewed; given so many draws.
+WINDOWS, FEWEST_DRAWS = (0.1, 0.25, 0.45, 0.8), 8
+START_SHARES = (1, 0.5, 0.2, 0)  # A start is drawn in towards the centre by these, until its density is finite.
+REST = 5  # Where most independent proposals are accepted, the random walk is only a safeguard, and runs less often.
 
 
 @dataclass
@@ -33,12 +34,12 @@ class Chain:
     theta: Array
     rng: np.random.Generator
     z: Array | None = None
-    latent: LatentMove = field(default_factory=LatentMove)
+    latent: SplitHMC = field(default_factory=SplitHMC)
 
     def _resume(self, system: System) -> State:
-        """A chain starts at a draw from the approximation, drawn in towards its centre until the density is finite."""
+        """A chain starts at a draw from the approximation."""
         z = self.rng.standard_normal(system.solver.noise_size) if self.z is None else self.z
-        for share in (1, 0.5, 0.2, 0):
+        for share in START_SHARES:
             gaussian = self.rule.gaussian(system, self.theta + (1 - share) * (self.rule.centre - self.theta))
             state = None if gaussian is None else gaussian.state(share * z)
             if state is not None and np.isfinite(state.log_density):
@@ -55,17 +56,16 @@ class Chain:
         for iteration in range(1, count + 1):
             state = self._step(system, state, True)
             thetas.append(state.gaussian.theta)
-            if iteration in ends and len(thetas) >= 8:
+            if iteration in ends and len(thetas) >= FEWEST_DRAWS:
                 for move in self.moves:
                     if isinstance(move, Hamiltonian):
                         move.learn(from_thetas=isinstance(move, NonCentredHMC))
                 if self.rule.drift is None:
                     state = self._recentre(system, state, np.mean(thetas[len(thetas) // 2 :], axis=0))
                 thetas = []
-        independent = [move for move in self.moves if isinstance(move, IndependenceMove)]
-        for move in self.moves:
-            if isinstance(move, RandomWalkMove) and independent[0].step.acceptance > 0.5:
-                move.rest = 5
+        match self.moves:
+            case [IndependenceMove() as independent, RandomWalkMove() as walk] if independent.step.acceptance > 0.5:
+                walk.rest = REST
         return state
 
     def _recentre(self, system: System, state: State, theta: Array) -> State:
@@ -77,8 +77,7 @@ class Chain:
             with suppress(DivergenceError):
                 found = refine(system, found, find_clusters(system, found))
         rule = SiteRule.at(system, found.point)
-        gaussian = rule.gaussian(system, state.gaussian.theta)
-        if gaussian is None:
+        if (gaussian := rule.gaussian(system, state.gaussian.theta)) is None:
             return state
         self.rule = rule
         return gaussian.locate(state.x, self.rng)

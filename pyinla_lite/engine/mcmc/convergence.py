@@ -20,11 +20,9 @@ def convergence(draws: Array) -> Array:
 
 
 def _normal_scores(draws: Array) -> Array:
-    flat = draws.reshape(len(draws), -1)
-    count, scores = flat.shape[1], np.empty(flat.shape)
-    np.put_along_axis(
-        scores, np.argsort(flat, axis=1), special.ndtri((np.arange(count) + 0.625) / (count + 0.25)), axis=1
-    )
+    """By Blom's formula."""
+    flat, scores = draws.reshape(len(draws), -1), np.empty((len(draws), count := draws[0].size))
+    np.put_along_axis(scores, np.argsort(flat), special.ndtri((np.arange(count) + 0.625) / (count + 0.25)), axis=1)
     return scores.reshape(draws.shape)
 
 

@@ -1,17 +1,47 @@
-"""Hamiltonian moves of many hyperparameters: one with the field integrated out, and one with it held still."""
+"""Hamiltonian Monte Carlo: on the whitened field z; and on many hyperparameters, with either z or x held still."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.mcmc.metropolis import GaussianAt
 from pyinla_lite.engine.mcmc.tuning import StepSize
-from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, State
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, GaussianAt, State
 
-# Up to this many hyperparameters, their correlations are learnt as well as their scales.
-DENSE_METRIC = 60
+QUARTER_TURN = math.pi / 2  # It gives an independent draw where the approximation is exact.
+# For a `StepSize`. Leapfrog steps do best at about 0.8; the length gives way only if the remainder costs far more.
+LATENT_STEP, THETA_STEP, THETA_LENGTH = (0.5, 0.8, QUARTER_TURN), (0.1, 0.8, 1.0), (2.0, 0.55, 2.0)
+MOST_LATENT_STEPS, MOST_THETA_STEPS = 24, 12  # They bound a draw's cost; each step in theta takes a factorisation.
+DIVERGED, POOR_PATH = 200, -3  # A theta about to overflow; and a leapfrog error that swamps the remainder.
+DENSE_METRIC = 60  # Learning correlations can double the effective draws, but costs the cube of the dimension.
+TRANSIENT, LEAST_INFORMATION = 0.25, 0.25  # The share of a window that is dropped; and a floor that bounds the scales.
+
+
+@dataclass
+class SplitHMC:
+    """Moves z at fixed theta, with the Gaussian part as an exact rotation (Shahbaba and others 2014)."""
+
+    step: StepSize = field(default_factory=lambda: StepSize(*LATENT_STEP))
+
+    def __call__(self, state: State, rng: np.random.Generator, adapt: bool) -> State:
+        gaussian, momentum = state.gaussian, rng.standard_normal(len(state.z))
+        if gaussian.system.likelihood.quadratic:
+            return gaussian.state(momentum)
+        steps, angle = self.step.path(QUARTER_TURN, MOST_LATENT_STEPS, rng)
+        cos, sin = math.cos(angle), math.sin(angle)
+        before = state.remainder - 0.5 * (state.z @ state.z + momentum @ momentum)
+        trial, force = state, state.force()
+        for _ in range(steps):
+            momentum = momentum + 0.5 * angle * force
+            trial, momentum = gaussian.state(cos * trial.z + sin * momentum), cos * momentum - sin * trial.z
+            if trial.remainder == -np.inf:
+                break
+            force = trial.force()
+            momentum += 0.5 * angle * force
+        after = trial.remainder - 0.5 * (trial.z @ trial.z + momentum @ momentum)
+        return trial if self.step.accept(after - before, rng, adapt) else state
 
 
 @dataclass
@@ -22,9 +52,8 @@ class Hamiltonian:
     """
 
     root: Array
-    most_steps: int
-    step: StepSize = field(default_factory=lambda: StepSize(0.1, 0.8, 1.0))
-    length: StepSize = field(default_factory=lambda: StepSize(2.0, 0.55, 2.0))
+    step: StepSize = field(default_factory=lambda: StepSize(*THETA_STEP))
+    length: StepSize = field(default_factory=lambda: StepSize(*THETA_LENGTH))
     seen: list[tuple[Array, Array]] = field(default_factory=list)
 
     def path(
@@ -35,13 +64,13 @@ class Hamiltonian:
         Both figures are minus infinity where a gradient failed.
         """
         times = np.multiply if self.root.ndim == 1 else np.matmul
-        steps, size = self.step.path(self.length.value, self.most_steps, rng)
+        steps, size = self.step.path(self.length.value, MOST_THETA_STEPS, rng)
         momentum, kick = rng.standard_normal(len(theta)), 0.5 * size * times(self.root.T, slope)
         kinetic, first_kick = momentum @ momentum, kick @ kick
         for _ in range(steps):
             momentum += kick
             theta = theta + size * times(self.root, momentum)
-            found = gradient(theta) if np.abs(theta).max() < 200 else None
+            found = gradient(theta) if np.abs(theta).max() < DIVERGED else None
             if found is None or not np.isfinite(found).all():
                 return theta, -np.inf, -np.inf
             kick = 0.5 * size * times(self.root.T, found)
@@ -50,12 +79,12 @@ class Hamiltonian:
 
     def learn(self, from_thetas: bool) -> None:
         """The geometric mean of cov(theta) and the inverse of cov(gradient), which for a Gaussian are equal."""
-        thetas, slopes = np.array(self.seen[len(self.seen) // 4 :]).transpose(1, 0, 2)
+        thetas, slopes = np.array(self.seen[int(TRANSIENT * len(self.seen)) :]).transpose(1, 0, 2)
         self.seen, self.step.count = [], 0
         if not from_thetas:
-            self.root = 1 / np.sqrt(np.mean(slopes**2, axis=0) + 0.25)
+            self.root = 1 / np.sqrt(np.mean(slopes**2, axis=0) + LEAST_INFORMATION)
             return
-        scale = ((thetas.var(0) + 1e-8) / (slopes.var(0) + 1e-8)) ** 0.25
+        scale = np.sqrt(np.sqrt((thetas.var(0) + 1e-8) / (slopes.var(0) + 1e-8)))
         if len(scale) > DENSE_METRIC:
             self.root = scale
             return
@@ -78,9 +107,8 @@ class NonCentredHMC(Hamiltonian):
         last: list[ConditionalGaussian] = []
 
         def gradient(theta: Array) -> Array | None:
-            gaussian = gaussian_at(theta)
-            last[:] = [gaussian] if gaussian else []
-            return gaussian.gradient() if gaussian else None
+            last[:] = filter(None, [gaussian_at(theta)])
+            return last[0].gradient() if last else None
 
         slope = state.gaussian.gradient()
         if adapt:
@@ -92,7 +120,7 @@ class NonCentredHMC(Hamiltonian):
             return state
         trial = last[0].state(state.z)
         log_ratio = trial.log_density - state.log_density + lost
-        self.length.accept(log_ratio - error, rng, adapt and error > -3)
+        self.length.accept(log_ratio - error, rng, adapt and error > POOR_PATH)
         return trial if np.log(rng.random()) < log_ratio else state
 
 

@@ -1,34 +1,26 @@
 """Moves of a few hyperparameters at fixed z, for one factorisation each."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.mcmc.tuning import StepSize
-from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, State
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, GaussianAt, State
 from pyinla_lite.engine.theta.importance import ImportanceSample
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
 from pyinla_lite.engine.theta.surrogate import Surrogate
 
-GaussianAt: TypeAlias = Callable[[Array], ConditionalGaussian | None]
-
-CANDIDATES, BATCH = 24, 100
-FREEDOM = 8
+CANDIDATES, BATCH = 24, 100  # With so many, one is nearly a draw from the surrogate. Moves are stocked in batches.
+FREEDOM = 8  # Of the candidates' Student t, whose tails must be heavier than the surrogate's.
+WALK_STEP = (1.0, 0.3, 4.0)  # For a `StepSize`. In few dimensions a random walk does best at about this rate.
 
 
 def _metropolis(
-    state: State,
-    gaussian: ConditionalGaussian | None,
-    bias: float,
-    step: StepSize,
-    rng: np.random.Generator,
-    adapt: bool,
+    state: State, to: ConditionalGaussian | None, bias: float, step: StepSize, rng: np.random.Generator, adapt: bool
 ) -> State:
-    trial = state if gaussian is None else gaussian.state(state.z)
-    log_ratio = -np.inf if gaussian is None else trial.log_density - state.log_density + bias
+    trial = state if to is None else to.state(state.z)
+    log_ratio = -np.inf if to is None else trial.log_density - state.log_density + bias
     return trial if step.accept(log_ratio, rng, adapt) else state
 
 
@@ -47,9 +39,8 @@ class IndependenceMove:
 
     def _weigh(self, scores: Array) -> tuple[Array, Array, Array]:
         distance = (((scores - self.mean) @ self.whiten.T) ** 2).sum(1)
-        positions, *rest = self.surrogate.weigh(
-            scores, -0.5 * (FREEDOM + len(self.mean)) * np.log1p(distance / FREEDOM)
-        )
+        log_proposal = -0.5 * (FREEDOM + len(self.mean)) * np.log1p(distance / FREEDOM)
+        positions, *rest = self.surrogate.weigh(scores, log_proposal)
         return self.coordinates.to_theta(positions), rest[0], rest[1]
 
     def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
@@ -59,9 +50,8 @@ class IndependenceMove:
             parts = self._weigh(self.mean + draws @ self.root.T)
             self.stock = list(zip(*(np.split(part, BATCH) for part in parts), strict=True))  # type: ignore[arg-type]
         if self.known is None or not np.array_equal(self.known[0], state.gaussian.theta):
-            _, density, weight = self._weigh(
-                self.surrogate.normal_scores(self.coordinates.to_position(state.gaussian.theta[None]))
-            )
+            position = self.coordinates.to_position(state.gaussian.theta[None])
+            _, density, weight = self._weigh(self.surrogate.normal_scores(position))
             self.known = state.gaussian.theta, density[0], weight[0]
         thetas, densities, weights = self.stock.pop()
         pick = int((np.append(weights, self.known[2]) + rng.gumbel(size=CANDIDATES + 1)).argmax())
@@ -81,7 +71,7 @@ class RandomWalkMove:
     coordinates: Reparameterisation
     root: Array
     rest: int = 1
-    step: StepSize = field(default_factory=lambda: StepSize(1.0, 0.3, 4.0))
+    step: StepSize = field(default_factory=lambda: StepSize(*WALK_STEP))
 
     def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
         if rng.random() * self.rest > 1:

@@ -1,6 +1,6 @@
 """The posterior that MCMC gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -8,14 +8,13 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.mcmc.convergence import convergence
-from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.engine.quadrature import NUMBERS_AT_ONCE, blocks
 from pyinla_lite.engine.result import Draws, RowScores
 from pyinla_lite.engine.scores import density_moments
 from pyinla_lite.engine.threads import in_threads
 
-LEVELS_WATCHED = 40
-# Criteria use no more than this many evaluations of the likelihood, in rows times draws, nor fewer than 400 draws.
-MOST_EVALUATIONS = 40_000_000
+LEVELS_WATCHED = 40  # Of each effect. Its levels mix alike, and ranking the draws of them all would be slow.
+MOST_EVALUATIONS, FEWEST_DRAWS = 40_000_000, 400  # For DIC and WAIC, whose errors average out over many rows.
 
 
 @dataclass(frozen=True)
@@ -76,18 +75,17 @@ class SampledPosterior:
 
     def row_scores(self, threads: int) -> RowScores:
         problem, live = self.problem, np.flatnonzero(self.problem.rows.weights)
-        stride = max(self.width // max(MOST_EVALUATIONS // len(live), 400), 1)
+        stride = max(self.width // max(MOST_EVALUATIONS // len(live), FEWEST_DRAWS), 1)
         x, theta = np.ascontiguousarray(self.state.x[:, ::stride]), self.state.theta[problem.theta_spans[-1], ::stride]
-        result, weights = np.zeros((4, len(problem.rows.weights))), np.full(x.shape[1], 1 / x.shape[1])
-        gain = problem.ridge_gap(self.state.theta[:, ::stride], weights)
+        result = np.zeros((len(fields(RowScores)), len(problem.rows.weights)))
+        gain = problem.ridge_gap(self.state.theta[:, ::stride], weights := np.full(x.shape[1], 1 / x.shape[1]))
 
         def score(block: slice) -> None:
             rows = live[block]
             eta = np.array([self._eta(k, rows, x) for k in range(len(problem.rows.designs))])
-            parts = [(eta, theta[..., None], weights)]
-            centre = eta.mean(1)
+            parts, centre = [(eta, theta[..., None], weights)], eta.mean(1)
             centre[0] += gain[rows]
             result[:, rows] = density_moments(problem.rows.likelihood.take(rows), parts, centre, theta.mean(1))
 
-        in_threads(score, blocks(len(live), len(weights), 200_000), threads)
+        in_threads(score, blocks(len(live), len(weights), NUMBERS_AT_ONCE), threads)
         return RowScores(*result)

@@ -18,13 +18,14 @@ from pyinla_lite.engine.mcmc.whitening import SiteRule
 from pyinla_lite.engine.theta.integration import nested_laplace
 from pyinla_lite.engine.theta.latent_density import LaplaceDensity, first_point
 
-# Up to this many hyperparameters are proposed whole; more follow gradients. Beyond the second number the chains
-# also do without the nested approximation to start from.
+# Proposals from the surrogate cost one factorisation, but are refused more often as the dimension grows, so HMC takes
+# over. Beyond the second number, the chains also do without the nested approximation to start from.
 MOST_PROPOSED_WHOLE, MOST_FOR_LAPLACE = 9, 12
-RUN_LENGTH, LEAST_DRAWS, MOST_DRAWS = 500, 1000, 4000
-ENOUGH_EFFECTIVE, ENOUGH_BY_HMC = 1000, 400
-# The chains are thinned to keep no more numbers than this.
-MOST_NUMBERS = 100_000_000
+RUN_LENGTH, MOST_DRAWS, GOOD_R_HAT = 500, 4000, 1.02  # The chains are judged after each run, more strictly than later.
+# The warm-up, the fewest draws, and enough effective ones. HMC in theta has a metric to learn, and dear draws.
+BY_PROPOSALS, BY_HMC = (150, 1000, 1000), (400, 500, 400)
+MOST_NUMBERS, FEWEST_KEPT = 100_000_000, 100  # Chains are thinned to 400 MB, but to no fewer draws than the second.
+DOUBLE_PRECISION = 5_000_000  # More numbers are kept in single precision, to halve their memory.
 
 
 def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain], float]:
@@ -33,29 +34,20 @@ def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain
     if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_LAPLACE:
         point = first_point(LaplaceDensity(system))
         scale = 1 / np.sqrt(1 + np.abs(point.gradient))
-        moves: list[IndependenceMove | RandomWalkMove | NonCentredHMC | CentredHMC] = [
-            NonCentredHMC(scale, 12),
-            CentredHMC(scale[: system.family.start], 12),
-        ]
+        moves: list = [NonCentredHMC(scale), CentredHMC(scale[: system.family.start])]
         starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
         return _chains(SiteRule.at(system, point), moves, starts, rngs), math.nan
-    found = nested_laplace(system)
-    nested = found.approximation
+    nested, centre = (found := nested_laplace(system)).approximation, found.centre
     if found.proposal is None:
-        return _chains(
-            SiteRule.at(system, found.centre), [], [found.centre.theta] * len(rngs), rngs
-        ), nested.log_evidence
+        return _chains(SiteRule.at(system, centre), [], [centre.theta] * len(rngs), rngs), nested.log_evidence
     if size <= MOST_PROPOSED_WHOLE:
         coordinates, _, sample = found.proposal
-        root = _root(sample.thetas.T, sample.weights)
-        moves = [
-            IndependenceMove(*found.proposal),
-            RandomWalkMove(coordinates, root / size**0.5),
-        ]
+        root = _root(sample.thetas.T, sample.weights) / size**0.5
+        moves = [IndependenceMove(*found.proposal), RandomWalkMove(coordinates, root)]
     else:
-        moves = [NonCentredHMC(_root(nested.thetas, nested.theta_weights), 12)]
+        moves = [NonCentredHMC(_root(nested.thetas, nested.theta_weights))]
     starts = [rng.choice(nested.thetas.T, p=nested.theta_weights) for rng in rngs]
-    rule = SiteRule.across(system, found.centre, nested.points, nested.weights)
+    rule = SiteRule.across(system, centre, nested.points, nested.weights)
     return _chains(rule, moves, starts, rngs), nested.log_evidence
 
 
@@ -101,14 +93,12 @@ def sample(
     finally:
         list(starting)
     by_hmc = any(isinstance(move, NonCentredHMC) for move in chains[0].moves)
-    warmup = warmup or (400 if by_hmc else 150)
-    least, most = (draws, draws) if draws else (RUN_LENGTH if by_hmc else LEAST_DRAWS, MOST_DRAWS)
-    room = max(MOST_NUMBERS // (len(chains) * problem.size), 100)
-    thin = math.ceil(least / room)
-    dtype = np.float32 if problem.size * len(chains) * least > MOST_NUMBERS / 20 else np.float64
-    thetas: list[Array] = []
-    xs: list[Array] = []
-    done = 0
+    usual_warmup, fewest, enough = BY_HMC if by_hmc else BY_PROPOSALS
+    warmup, least, most = warmup or usual_warmup, draws or fewest, draws or MOST_DRAWS
+    room = max(MOST_NUMBERS // (len(chains) * problem.size), FEWEST_KEPT)
+    done, thin = 0, math.ceil(least / room)
+    dtype = np.float32 if problem.size * len(chains) * least > DOUBLE_PRECISION else np.float64
+    thetas, xs = [], []
     with Parallel(workers, max_nbytes=None) as parallel:
         while done < most:
             count = math.ceil(min(RUN_LENGTH, most - done) / thin)
@@ -121,13 +111,10 @@ def sample(
                 continue
             thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
             health = monitor(problem, thetas[0], xs[0])
-            enough = ENOUGH_BY_HMC if by_hmc else ENOUGH_EFFECTIVE
-            if not ((health[:, 1:] < enough).any() or (health[:, 0] > 1.02).any()):
+            if not ((health[:, 1:] < enough).any() or (health[:, 0] > GOOD_R_HAT).any()):
                 break
             if xs[0].shape[1] + count > room:
                 thetas, xs, thin = [thetas[0][:, 1::2]], [xs[0][:, 1::2].copy()], 2 * thin
     theta, x = np.concatenate(thetas, axis=1), xs[0] if len(xs) == 1 else np.concatenate(xs, axis=1)
-    count = theta.shape[0] * theta.shape[1]
-    return Chains(
-        theta.reshape(count, -1).T, np.ascontiguousarray(x.reshape(count, -1).T), len(chains), log_evidence, health
-    )
+    theta, x = (own.reshape(len(chains) * own.shape[1], -1).T for own in (theta, x))
+    return Chains(theta, np.ascontiguousarray(x), len(chains), log_evidence, health)

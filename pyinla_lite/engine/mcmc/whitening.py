@@ -6,6 +6,7 @@ R is small, so z is nearly standard normal and nearly independent of theta: ther
 The quality of the approximation affects only how fast the chain mixes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,19 +32,6 @@ class ConditionalGaussian:
     slope: Array
     curvature: Array
     log_scale: float
-
-    @classmethod
-    def through(
-        cls, system: System, theta: Array, x: Array, eta: Array, slope: Array, curvature: Array
-    ) -> "ConditionalGaussian":
-        """From sites expanded at x, whose predictor is `eta`."""
-        precision = system.prior.at(theta)
-        factor, curvature = safe_factor(system, precision, curvature)
-        step = factor.solve(system.gather(slope) - precision.matrix @ x)
-        mean, change = x + step, system.spread(step)
-        log_scale = precision.log_scale - 0.5 * (mean @ (precision.matrix @ mean) + factor.log_det)
-        slope = slope - np.einsum("abn,bn->an", curvature, change)
-        return cls(system, precision, factor, mean, eta + change, slope, curvature, float(log_scale))
 
     @property
     def theta(self) -> Array:
@@ -98,9 +86,12 @@ class State:
         return self.gaussian.factor.colour_transposed(self.gaussian.system.gather(self.excess))
 
 
+GaussianAt = Callable[[Array], ConditionalGaussian | None]
+
+
 @dataclass(frozen=True)
 class SiteRule:
-    """A fixed rule for the sites at any theta, so that the frames are a function of theta alone.
+    """A fixed rule for the sites at any theta, so that the Gaussians are a function of theta alone.
 
     The likelihood is expanded at x + drift (theta - centre), with theta held to the range `low` to `high` over
     which the drift was fitted, and the corrections that were found at the centre are added.
@@ -132,20 +123,25 @@ class SiteRule:
         return cls(own.centre, own.x, own.slope_correction, own.curvature_correction, drift, low, high)
 
     def gaussian(self, system: System, theta: Array) -> ConditionalGaussian | None:
-        """None where theta is so extreme that no frame can be computed."""
+        """None where theta is so extreme that none can be computed."""
         x = self.x if self.drift is None else self.x + self.drift @ (theta.clip(self.low, self.high) - self.centre)
         x = system.problem.carried(x, self.centre, theta)
         # A family's own hyperparameters can move the predictor far; without a drift, a Newton step follows them.
         follow = self.drift is None and system.likelihood.parameters.size > 0 and not system.likelihood.quadratic
-        eta = system.predictor(x)
         try:
+            precision, eta = system.prior.at(theta), system.predictor(x)
             for _ in range(1 + follow):
                 _, slope, bend = system.derivatives(eta, theta, 2)
                 curvature = self.curvature_correction - bend
                 if system.predictors == 1:
                     curvature = positive_part(curvature)
-                gaussian = ConditionalGaussian.through(system, theta, x, eta, slope + self.slope_correction, curvature)
-                x, eta = gaussian.mean, gaussian.eta
+                factor, curvature = safe_factor(system, precision, curvature)
+                slope = slope + self.slope_correction
+                step = factor.solve(system.gather(slope) - precision.matrix @ x)
+                x, eta = x + step, eta + (change := system.spread(step))
         except (DivergenceError, np.linalg.LinAlgError):
             return None
-        return gaussian if np.isfinite(gaussian.log_scale) else None
+        log_scale = float(precision.log_scale - 0.5 * (x @ (precision.matrix @ x) + factor.log_det))
+        slope = slope - np.einsum("abn,bn->an", curvature, change)
+        gaussian = ConditionalGaussian(system, precision, factor, x, eta, slope, curvature, log_scale)
+        return gaussian if np.isfinite(log_scale) else None

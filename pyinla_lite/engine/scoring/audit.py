@@ -5,18 +5,19 @@ even when every marginal is good, and then a short exact Markov chain stands in 
 gives the exact mean and variance with little noise: for the remainder R of `ConditionalGaussian`, E z = E grad R.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.mcmc.latent import LatentMove
+from pyinla_lite.engine.marginals import RMS_SCORE
+from pyinla_lite.engine.mcmc.hmc import SplitHMC
 from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, SiteRule, State
 from pyinla_lite.engine.theta.nested import NestedPosterior
 
-USABLE_SHARE = 0.25
-# Draws, between these bounds, such that rows times draws is about WORK.
-FEWEST, MOST, WORK = 60, 1000, 10_000_000
+USABLE_SHARE, WARM_UP = 0.25, 0.25  # Less efficient weights give way to a chain, which warms up for this share.
+FEWEST, MOST, WORK = 60, 1000, 10_000_000  # Draws, such that rows times draws is about WORK, which bounds the time.
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,8 @@ class _Moments:
         stein = gaussian.factor.solve(gaussian.system.gather(state.excess))
         forms = gaussian.system.prior.moments(None, 2 * gaussian.mean + state.deviation, stein)
         deviation, stein = self.readout @ state.deviation, self.readout @ stein
-        self.sums[half] += np.exp(log_weight - self.top) * np.concatenate(
-            [[1], deviation, stein, deviation * stein, *forms]
-        )
+        terms = np.concatenate([[1], deviation, stein, deviation * stein, *forms])
+        self.sums[half] += np.exp(log_weight - self.top) * terms
 
     def means(self) -> list[Array]:
         """Each is (halves, quantities)."""
@@ -80,9 +80,9 @@ def audit(posterior: NestedPosterior, rng: np.random.Generator) -> Audit:
         moments.add(state, state.remainder, draw % 2)
     share = moments.effective_share()
     if share < USABLE_SHARE:
-        moments, move = _Moments(gaussian), LatentMove()
+        moments, move = _Moments(gaussian), SplitHMC()
         state = state if np.isfinite(state.remainder) else gaussian.state(0 * state.z)
-        for draw in range(-count // 4, count):
+        for draw in range(math.floor(-WARM_UP * count), count):
             state = move(state, rng, draw < 0)
             if draw >= 0:
                 moments.add(state, 0.0, 2 * draw // count)
@@ -90,17 +90,14 @@ def audit(posterior: NestedPosterior, rng: np.random.Generator) -> Audit:
     variance = np.maximum(system.readout.diagonal(covariance) + product - deviation * stein, 1e-100)
     claimed = np.sqrt(point.level_variance + 1e-100)
     shift = (system.problem.readout @ (gaussian.mean - point.mean) + stein) / claimed
-    stretch = 1.6 * (np.sqrt(variance) / claimed - 1)
+    stretch = RMS_SCORE * (np.sqrt(variance) / claimed - 1)
     squared = np.where(claimed > 1e-12, shift[0] * shift[1] + stretch[0] * stretch[1], 0)
 
     # By Fisher's identity, the exact gradient is the prior's score at the exact second moments.
     claimed_forms, own = system.prior.moments(covariance, gaussian.mean, gaussian.mean), slice(0, system.family.start)
-    exact = [
-        system.prior.score(point.theta, [m + extra[half] for m, extra in zip(claimed_forms, forms, strict=True)])
-        for half in (0, 1)
-    ]
+    halves = zip(*map(np.add, claimed_forms, forms), strict=True)
+    exact = [system.prior.score(point.theta, list(half)) for half in halves]
     (first, second), (thetas, weights) = (np.array(exact) - point.gradient)[:, own], posterior.thetas()
     spread = thetas[own] - (thetas[own] @ weights)[:, None]
-    return Audit(
-        share, share < USABLE_SHARE, squared, float(np.sqrt(max((first @ spread) * (second @ spread) @ weights, 0)))
-    )
+    theta_shift = float(np.sqrt(max((first @ spread) * (second @ spread) @ weights, 0)))
+    return Audit(share, share < USABLE_SHARE, squared, theta_shift)

@@ -4,7 +4,7 @@ At one theta the rows left out have a Gaussian cavity, against which their true 
 then reweighted, since p(theta | the rest) is proportional to p(theta | all) / p(those left out | the rest, theta).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,20 +12,19 @@ from scipy import sparse
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.engine.latent.point import Point, Sites
 from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.quadrature import NUMBERS_AT_ONCE, blocks
 from pyinla_lite.engine.scoring.predictive import Gaussians, expected_cdf, log_expected_density
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError
 from pyinla_lite.linalg.bordered import BorderedFactor
 
-# A cavity that keeps less of the posterior's precision than this is lost in rounding, or improper.
-LEAST_PRECISION = 1e-9
+LEAST_PRECISION = 1e-9  # A cavity that keeps less of the posterior's precision is lost in rounding, or improper.
 ROUGH_LEVERAGE = 0.95  # Beyond it, or for a group, a cavity is too small a difference for single precision.
-# Reweighting must leave this effective share of the posterior of theta.
-LEAST_OVERLAP = 0.15
-# Skewness is allowed for in as many of the most influential rows as keep them times all rows within this.
-SKEWNESS_BUDGET = 1_000_000
-SMALL_FIELD, WIDEST_GROUP = 600, 3_000
+LEAST_OVERLAP, MOST_IMPROPER = 0.15, 0.01  # Shares of theta's posterior: that reweighting leaves, and with no cavity.
+# Skewness is allowed for in the rows with this much influence, but in no more than keep them times all rows in budget.
+LEAST_INFLUENCE, SKEWNESS_BUDGET = 0.002, 1_000_000
+WIDEST_GROUP = 3_000  # A group's dense eigenproblem is solved at every point.
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,9 @@ def leave_out(
         cavity = alone
         if plan is not None:
             cavity, group_lift, proper = _without_groups(factor, system.size, plan, marginal, *site)
-        density = log_mass = log_expected_density(likelihood, theta, cavity, marginal.mean, slope, curvature, 1.0)
+        density = log_mass = log_expected_density(likelihood, theta, cavity, marginal.mean, (slope, curvature), 1.0)
         if plan is not None or (weights != 1).any():
-            log_mass = log_expected_density(likelihood, theta, alone, marginal.mean, *site, weights)
+            log_mass = log_expected_density(likelihood, theta, alone, marginal.mean, site, weights)
         if groups is None and system.predictors == 1 and not likelihood.quadratic:
             skew = _skewness_term(system, factor, sites.third[0, 0, 0], live, weights / whole, marginal, alone)
             density, log_mass = density + skew, log_mass + skew
@@ -91,7 +90,7 @@ def leave_out(
             ends += (own_ends - ends) * np.exp(share - total)
             improper += weight * ~proper
     overlap = np.exp(2 * total - square)
-    return LeftOut(density - total, ends, (overlap > LEAST_OVERLAP) & (improper < 0.01))
+    return LeftOut(density - total, ends, (overlap > LEAST_OVERLAP) & (improper < MOST_IMPROPER))
 
 
 def _leverage(posterior: NestedPosterior) -> float:
@@ -115,11 +114,7 @@ def _approximation(posterior: NestedPosterior, point: Point) -> tuple[BorderedFa
         slope += push * np.clip(moved @ full / (full @ full + 1e-300), 0, 1)
     step = factor.solve(system.gather(slope) - system.prior.at(point.theta).matrix @ point.centre)
     slope -= np.einsum("abn,bn->an", sites.curvature, system.spread(step))
-    return (
-        factor,
-        Gaussians(system.predictor(point.centre + step), variance),
-        Sites(slope, sites.curvature, sites.third),
-    )
+    return factor, Gaussians(system.predictor(point.centre + step), variance), replace(sites, slope=slope)
 
 
 def _without_own_site(marginal: Gaussians, slope: Array, curvature: Array) -> tuple[Gaussians, Array, Array]:
@@ -129,23 +124,17 @@ def _without_own_site(marginal: Gaussians, slope: Array, curvature: Array) -> tu
 
 
 def _skewness_term(
-    system: System,
-    factor: BorderedFactor,
-    third: Array,
-    live: Array,
-    share: Array,
-    marginal: Gaussians,
-    cavity: Gaussians,
+    system: System, factor: BorderedFactor, third: Array, live: Array, share: Array, full: Gaussians, cavity: Gaussians
 ) -> Array:
     """What the other rows' third derivatives add to a row's log CPO, to first order.
 
     They bend the log cavity by t (d^3 - 3 v d) / 6, where d is the distance from the posterior mean and
     t = sum_j l'''_j (cov_ij / v)^3. That averages zero under the posterior, but not under the cavity.
     """
-    shift, variance = (cavity.mean - marginal.mean)[0], marginal.variance[0, 0]
+    shift, variance = (cavity.mean - full.mean)[0], full.variance[0, 0]
     cubic = shift * (shift * shift + 3 * (cavity.variance[0, 0] - variance)) / 6
     reach, term = np.abs(cubic) / variance**1.5, np.zeros(len(live))
-    chosen = np.argsort(-reach)[: min((reach > 0.002).sum(), SKEWNESS_BUDGET // max(len(third), system.size))]
+    chosen = np.argsort(-reach)[: min((reach > LEAST_INFLUENCE).sum(), SKEWNESS_BUDGET // max(len(third), system.size))]
     if len(chosen):
         rows = np.flatnonzero(system.problem.rows.weights)[live[chosen]]
         ratios = system.spread(factor.solve(system.problem.rows.designs[0][rows].T.toarray()))[0] / variance[chosen]
@@ -175,18 +164,15 @@ def _root(covariance: Array) -> Array:
     return sd[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
-def _loadings(factor: BorderedFactor, size: int, inverse: Array | None, group: _Group) -> Array:
+def _loadings(factor: BorderedFactor, size: int, group: _Group) -> Array:
     """T, such that T T' is the covariance of the group's predictors; by way of its rows or its nodes, the fewer."""
     by_rows = group.design.shape[0] < len(group.nodes)
     basis = group.design.T.toarray() if by_rows else np.eye(len(group.nodes))
-    if inverse is None:
-        solved = np.empty(basis.shape)
-        for start in range(0, basis.shape[1], 128):
-            sides = np.zeros((size, basis[:, start : start + 128].shape[1]))
-            sides[group.nodes] = basis[:, start : start + 128]
-            solved[:, start : start + 128] = factor.solve(sides)[group.nodes]
-    else:
-        solved = inverse[np.ix_(group.nodes, group.nodes)] @ basis
+    solved = np.empty(basis.shape)
+    for block in blocks(basis.shape[1], size, NUMBERS_AT_ONCE):
+        sides = np.zeros((size, block.stop - block.start))
+        sides[group.nodes] = basis[:, block]
+        solved[:, block] = factor.solve(sides)[group.nodes]
     return _root(basis.T @ solved) if by_rows else group.design @ _root(solved)
 
 
@@ -194,16 +180,15 @@ def _without_groups(
     factor: BorderedFactor, size: int, plan: list[_Group], marginal: Gaussians, slope: Array, curvature: Array
 ) -> tuple[Gaussians, Array, Array]:
     """As `_without_own_site`, with all the sites of each row's group taken out."""
-    inverse = factor.solve(np.eye(size)) if size <= SMALL_FIELD else None
     mean, variance = marginal.mean.copy(), marginal.variance.copy()
     lift, proper = np.zeros(mean.shape[1]), np.ones(mean.shape[1], dtype=bool)
     for group in (group for group in plan if len(group.nodes)):
         rows = group.members
-        flat = _loadings(factor, size, inverse, group)
-        bent = np.einsum("abn,bnr->anr", curvature[..., rows], flat.reshape(len(mean), len(rows), -1))
-        taken, axes = np.linalg.eigh(flat.T @ bent.reshape(flat.shape))
+        flat = _loadings(factor, size, group)
+        weighted = np.einsum("abn,bnr->anr", curvature[..., rows], flat.reshape(len(mean), len(rows), -1))
+        taken, axes = np.linalg.eigh(flat.T @ weighted.reshape(flat.shape))
         kept = np.maximum(1 - taken, LEAST_PRECISION)
-        root = (flat @ (axes / np.sqrt(kept))).reshape(bent.shape)
+        root = (flat @ (axes / np.sqrt(kept))).reshape(weighted.shape)
         pull = np.einsum("anr,an->r", root, slope[:, rows])
         mean[:, rows] -= root @ pull
         variance[..., rows] = np.einsum("anr,bnr->abn", root, root)

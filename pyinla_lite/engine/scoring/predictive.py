@@ -11,9 +11,11 @@ from pyinla_lite.engine.quadrature import at_nodes, blocks, normal_rule, normali
 
 # A Gaussian that is wider, in units of the predictor or against the likelihood, gets more nodes on each axis.
 WIDTHS, SHARPNESS = np.array([0.15, 0.5, 1.5]), np.array([0.4, 1.5, 5.0])
-DENSITY_NODES = {1: (5, 11, 41, 161), 2: (4, 7, 13, 33), 3: (3, 5, 7, 9)}
-CDF_NODES = {1: (5, 21, 81, 641), 2: (4, 9, 33, 49), 3: (3, 5, 9, 13)}
-MANY_PREDICTORS = (3, 4, 5, 6)
+# By the number of predictors, whose power the cost grows with.
+DENSITY_NODES = {1: (5, 11, 41, 161), 2: (4, 7, 13, 33), 3: (3, 5, 7, 9), 4: (3, 4, 5, 6)}
+CDF_NODES = {1: (5, 21, 81, 641), 2: (4, 9, 33, 49), 3: (3, 5, 9, 13), 4: (3, 4, 5, 6)}  # A step needs more.
+
+Site = tuple[Array, Array]  # The slope and the curvature.
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Gaussians:
 
     def on_nodes(self, tiers: Array, counts: Mapping[int, tuple[int, ...]]) -> Iterator[tuple[Array, Array, Array]]:
         """Blocks of rows, with their predictors (K, nodes, rows) and the nodes' weights."""
-        for tier, count in enumerate(counts.get(len(self.mean), MANY_PREDICTORS)):
+        for tier, count in enumerate(counts[min(len(self.mean), len(counts))]):
             members = np.flatnonzero(tiers == tier)
             nodes, weights = normal_rule(count, len(self.mean))
             for block in blocks(len(members), len(weights)):
@@ -58,19 +60,13 @@ class Gaussians:
 
 
 def log_expected_density(
-    likelihood: Likelihood,
-    theta: Array,
-    cavity: Gaussians,
-    centre: Array,
-    slope: Array,
-    curvature: Array,
-    power: Array | float,
+    likelihood: Likelihood, theta: Array, cavity: Gaussians, centre: Array, site: Site, power: Array | float
 ) -> Array:
-    """log E p(y | eta)^power, given a Gaussian site for that power, with its `slope` at `centre`.
+    """log E p(y | eta)^power, given a Gaussian `site` for that power, with its slope at `centre`.
 
     The nodes lie under cavity times site, where the integrand is, even for a row far out in the cavity's tail.
     """
-    slope = slope - np.einsum("abn,bn->an", curvature, cavity.mean - centre)
+    slope, curvature = site[0] - np.einsum("abn,bn->an", site[1], cavity.mean - centre), site[1]
     # A site that is not concave would send the nodes astray, and those of the cavity itself then serve.
     usable = cavity.times(slope, curvature, 1e-9)[2] > 0.5
     slope, curvature = slope * usable, curvature * usable
@@ -78,9 +74,9 @@ def log_expected_density(
     tiers = WIDTHS.searchsorted(cavity.widths()) * (not likelihood.quadratic)
     for rows, eta, weights in tilted.on_nodes(tiers, DENSITY_NODES):
         gap = eta - cavity.mean[:, None, rows]
-        site = (gap * (slope[:, None, rows] - 0.5 * np.einsum("abn,bqn->aqn", curvature[..., rows], gap))).sum(0)
+        log_site = (gap * (slope[:, None, rows] - 0.5 * np.einsum("abn,bqn->aqn", curvature[..., rows], gap))).sum(0)
         own = likelihood.take(rows).log_density(eta, theta) * np.broadcast_to(power, len(result))[rows]
-        result[rows] += normalise(np.fmax(own - site, -1e300), weights)[0]
+        result[rows] += normalise(np.fmax(own - log_site, -1e300), weights)[0]
     return result
 
 

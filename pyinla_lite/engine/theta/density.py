@@ -44,6 +44,11 @@ class Mode(Generic[P]):
         """How far the true mode seems to be, in posterior sds."""
         return float(np.sqrt(abs(self.point.gradient @ np.linalg.solve(self.hessian, self.point.gradient))))
 
+    @property
+    def log_mass(self) -> float:
+        """Of the Gaussian that it describes."""
+        return float(self.point.log_density - 0.5 * np.linalg.slogdet(self.hessian / (2 * np.pi))[1])
+
 
 class WarmStarts(Generic[P]):
     """Evaluates a density within one step. The mode's curvature says which of the points so far are near."""

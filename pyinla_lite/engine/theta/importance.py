@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.marginals import INTERVAL
 from pyinla_lite.engine.quadrature import quasi_normals
 from pyinla_lite.engine.theta.surrogate import Surrogate, radial
 
@@ -28,6 +29,11 @@ class ImportanceSample:
     log_density: Array
     score_density: Array
     log_evidence: float
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether one draw holds a whole tail of an interval, as it does when the surrogate invents a narrow peak."""
+        return bool(self.weights.max() > INTERVAL[0])
 
     def spread(self) -> tuple[Array, Array]:
         """The mean of the scores, and the root of their covariance."""

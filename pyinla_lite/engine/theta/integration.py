@@ -1,18 +1,19 @@
-"""The nested Laplace approximation, as a sequence of steps. Only the first two know of the latent field."""
+"""The nested Laplace approximation, as a sequence of steps. Most run on any log density with a gradient."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.quadrature import gaussian_sample
 from pyinla_lite.engine.theta.corrections import Correction, choose_correction, corrected
-from pyinla_lite.engine.theta.density import LogDensity
+from pyinla_lite.engine.theta.density import LogDensity, Mode, P
 from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample
 from pyinla_lite.engine.theta.latent_density import LaplaceDensity, fixed_point_steps
 from pyinla_lite.engine.theta.mode import find_mode, refine_mode, whitening_axes
@@ -24,13 +25,11 @@ from pyinla_lite.engine.theta.weighting import weigh_points
 from pyinla_lite.errors import FitError
 
 ROUGHLY, EXACTLY = 0.2, 0.02  # How near the mode is found, in sds: to lay points around, and to be the estimate.
-EXPENSIVE, WORTH_THREADS = 150_000, 2_000_000  # In `System.cost`. Below the second, threads wait for the interpreter.
+EXPENSIVE = 150_000  # In `System.cost`. Above it, the 40% of points that short cuts can save outweigh 0.02 sd.
+WORTH_THREADS = 2_000_000  # Below this cost, threads mostly wait for the interpreter.
 SMALL_MIXTURE = 6_000  # Points times marginals below which dropping points would lose accuracy and save no time.
-DRAWS, DRAWS_IN_ONE_DIMENSION = 16_384, 4096  # Their own error in a quantile is below 0.01 sd.
-PROBABLE, RIDGE_MATTERS = (
-    3,
-    0.1,
-)  # A failure counts within this drop of a typical point; a lost ridge, above this error.
+DRAWS, DRAWS_IN_ONE_DIMENSION = 16_384, 4096  # Their own error in a quantile is about 0.01 sd.
+HARMLESS_DROP, HARMLESS_ERROR = 3, 0.1  # Failures lower down, and lost ridges that err less, lose no mass.
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Diagnostics:
     """Evidence on how the fit went.
 
     mode_distance: from the centre to the mode of theta, in sds.
-    surrogate_error: of its log density, as an sd over the posterior of theta.
+    surrogate_error: of its log density, as an sd over the posterior of theta; infinite if that cannot be sampled.
     failures: probable thetas at which the latent approximation broke down.
     open_tails: hyperparameters whose posterior had not fallen off where the search ended.
     lost_ridge: those along a ridge that curves too sharply to be followed.
@@ -78,31 +77,19 @@ def nested_laplace(
     system: System, corrections: str = "auto", integrate: bool = True, tick: Callable = lambda: None, threads: int = 1
 ) -> NestedLaplace:
     """Without `integrate`, theta stays at its mode (empirical Bayes), and its own spread is taken as Gaussian."""
-    problem, parameters, evaluations = system.problem, system.problem.parameters, count()
-    latent = LaplaceDensity(system, lambda: (next(evaluations), tick())[1])
+    problem, parameters, calls = system.problem, system.problem.parameters, count()
+    latent = LaplaceDensity(system, lambda: (next(calls), tick()))
     mode = find_mode(LogDensity(latent), *fixed_point_steps(latent), ROUGHLY if integrate else EXACTLY / 2)
     correction, latent, mode = choose_correction(latent, mode, corrections)
     finish = partial(corrected, centre=mode.point, correction=correction)
     density = LogDensity(latent, threads if system.cost > WORTH_THREADS else 1, system.cost > EXPENSIVE)
     if not (integrate and parameters.size):
         mode = refine_mode(density, mode, EXACTLY)
-        thetas = gaussian_sample(mode.point.theta, whitening_axes(mode.hessian))
-        evidence = float(mode.point.log_density - 0.5 * np.linalg.slogdet(mode.hessian / (2 * np.pi))[1])
-        weights, report = (
-            np.full(thetas.shape[1], 1 / thetas.shape[1]),
-            Diagnostics(correction, next(evaluations), mode.distance),
-        )
-        return NestedLaplace(
-            Approximation((finish(mode.point),), np.ones(1), thetas, weights, evidence, report), mode.point
-        )
+        diagnostics = Diagnostics(correction, next(calls), mode.distance)
+        return NestedLaplace(_at_mode(replace(mode, point=finish(mode.point)), diagnostics), mode.point)
     fewest = SMALL_MIXTURE // (len(system.weights) + problem.readout.shape[0])
     try:
-        coordinates, (mode, surrogate) = Reparameterisation(parameters), profile_if_gaussian(density, mode)
-        if surrogate is None:
-            coordinates, mode = reparameterise(density, refine_mode(density, mode), parameters, problem.theta_spans)
-            density = coordinates.of_density(density)
-            mode, surrogate = profile_axes(density, mode)
-        laid = lay_points(density, mode, surrogate, coordinates.values)
+        coordinates, laid = integration_points(density, mode, parameters, problem.theta_spans)
         mixture = weigh_points(density, laid, coordinates, partial(latent_probes, problem), fewest)
         sample = importance_sample(laid.surrogate, DRAWS if parameters.size > 1 else DRAWS_IN_ONE_DIMENSION, laid.pilot)
     except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
@@ -110,19 +97,33 @@ def nested_laplace(
             "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
             'effect that the data say nothing about; method="eb" shows where their mode lies.'
         ) from error
-    points = tuple(finish(coordinates.leave(point)) for point in mixture.points)
-    thetas, report = (
-        coordinates.to_theta(sample.thetas).T,
-        diagnose(laid, mixture.failures, correction, next(evaluations)),
-    )
-    approximation = Approximation(points, mixture.weights, thetas, sample.weights, sample.log_evidence, report)
+    diagnostics = diagnose(laid, sample, mixture.failures, Diagnostics(correction, next(calls), laid.mode.distance))
+    points, thetas = tuple(map(finish, mixture.points)), coordinates.to_theta(sample.thetas).T
+    approximation = Approximation(points, mixture.weights, thetas, sample.weights, sample.log_evidence, diagnostics)
     return NestedLaplace(approximation, coordinates.leave(laid.mode.point), (coordinates, laid.surrogate, sample))
 
 
-def diagnose(laid: IntegrationPoints, failures: tuple, correction: Correction, evaluations: int) -> Diagnostics:
+def integration_points(
+    density: LogDensity[P], mode: Mode[P], parameters: Parameters, spans: Sequence[slice]
+) -> tuple[Reparameterisation, IntegrationPoints[P]]:
+    """From a rough mode: measure its curvature, reparameterise, profile the axes and lay the points."""
+    coordinates, (mode, surrogate) = Reparameterisation(parameters), profile_if_gaussian(density, mode)
+    if surrogate is None:
+        coordinates, mode = reparameterise(density, refine_mode(density, mode), parameters, spans)
+        mode, surrogate = profile_axes(density := coordinates.of_density(density), mode)
+    return coordinates, lay_points(density, mode, surrogate, coordinates.values)
+
+
+def _at_mode(mode: Mode[Point], diagnostics: Diagnostics) -> Approximation:
+    size = (thetas := gaussian_sample(mode.point.theta, whitening_axes(mode.hessian))).shape[1]
+    return Approximation((mode.point,), np.ones(1), thetas, np.full(size, 1 / size), mode.log_mass, diagnostics)
+
+
+def diagnose(laid: IntegrationPoints, sample: ImportanceSample, failures: tuple, so_far: Diagnostics) -> Diagnostics:
     surrogate, leading = laid.surrogate, np.argsort(-np.abs(laid.surrogate.axes), axis=0).T.tolist()
     drops = surrogate.top - surrogate.log_density(np.array(failures).reshape(-1, surrogate.size))
-    probable = int((drops < PROBABLE + surrogate.size / 2).sum())
+    probable = int((drops < HARMLESS_DROP + surrogate.size / 2).sum())
     tails = tuple(own[0] for own, profile in zip(leading, surrogate.profiles, strict=True) if profile.open)
-    ridge = tuple(leading[0][:2]) if surrogate.profiles[0].lost and laid.error > RIDGE_MATTERS else ()
-    return Diagnostics(correction, evaluations, laid.mode.distance, laid.error, probable, tails, ridge)
+    ridge = tuple(leading[0][:2]) if surrogate.profiles[0].lost and laid.error > HARMLESS_ERROR else ()
+    error = np.inf if sample.degenerate else laid.error
+    return replace(so_far, surrogate_error=error, failures=probable, open_tails=tails, lost_ridge=ridge)

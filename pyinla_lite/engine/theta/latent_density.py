@@ -27,7 +27,7 @@ SLOWEST, LEAST_CURVATURE = 0.15, 0.3  # Secants below these are noise, and would
 class LaplaceDensity:
     """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again."""
 
-    def __init__(self, system: System, tick: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, system: System, tick: Callable[[], object] = lambda: None) -> None:
         self.system, self.tick = system, tick
         self.latest: Evaluation | None = None
 

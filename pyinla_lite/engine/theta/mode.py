@@ -1,6 +1,6 @@
 """Finding the mode of a log density, and its curvature there."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ DAMPING = 0.2  # Powell's (1978): the least share of its curvature that a direct
 DIFFERENCE, DEEPEST = 0.8, 4  # Gradients are differenced over most of an sd, but not to a point this far down.
 RETRIES = (1, -1, -0.2, -0.2)  # Where that fails: the other side, and then shorter steps.
 NARROW_RIDGE = 0.1  # An eigenvalue of the Hessian, scaled to a unit diagonal, below which it marks a ridge.
+FAR_START = 6  # In theta. An sd so much smaller switches its effect off, which is where second modes mostly lie.
 FLATTEST = 0.02  # The least curvature, in theta and against the last estimate: it keeps the axes finite.
 
 
@@ -39,6 +40,19 @@ def refine_mode(density: LogDensity[P], mode: Mode[P], within: float = NEAR_ENOU
         if mode.distance < within:
             break
     return mode
+
+
+def other_modes(density: LogDensity[P], mode: Mode[P], low: Array, high: Array) -> Iterator[Mode[P]]:
+    """Those outside the box from `low` to `high`, in which searches end from far out on each side of the `mode`."""
+
+    def outside(found: Mode[P]) -> bool:
+        return bool(((found.point.theta < low) | (found.point.theta > high)).any())
+
+    for step in FAR_START * np.vstack([np.eye(len(low)), -np.eye(len(low))]):
+        if (start := WarmStarts(density, mode)(mode.point.theta + step)) is not None:
+            found = find_mode(density, [start], None, NEAR_ENOUGH)
+            if outside(found) and outside(found := refine_mode(density, found)) and found.distance < NEAR_ENOUGH:
+                yield found
 
 
 def bfgs(evaluate: Callable[[Array], P | None], point: P, hessian: Array | None, within: float) -> Mode[P]:

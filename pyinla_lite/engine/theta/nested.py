@@ -1,6 +1,7 @@
 """The posterior that the nested Laplace approximation gives."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +20,12 @@ from pyinla_lite.engine.theta.integration import Approximation
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.linalg.bordered import BorderedFactor
 
-# Joint draws are bent to the posterior's skewness where a typical row has at least this much.
-NOTICEABLE_SKEWNESS = 0.06
-FEW_NUMBERS = 20_000
+NOTICEABLE_SKEWNESS = 0.06  # Less moves a quantile by 0.03 sd, which is not worth a solve for each draw.
+# Numbers in the draws: more are kept in single precision; and so many are made at once, on which a seed's draws depend.
+DOUBLE_PRECISION, DRAWN_AT_ONCE = 10_000_000, 1_000_000
+# For DIC and WAIC. Over so many rows times points, one Gaussian stands for the mixture: WAIC moves by under 1, in a
+# sixth of the time. Over so many rows, the second number of nodes on each predictor's axis will do.
+FEW_NUMBERS, FEW_ROWS, NODES = 20_000, 5_000, {1: (15, 7), 2: (9, 5), 3: (5, 3)}
 
 
 class NestedPosterior:
@@ -48,14 +52,10 @@ class NestedPosterior:
         variance = [point.row_variance[k, k, rows] for point in self.points]
         return self._mixture(mean, variance, [point.row_skewness for point in self.points], (k, rows))
 
-    def _mixture(
-        self, mean: Array, variance: list[Array], skewness: list[Array | None], where: object
-    ) -> SkewedMixture:
-        shared = all(own is skewness[0] for own in skewness)
-        found = [np.zeros(mean.shape[1]) if own is None else own[where] for own in skewness[: 1 if shared else None]]  # type: ignore[call-overload]
-        return SkewedMixture(
-            self.weights, np.ascontiguousarray(mean), np.array(variance, float), np.array(found, float)
-        )
+    def _mixture(self, mean: Array, variance: list[Array], skewness: list, where: object) -> SkewedMixture:
+        distinct = skewness[:1] if all(own is skewness[0] for own in skewness) else skewness
+        found = np.array([np.zeros(mean.shape[1]) if own is None else own[where] for own in distinct], float)
+        return SkewedMixture(self.weights, np.ascontiguousarray(mean), np.array(variance, float), found)
 
     def restore(self, point: Point) -> tuple[BorderedFactor, Sites]:
         """The factorisation and the sites at a point, which were too bulky to keep."""
@@ -70,11 +70,11 @@ class NestedPosterior:
         system = self.system
         evenly = rng.permutation((np.arange(count) + rng.random()) / count)
         groups = np.searchsorted(np.cumsum(self.weights)[:-1], evenly)
-        x = np.empty((system.size, count), dtype=np.float32 if system.size * count > 10_000_000 else float)
+        x = np.empty((system.size, count), dtype=np.float32 if system.size * count > DOUBLE_PRECISION else float)
         for k in np.unique(groups):
             point, columns = self.points[k], np.flatnonzero(groups == k)
             law = SkewedGaussian(system, point, *self.restore(point), self._is_skewed(point))
-            for block in blocks(len(columns), law.width, 1_000_000):
+            for block in blocks(len(columns), law.width, DRAWN_AT_ONCE):
                 x[:, columns[block]] = law.draw(block.stop - block.start, rng)
         anchors = np.array([point.theta for point in self.points]).T
         return Draws(draw_thetas(*self.thetas(), anchors, self.weights, groups, rng), x, groups, anchors)
@@ -90,13 +90,12 @@ class NestedPosterior:
         system, live = self.system, np.flatnonzero(self.problem.rows.weights)
         small = len(live) * self.width < FEW_NUMBERS
         each = small or system.likelihood.parameters.size > 0 or system.predictors > 1
-        counts = {1: (15, 7), 2: (9, 5)}.get(system.predictors, (5, 3))
-        rule = normal_rule(counts[0] if len(live) < FEW_NUMBERS / 4 else counts[1], system.predictors)
+        rule = normal_rule(NODES[min(system.predictors, len(NODES))][len(live) >= FEW_ROWS], system.predictors)
         thetas = np.array([point.theta for point in self.points])
         theta = (self.weights @ thetas)[system.family]
         gain = self.problem.ridge_gap(thetas.T, self.weights)
         floor = np.where(barely_bounded(system, self.most_probable), LOWEST_GAP, -np.inf)
-        result = np.zeros((4, len(self.problem.rows.weights)))
+        result = np.zeros((len(fields(RowScores)), len(self.problem.rows.weights)))
 
         def score(block: slice) -> None:
             rows = block if system.all_live else live[block]

@@ -15,13 +15,13 @@ from pyinla_lite.engine.theta.surrogate import MOST_EQUATIONS, Surrogate, profil
 
 # Points are added until a batch changes the surrogate by less than the first figure times the root of the dimension.
 # Nor may it move an interval's end by more sds than the second, unless there are already so many for each dimension.
-CONVERGED, TAILS_CONVERGED, PLENTY = 0.03375, 0.25, 6
+CONVERGED, TAILS, PLENTY = 0.03375, 0.25, 6
 MOST_FOR_EACH, SPARE = 30, 10  # A surrogate that more points than these do not mend is reported instead.
-FIRST_DRAWS, DRAWS_FOR_EACH, PILOT_DRAWS = 512, 1024, 2048  # Enough to fit a proposal, and to judge a batch by.
+FIRST_DRAWS, PILOT_DRAWS, MANY = 512, 2048, 5  # Enough to fit a proposal and judge a batch; in MANY dimensions, twice.
 HIGHER_MODE, RESTARTS = 1.5, 3  # A point this far above the mode belongs to another, from which all starts again.
 HARMLESS_SHIFT = 0.2  # A change of the log density by this much everywhere does not count.
 LARGE_CHANGE, LARGE_MISS, LARGE_FALL = 2, 5, 9  # Larger ones count as these, so that one stray point cannot decide.
-MAD_TO_SD = 1.25  # For a Gaussian.
+MAD_TO_SD, PROBABLE = 1.25, 2  # For a Gaussian; most of whose mass lies within this drop below its typical point.
 # For an expensive density. With sds below the first figure it is likely to be nearly Gaussian; and it is, if from
 # within the second of the mode its profiles leave no slope over the third unexplained.
 NARROW, NEAR_MODE, NEARLY_GAUSSIAN = 0.3, 0.3, 0.3
@@ -74,12 +74,11 @@ def lay_points(
         cache.many(next_points(pilot, surrogate.scores, count))
         mode, used, earlier = cache.recorded(mode), used + count, surrogate
         surrogate = Surrogate(mode, earlier.axes, earlier.profiles, earlier)
-        pilot = importance_sample(surrogate, PILOT_DRAWS if size < 5 else 4096, pilot)
+        pilot = importance_sample(surrogate, PILOT_DRAWS if size < MANY else 2 * PILOT_DRAWS, pilot)
         difference = earlier.log_density(pilot.thetas) - pilot.log_density
         error = _change(pilot.weights, difference)
-        done = error < CONVERGED * size**0.5 and (
-            used >= PLENTY * size or _tail_change(reported(pilot.thetas), pilot.weights, difference) < TAILS_CONVERGED
-        )
+        if done := error < CONVERGED * size**0.5 and not pilot.degenerate:
+            done = used >= PLENTY * size or _tail_change(reported(pilot.thetas), pilot.weights, difference) < TAILS
         count = min(max(2 * size + 2, used // 2), max(most - used, size))
 
 
@@ -95,10 +94,8 @@ def _change(weights: Array, difference: Array) -> float:
 
 def _tail_change(reported: dict[str, Array], weights: Array, difference: Array) -> float:
     """On their own scales, where a long tail makes a little mass move the end of an interval far."""
-    values, other = (
-        np.column_stack(list(reported.values())),
-        weights * np.exp(difference.clip(-LARGE_FALL, LARGE_CHANGE)),
-    )
+    values = np.column_stack(list(reported.values()))
+    other = weights * np.exp(difference.clip(-LARGE_FALL, LARGE_CHANGE))
     now, before = (Sample(values, own / own.sum()).quantiles(INTERVAL) for own in (weights, other))
     return float((INTERVAL_SDS * np.abs(now - before) / (now[1] - now[0] + 1e-300)).max())
 
@@ -107,5 +104,5 @@ def _miss(surrogate: Surrogate, mode: Mode) -> float:
     """Values that disagree with their gradients, or a shape that cannot be fitted, leave it off its probable points."""
     seen = np.array([point.log_density for point in mode.points])
     said = surrogate.log_density(np.array([point.theta for point in mode.points]))
-    misses = (said - seen)[np.maximum(seen, said) > surrogate.top - 2 - surrogate.size / 2]
+    misses = (said - seen)[np.maximum(seen, said) > surrogate.top - PROBABLE - surrogate.size / 2]
     return float(np.sqrt(np.mean(misses.clip(-LARGE_MISS, LARGE_MISS) ** 2)))

@@ -16,6 +16,7 @@ from pyinla_lite.engine.latent.point import DensityPoint
 
 FIRST_KNOT, LONGEST_STRIDE = 2.5, 3.3  # Just beyond a Gaussian's interval; but in theta, no further than this.
 ENOUGH_DROP, AIMED_DROP = 5.5, 7.0  # A Gaussian has 0.1% of its mass beyond the first. Strides aim a little past it.
+MASSLESS, TOO_FAR = 11.0, 16.5  # Lower, the ridge is not worth a second look; and a knot leaves too wide a gap.
 MOST_KNOTS, MOST_GROWTH = 12, 1.2  # Strides about double, so these reach any tail that falls off at all.
 TARGET_DROP, RETREAT = 3, (0.3, 0.6)  # After a leap too far, go back to about this drop, by a share within these.
 # Beyond this drop, a tail is known if its slope times its position is so many times the drop: 2 for a Gaussian.
@@ -80,7 +81,7 @@ def trace_profile(
         far = np.abs(step).max() >= WIDEST_BEND and drop > TARGET_DROP
         if far and _ridge_is_beside(evaluate, point, axes[:, index + 1 :], centre.log_density):
             return replace(knot, lost=True)
-        if step @ step <= NEAR_RIDGE or drop >= 2 * ENOUGH_DROP or (second := beside(knot.offset)) is None:
+        if step @ step <= NEAR_RIDGE or drop >= MASSLESS or (second := beside(knot.offset)) is None:
             return knot
         before, after = ((own.gradient @ axes - resting) @ step for own in (point, second))
         if not after < -OVERSHOOT * before < 0:
@@ -95,7 +96,7 @@ def trace_profile(
         if knot is not None:
             knots.append(knot)
             drop, slope = -knot.log_density, -side * knot.slope
-        if drop > (3 * ENOUGH_DROP if inside else AIMED_DROP):
+        if drop > (TOO_FAR if inside else AIMED_DROP):
             limit, position = position, inside + (position - inside) * np.clip((TARGET_DROP / drop) ** 0.5, *RETREAT)
             continue
         tail_known = drop > KNOWN_DROP and slope * position > light * drop
@@ -133,10 +134,8 @@ class Profile:
         if self.curved:
             turns = np.gradient(offsets, z, axis=0) * ((z != 0) & (z > z[0]) & (z < z[-1]))[:, None]
             self._ridge = CubicHermiteSpline(z, offsets, turns)
-        inner, ends = (
-            CubicHermiteSpline(z, f, slope),
-            np.array([max(slope[0], LEAST_SLOPE), min(slope[-1], -LEAST_SLOPE)]),
-        )
+        inner = CubicHermiteSpline(z, f, slope)
+        ends = np.array([max(slope[0], LEAST_SLOPE), min(slope[-1], -LEAST_SLOPE)])
         squares = np.minimum(inner(z[[0, -1]], 2) / 2, 0)
         left, right = np.array([[0, 0], squares, ends, f[[0, -1]]]).T
         self.log_density = PPoly.construct_fast(np.column_stack([left, inner.c, right]), np.array([z[0], *z, z[-1]]))

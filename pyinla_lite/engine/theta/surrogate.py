@@ -29,7 +29,7 @@ NOISY_DROP, ROUGH_DROP, ROUGH_SHARE = 3.5, 2.5, 0.15
 LENGTH, LENGTHS, AMPLITUDES = 1.25, (1.3, 12), (0.1, 100)  # Outside these the process only rings, or is a polynomial.
 LENGTH_STEP, AMPLITUDE_STEP, SAME_AMPLITUDE = 1.35, 2.5, 1.25  # A longer kernel needs this power more amplitude.
 FEW_DIMENSIONS = 4  # Beyond these the points lie further apart, and the first length grows as a root.
-MANY_EQUATIONS = 600  # More are slow to factorise, and by then the length has settled.
+MANY_EQUATIONS = 600  # More are slow to factorise, and by then the length hardly changes.
 
 
 def radial(a: Array, b: Array, length: float) -> Array:

@@ -22,12 +22,13 @@ from pyinla_lite.engine.theta.probes import NOTICEABLY, Moments, dependence
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
 
 PROBED_AT = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)  # The reported quantiles, and some either side of them.
-WELL_FITTED, PROGRESS = 0.025, 0.8  # Points are added until the misfit is this, while each batch cuts it to this share.
+# Points are added until the misfit is this, as long as each batch cuts it to this share, in at most so many batches.
+WELL_FITTED, PROGRESS, MOST_BATCHES = 0.025, 0.8, 3
 IRRELEVANT, NEGLIGIBLE = 10, 2e-5  # A point lower by this and the dimension, or lighter than this, moves no quantile.
 SD_IMPORTANCE, MOMENT_IMPORTANCE = 0.15, (0.5, 0.1, 0.05)  # Of theta's means, squares and products; a quantile's is 1.
 LEVEL_VARIANCE, SLOPE_VARIANCE, NUGGET = 100, 10, 1e-4  # The interpolant is a vague plane, plus a smooth residual.
 UNIT_SUM, SHRINKAGE, LEAST_SHARE = 100, 5e-4, 0.02  # Weights are held firmly to sum to one, and gently to the shares.
-MOST_PIVOTS = 50  # For each point. SciPy's own limit is too few where points nearly coincide.
+MOST_PIVOTS = 50  # For each point. Generous, since SciPy raises an error at its limit.
 RADIUS_COUNTS = 8  # From about this dimension a central point is nearest to everything, so radii are compared too.
 KEPT_FOR_EACH, KEPT_SHARE = 6, 0.75  # Each point costs time in every summary, so the lightest go, a few at a time.
 # A draw is no candidate below this share of the mean weight. The others are judged with this much added to their
@@ -38,7 +39,7 @@ NUDGE, THINNEST_TAIL, LEAST_SLOPE = 0.1, 0.01, 0.3  # In sds: a density's step, 
 
 @dataclass(frozen=True)
 class WeightedPoints(Generic[P]):
-    """`failures` are all the thetas at which the density has broken down."""
+    """The points are in theta again. `failures` are all the positions at which the density has broken down."""
 
     points: tuple[P, ...]
     weights: Array
@@ -53,8 +54,8 @@ def weigh_points(
     fewest: int = 0,
 ) -> WeightedPoints[P]:
     """More are evaluated if these cannot reproduce the `probes`; then the lightest go, down to the `fewest`."""
-    cache, surrogate, before = WarmStarts(density, laid.mode), laid.surrogate, np.inf
-    for batches_left in (3, 2, 1, 0):
+    cache, surrogate, before = WarmStarts(coordinates.of_density(density), laid.mode), laid.surrogate, np.inf
+    for batches_left in range(MOST_BATCHES, -1, -1):
         points = [point for point in cache.points if point.log_density > surrogate.top - IRRELEVANT - surrogate.size]
         matching = MomentMatching(points, laid, coordinates, probes)
         if not (batches_left and WELL_FITTED < matching.misfit < PROGRESS * before):
@@ -62,7 +63,7 @@ def weigh_points(
         before = matching.misfit
         cache.many(matching.helpful_thetas(surrogate.size + 2))
     used = np.flatnonzero(weights := matching.pruned(max(KEPT_FOR_EACH * (surrogate.size + 1), fewest)))
-    return WeightedPoints(tuple(points[k] for k in used), weights[used], tuple(cache.failures))
+    return WeightedPoints(tuple(coordinates.leave(points[k]) for k in used), weights[used], tuple(cache.failures))
 
 
 class MomentMatching:
