@@ -86,6 +86,7 @@ class Sheet:
             canvas.fill(polygons[level], values, scale)
         elif show == SURVEY:
             lon, lat, sizes = self.sites[["longitude", "latitude", "size"]].to_numpy(float).T
+            canvas.ground(scaled)
             canvas.dots(lon, lat, values, sizes, scale)
         else:
             canvas.image(values, scale)

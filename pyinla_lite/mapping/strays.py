@@ -70,7 +70,7 @@ def check_against(places: Places, districts: Districts, rows: pd.Index) -> int:
     elif outside.mean() < FEW and (far := km > FAR_KM).any():
         warn(
             f"Rows {examples(rows[far])} lie {km[far].min():,.0f} km or more from the districts, which hold nearly all "
-            "the others. They are fitted where they stand. Check their coordinates for a lost sign or digit."
+            "the others. Check their coordinates for a lost sign or digit."
         )
     return int(outside.sum())
 

@@ -40,6 +40,13 @@ class Surface:
         shown = self.ax.imshow(values, scale.cmap, scale.norm, interpolation="nearest", extent=(0, columns, rows, 0))
         shown.set_transform(Affine2D(np.vstack([self.grid.affine, [0, 0, 1]])) + self.ax.transData)
 
+    def ground(self, values: Array) -> None:
+        """A pale backdrop where the surface has values."""
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import ListedColormap
+
+        self.image(values, ScalarMappable(cmap=ListedColormap(["#eeeeee"])))
+
     def dots(self, lon: Array, lat: Array, values: Array, sizes: Array, scale: Any) -> None:
         """Their areas follow `sizes`, and the smallest lie on top."""
         if not len(lon):
