@@ -16,6 +16,7 @@ from pyinla_lite.checks.maximum import maximum_findings
 from pyinla_lite.checks.origins import origin_findings
 from pyinla_lite.checks.plausibility import model_findings, plausibility_findings
 from pyinla_lite.checks.priors import prior_findings
+from pyinla_lite.checks.resolution import resolution_findings
 from pyinla_lite.checks.verdict import Finding, Verdict
 from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
@@ -63,6 +64,7 @@ def check(solution: Solution, thorough: bool = True) -> Verdict:
         findings += [*model_findings(own.outcome), *origin_findings(own), *plausibility_findings(own)]
     if any(finding.topic in ("Origin", "Units") for finding in findings):
         findings = list(map(_without_sampler, findings))
+    findings += resolution_findings(solution)
     findings += [Finding("Constraint", True, own.text) for part in solution.model.parts for own in part.constraints]
     if solution.method not in ("ml", "reml"):
         conflict, dominance = prior_findings(solution)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,7 @@ from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.likelihood import LIKELIHOOD_METHODS, prior_for
 from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
 from pyinla_lite.fitting.options import Options
+from pyinla_lite.fitting.refining import refined
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.graph.reading import as_graph
@@ -75,10 +76,13 @@ def fit(
     fixed_prior = prior_for(method, fixed_prior)
     specification = Specification(formula, as_family(family), {}, as_effects(effects), weights, fixed_prior, defaults)
     with computing(), guarded("the fit"):
-        model = build_model(specification, data, _graph_finder(graph, data), centring=method in LIKELIHOOD_METHODS)
+        finder, centring = _graph_finder(graph, data), method in LIKELIHOOD_METHODS
+        build = partial(build_model, specification, data, finder, centring=centring)
+        model = build()
         _mention_cholmod()
         check_design(model)
-        solution = _solved(model, choose_method(model, method), options, progress)
+        solve = partial(_solved, method=choose_method(model, method), options=options, progress=progress)
+        solution = refined(solve(model), build, solve)
         warn_if_poor(solution)
         return Fit(design_based(solution))
 

@@ -8,10 +8,10 @@ from pyinla_lite.engine.estimation.profiled import without_hyperpriors
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.errors import InputError
 from pyinla_lite.fitting.options import Options
-from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.model.model import Model
 from pyinla_lite.model.priors import Flat
 from pyinla_lite.posterior.estimates import Estimates
+from pyinla_lite.progress import Progress
 
 LIKELIHOOD_METHODS = ("reml", "ml")
 

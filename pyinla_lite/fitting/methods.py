@@ -15,9 +15,9 @@ from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.fitting.likelihood import estimate
 from pyinla_lite.fitting.options import Options
-from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.model.model import Model
 from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.progress import Progress
 
 # "auto" prefers MCMC beyond the first number of hyperparameters, and Laplace refuses beyond the second. A large table
 # makes their posterior more regular and MCMC slower, so it is allowed twice the first.

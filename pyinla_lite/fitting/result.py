@@ -123,6 +123,7 @@ class Fit(KeptResults, SurvivalResults):  # type: ignore[override]
         scale: str = "response",
         draws: int | None = None,
         seed: int | None = None,
+        progress: bool | None = None,
     ) -> pd.DataFrame:
         """Like `fitted`, for new rows: areas without data and future years too. Without `new`, for the fitted rows.
 
@@ -130,8 +131,9 @@ class Fit(KeptResults, SurvivalResults):  # type: ignore[override]
             noise: summarise a new observation, rather than its expected value.
             scale: "response", "rate" (for each unit of exposure, or each trial) or "linear_predictor".
             draws: by default from 1,000 to 8,000, the more the smaller the model.
+            progress: whether to show a bar. By default one appears on a terminal or in a notebook after two seconds.
         """
-        found = predictions.predict(self._solution, new, noise, scale, draws, seed)
+        found = predictions.predict(self._solution, new, noise, scale, draws, seed, progress=progress)
         # A drawn time may never come, and for the cured that is no cause for remark.
         times = bool(noise) and hasattr(self.family, "event")
         finite(found, "Predictions", np.isposinf(found.to_numpy()) & times)

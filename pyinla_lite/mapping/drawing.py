@@ -10,7 +10,6 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.quadrature import blocks
 from pyinla_lite.engine.threads import computing, in_threads
 from pyinla_lite.fitting.boundary import guarded
-from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.mapping.model import CLUSTER
 from pyinla_lite.mapping.pixels import Pixels
 from pyinla_lite.mapping.request import MapRequest
@@ -18,6 +17,7 @@ from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.weighted_sums import summary_rows, summary_table
 from pyinla_lite.posterior.joint import JointDraws
 from pyinla_lite.posterior.solution import Solution
+from pyinla_lite.progress import Progress
 
 NUMBERS_AT_ONCE, RUNS_AT_ONCE = 250_000, 32
 # By default, as many draws as keep pixels times draws near the budget.

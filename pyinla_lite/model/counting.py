@@ -1,6 +1,7 @@
 """Counting the levels of a model's effects from the table alone, before any of them is built."""
 
 import math
+import operator
 from collections.abc import Iterable
 
 import pandas as pd
@@ -32,7 +33,9 @@ def _replicated(effect: Structured, data: pd.DataFrame) -> int:
 
 def _levels(effect: Structured, data: pd.DataFrame) -> int:
     if isinstance(effect, Interaction):
-        return _levels(effect.first, data) * _levels(effect.second, data)
+        # Of many sites, those that are seen once have a single level.
+        combine = max if effect.first.adapts or effect.second.adapts else operator.mul
+        return combine(_levels(effect.first, data), _levels(effect.second, data))
     if isinstance(effect, Scaled):
         return max(_distinct(data, effect.columns) - CONSTRAINED * (not isinstance(effect, IID)), 1)
     # The rest have a copy of an effect, or of their first column, for each group and each slope.

@@ -13,15 +13,22 @@ from pyinla_lite.engine.latent.drawing import barely_bounded
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
-from pyinla_lite.keywords import one_of
+from pyinla_lite.keywords import finite, one_of, switch
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.model.points import located
-from pyinla_lite.outputs.draws.arguments import draw_count, generator
+from pyinla_lite.outputs.draws.arguments import draw_count, generator, latent_size
+from pyinla_lite.outputs.draws.weighted_sums import summary_table
 from pyinla_lite.outputs.rates.empty_cells import with_stand_ins
 from pyinla_lite.outputs.rates.exposures import check_empty_rows, exposures, for_one_person
+from pyinla_lite.outputs.surveys.population import per_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
+from pyinla_lite.posterior.placed_rows import PlacedRows, check_new_rows
 from pyinla_lite.posterior.solution import Solution
-from pyinla_lite.posterior.tables import COLUMNS, in_blocks, table
+from pyinla_lite.posterior.tables import COLUMNS, in_blocks
+from pyinla_lite.progress import Progress
+
+# Noise from the draws shows on a map, so a grid gets more of them while rows times draws stays within this.
+GRID_BUDGET, GRID_DRAWS = 50_000_000, 4_000
 
 Scale = Callable[[Likelihood, Array, Array], Array]
 
@@ -48,8 +55,12 @@ def predict(
     scale: Any = "response",
     draws: Any = None,
     seed: Any = None,
+    above: Any = None,
+    progress: Any = None,
 ) -> pd.DataFrame:
-    """The summary for each new row, or without `new` for each fitted one."""
+    """The summary for each new row, or without `new` for each fitted one; with `above`, the chance of exceeding it."""
+    switch(progress, "progress")
+    above = None if above is None else finite(above, "above")
     outcome, function = solution.outcome, one_of(SCALES, scale, "scale")
     if noise and function is not _mean:
         raise InputError(f'Observation noise belongs to the response: leave out scale="{scale}", or noise=True.')
@@ -58,39 +69,59 @@ def predict(
             "The family has no exposure, so a rate would keep the formula's offset() in it. Predict for rows whose "
             "offset is zero (a population of 1), or fit again with the population as exposure=."
         )
-    if new is not None and (not isinstance(new, pd.DataFrame) or not len(new)):
-        raise InputError("New rows must be a pandas DataFrame with at least one row, and the fitted table's columns.")
+    if new is not None:
+        check_new_rows(new)
     new = located(outcome.data, new)
     data = outcome.data if new is None else new
     if function is _rate and (filled := with_stand_ins(outcome, data)) is not data:
         data = new = filled
     count = draw_count(solution, draws, len(data) if draws is None else 0)
     rng = generator(solution, seed, "predict")
-    likelihood = outcome.response.likelihood if new is None else outcome.response.replay(new)
+    placed = None
+    if new is not None:
+        asked = per_person(outcome) if function is _rate and exposures(outcome) is not None else outcome
+        thetas = [np.average(own[0], axis=1, weights=own[1]) for own in (p.thetas() for p in solution.posteriors)]
+        placed = PlacedRows.of(solution.model, asked, new, thetas)
+    likelihood = outcome.response.likelihood if placed is None else placed.likelihood
     likelihood = for_one_person(likelihood) if function is _rate else likelihood
+    if (grid := placed is not None and placed.interpolated) and draws is None:
+        count = max(count, min(GRID_BUDGET // max(len(data), 4 * latent_size(solution)), GRID_DRAWS))
 
     twins = np.full(len(data), -1)
-    if closed := not noise and (function is _linear or _is_monotone(likelihood)):
-        twins = np.arange(len(data)) if new is None else _fitted_twins(solution, new)
+    if closed := not noise and above is None and (function is _linear or _is_monotone(likelihood)):
+        twins = np.arange(len(data)) if placed is None else _fitted_twins(solution, placed)
         if function is not _linear:
             twins[_walled(solution)[twins]] = -1
-    values, exact, drawn = np.empty((len(data), len(COLUMNS))), np.flatnonzero(twins >= 0), np.flatnonzero(twins < 0)
+    values, exact, drawn = (
+        np.empty((len(data), len(COLUMNS) + 1)),
+        np.flatnonzero(twins >= 0),
+        np.flatnonzero(twins < 0),
+    )
     if len(exact):
-        values[exact] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
-    if len(drawn) and closed and (marginals := solution.new_predictor(data.iloc[drawn])):
-        values[drawn] = _on_scale(marginals, likelihood.take(drawn), function, 1, solution.threads)
+        values[exact, :-1] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
+    if len(drawn) and closed and not grid and (marginals := solution.new_predictor(data.iloc[drawn])):
+        values[drawn, :-1] = _on_scale(marginals, likelihood.take(drawn), function, 1, solution.threads)
     elif len(drawn):
-        joint = JointDraws.of(solution, count, rng)
-        rows = joint.on_table() if new is None else joint.on(new, rng)
-        if function is _rate:
-            check_empty_rows(rows, twins < 0)
-        rows = replace(rows, likelihood=likelihood)
-        work = _noisy(joint, rows, rng) if noise else _noiseless(rows, function)
-        values[drawn] = in_blocks(lambda block: work(drawn[block]), len(drawn), count, solution.threads)
+        with Progress(progress, "Predicting", "rows", len(drawn)) as bar:
+            bar.tick(0)
+            joint = JointDraws.of(solution, count, rng)
+            rows = joint.on_table() if placed is None else joint.at(placed, rng)
+            if function is _rate:
+                check_empty_rows(rows, twins < 0)
+            rows = replace(rows, likelihood=likelihood)
+            sample = _noisy(joint, rows, rng) if noise else _noiseless(rows, function)
+
+            def work(block: slice) -> Array:
+                found = sample(drawn[block])
+                bar.tick(found.shape[1])
+                chance = np.zeros(found.shape[1]) if above is None else (found > above).mean(0)
+                return np.column_stack([_of_observations(found) if noise else summarise(Sample(found)), chance])
+
+            values[drawn] = in_blocks(work, len(drawn), count, solution.threads)
     if noise:
         remedy = "Give the family's known sd or variance for those rows, or predict without noise."
         refuse(data, np.isnan(values[:, 0]), "The size of the observation noise is not known", remedy)
-    return table(values, data.index)
+    return summary_table(values, data.index, above)
 
 
 def _is_monotone(likelihood: Likelihood) -> bool:
@@ -107,12 +138,14 @@ def _walled(solution: Solution) -> Array:
     return placement.expand(found)
 
 
-def _fitted_twins(solution: Solution, new: pd.DataFrame) -> Array:
+def _fitted_twins(solution: Solution, placed: PlacedRows) -> Array:
     """For each new row, a fitted one with the same predictor, or -1. Rows that agree in three draws agree in all."""
+    if placed.all_unseen:
+        return np.full(len(placed.offsets[0]), -1)
     rng = solution.rng("twins")
     joint = JointDraws.of(solution, 3, rng)
     joint = replace(joint, parts=tuple(replace(part, x=part.x.astype(float)) for part in joint.parts))
-    old, own = (rows.eta(slice(None))[0] for rows in (joint.on_table(), joint.on(new, rng)))
+    old, own = (rows.eta(slice(None))[0] for rows in (joint.on_table(), joint.at(placed, rng)))
     order = np.argsort(old[0])
     nearest = order[((old[0, order[1:]] + old[0, order[:-1]]) / 2).searchsorted(own[0])]
     same = np.abs(own - old[:, nearest]).max(0) <= 1e-7 * np.ptp(own, axis=0)
@@ -146,7 +179,7 @@ def _on_scale(
 
 
 def _noiseless(draws: RowDraws, function: Scale) -> Callable[[Array], Array]:
-    return lambda rows: summarise(Sample(function(draws.likelihood.take(rows), draws.eta(rows), draws.theta)))
+    return lambda rows: function(draws.likelihood.take(rows), draws.eta(rows), draws.theta)
 
 
 def _noisy(joint: JointDraws, draws: RowDraws, rng: np.random.Generator) -> Callable[[Array], Array]:
@@ -156,10 +189,13 @@ def _noisy(joint: JointDraws, draws: RowDraws, rng: np.random.Generator) -> Call
     def work(rows: Array) -> Array:
         # A stream for each block, so that the order in which threads take them does not matter.
         stream = np.random.default_rng([key, int(rows[0])])
-        values = draws.likelihood.take(rows).simulate(draws.eta(rows), draws.theta, stream, **extra)
-        # Quantiles are values that occur, so those of counts are whole, and a time that never comes stays infinite.
-        ordered = np.sort(values.T, axis=1)[:, np.ceil(np.multiply(LEVELS, len(values))).astype(int) - 1]
-        mean, sd = Sample(values).moments()
-        return np.column_stack([mean, np.where(np.isinf(mean), np.inf, sd), ordered])
+        return draws.likelihood.take(rows).simulate(draws.eta(rows), draws.theta, stream, **extra)
 
     return work
+
+
+def _of_observations(values: Array) -> Array:
+    """Quantiles are values that occur, so those of counts are whole, and a time that never comes stays infinite."""
+    ordered = np.sort(values.T, axis=1)[:, np.ceil(np.multiply(LEVELS, len(values))).astype(int) - 1]
+    mean, sd = Sample(values).moments()
+    return np.column_stack([mean, np.where(np.isinf(mean), np.inf, sd), ordered])

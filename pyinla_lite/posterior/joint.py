@@ -4,22 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.engine.result import Draws
 from pyinla_lite.engine.threads import in_threads
-from pyinla_lite.errors import InputError
-from pyinla_lite.model.effects.base import Extension
 from pyinla_lite.model.model import Model
-from pyinla_lite.model.outcome import Outcome, with_someone_at_risk
+from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.posterior.alignment import aligned
-from pyinla_lite.posterior.estimable import check_estimable
+from pyinla_lite.posterior.placed_rows import PlacedRows, PlacedTerm
 from pyinla_lite.posterior.solution import Solution
 
 # Beyond this, parts are drawn one after another: their working arrays together would set the peak of memory.
 MOST_ROWS_SIDE_BY_SIDE = 300_000
+# The new levels of a grid are made so many numbers at a time, and beyond that are kept in single precision.
+MOST_DOUBLES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -107,39 +106,36 @@ class JointDraws:
 
     def on(self, new: pd.DataFrame, rng: np.random.Generator) -> RowDraws:
         """On new rows, with their own offsets and exposures. Levels that the fit lacks are drawn, once for all rows."""
-        if not isinstance(new, pd.DataFrame) or not len(new):
-            raise InputError(
-                "New rows must be a pandas DataFrame with at least one row, and the fitted table's columns."
-            )
-        likelihood, table = self.outcome.response.replay(new), with_someone_at_risk(new, self.outcome.response.exposure)
-        check_estimable(self.model, self.outcome, table)
-        pieces, offsets = [], []
+        thetas = [draws.anchors[:, draws.groups].mean(1) for draws in self.parts]
+        return self.at(PlacedRows.of(self.model, self.outcome, new, thetas), rng)
+
+    def at(self, rows: PlacedRows, rng: np.random.Generator) -> RowDraws:
+        pieces = []
         extras: dict[str, Array] = {}
-        for index, predictor in enumerate(self.outcome.predictors):
+        for index, (design, terms) in enumerate(zip(rows.designs, rows.terms, strict=True)):
             placement, k = self.outcome.locate(index)
             part, draws = self.model.parts[placement.part], self.parts[placement.part]
-            design, offset = predictor.covariates.replay(table)
             own = [(design, draws.x[placement.coefficients[k]])]
-            for name, term in predictor.terms.items():
-                position, extension = part.position(name), term.extend(table)
-                x, whole = draws.x[part.problem.latent_spans[position]], sparse.csr_array(extension.design)
-                if extension.simulate is None:
-                    own.append((whole, x))
+            for name, term in terms.items():
+                position = part.position(name)
+                own.append((term.fitted, x := draws.x[part.problem.latent_spans[position]]))
+                if term.simulate is None:
                     continue
                 if name not in extras:
-                    extras[name] = _extend(
-                        extension, x, draws.anchors[part.problem.theta_spans[position]], draws.groups, rng
-                    )
-                own += [(whole[:, : len(x)], x), (whole[:, len(x) :], extras[name])]
+                    anchors = draws.anchors[part.problem.theta_spans[position]]
+                    extras[name] = _extend(term, x, anchors, draws.groups, rng)
+                own.append((term.extra, extras[name]))
             pieces.append(own)
-            offsets.append(offset + design @ predictor.prior.mean)
-        return RowDraws(likelihood, pieces, offsets, self.family_theta)
+        return RowDraws(rows.likelihood, pieces, rows.offsets, self.family_theta)
 
 
-def _extend(extension: Extension, x: Array, anchors: Array, groups: Array, rng: np.random.Generator) -> Array:
-    assert extension.simulate is not None
-    extra = np.empty((extension.design.shape[1] - len(x), len(groups)), dtype=x.dtype)
+def _extend(term: PlacedTerm, x: Array, anchors: Array, groups: Array, rng: np.random.Generator) -> Array:
+    assert term.simulate is not None
+    shape = term.extra.shape[1], len(groups)
+    extra = np.empty(shape, dtype=np.float32 if term.interpolated and np.prod(shape) > MOST_DOUBLES else x.dtype)
     for group in np.unique(groups):
         members = np.flatnonzero(groups == group)
-        extra[:, members] = extension.simulate(anchors[:, group], x[:, members].astype(float), rng)
+        parts = np.array_split(members, -(-len(members) * (shape[0] + len(x)) // MOST_DOUBLES))
+        for own in filter(len, parts) if term.interpolated else [members]:
+            extra[:, own] = term.simulate(anchors[:, group], x[:, own].astype(float), rng)
     return extra

@@ -20,12 +20,12 @@ from pyinla_lite.fitting.many.tables import seed_for, tables_by_key
 from pyinla_lite.fitting.many.workers import Payloads, on_cluster, on_processes
 from pyinla_lite.fitting.methods import check_method
 from pyinla_lite.fitting.options import Options
-from pyinla_lite.fitting.progress import Progress
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph.reading import portable_graph
 from pyinla_lite.keywords import whole_number
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.specification import as_effects, as_family
+from pyinla_lite.progress import Progress
 from pyinla_lite.storage import saving
 
 

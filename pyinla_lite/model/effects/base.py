@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ import pandas as pd
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.graph.graph import Graph
+
+if TYPE_CHECKING:
+    from pyinla_lite.model.effects.points.resolution import Resolution
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Context:
     defaults: "weak" or "r-inla".
     unit: a large change in the linear predictor: 1 under a log or logit link, the response's sd under the identity.
     centring: whether an effect may move a column's origin, as it may where no priors are used.
+    copies: how many times `by=` will repeat the effect, for one that suits its form to its cost.
     """
 
     data: pd.DataFrame
@@ -28,6 +32,7 @@ class Context:
     defaults: str = "weak"
     unit: float = 1.0
     centring: bool = False
+    copies: int = 1
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,12 @@ class Extension:
     design: (new rows, field size + extra), on the field's nodes followed by the extra values.
     simulate: from one theta of the field and draws (field size, m) of its nodes, draws (extra, m) of the extra
         values. None where there are none.
+    interpolated: whether the extra values are knots among new sites, and not the new levels themselves.
     """
 
     design: Sparse
     simulate: Callable[[Array, Array, np.random.Generator], Array] | None = None
+    interpolated: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Term:
     labels: the user's own label for each reported level.
     readout: (levels, field size).
     incidence: (rows, levels).
+    extend: from new rows, and optionally a typical theta of the field, which a grid of sites needs to be accurate.
+    resolutions: of the sparse fields over sites that it holds.
     """
 
     name: str
@@ -57,7 +66,8 @@ class Term:
     labels: pd.Index
     readout: Sparse
     incidence: Sparse
-    extend: Callable[[pd.DataFrame], Extension]
+    extend: Callable[..., Extension]
+    resolutions: tuple["Resolution", ...] = ()
 
 
 class Effect(ABC):

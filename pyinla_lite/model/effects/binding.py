@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
@@ -23,6 +23,8 @@ from pyinla_lite.model.effects.precisions.product import product
 from pyinla_lite.model.effects.structure import Growth, Map, Rows, Structure, identity, independent
 from pyinla_lite.model.hyper import Scale
 from pyinla_lite.model.priors import PC, Flat, Gamma
+
+NORMALS_AT_ONCE = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,10 +74,10 @@ class Structured(Effect):
         return default("sd", context.defaults, weak, self.r_inla_scale, kind=type(self).__name__, unit=context.unit)
 
     def replicated(self, context: Context) -> Structure:
-        structure = self.prior(context)
         if self.by is None:
-            return structure
+            return self.prior(context)
         groups = open_levels(context.data, [self.by])
+        structure = self.prior(replace(context, copies=len(groups)))
         return product(structure, Structure(independent(len(groups)), groups))
 
     def bind(self, context: Context) -> Term:
@@ -92,12 +94,13 @@ class Structured(Effect):
         field, levels, readout = _proper(structure, context.unit), structure.levels, structure.reading()
 
         def term(pick: slice) -> Term:
-            def extend(new: pd.DataFrame) -> Extension:
-                rows, growth = levels.locate(new)
-                return _extension(Rows(rows.codes[:, pick], rows.factors * self._slopes(new)), growth, readout)
+            def extend(new: pd.DataFrame, theta: Array | None = None) -> Extension:
+                rows, growth = levels.place(new, theta)
+                factors = rows.factors if self.slope is None else rows.factors * self._slopes(new)
+                return _extension(Rows(rows.codes[:, pick], factors), growth, readout)
 
             incidence = Rows(levels.rows.codes[:, pick], levels.rows.factors * slopes).matrix(len(levels))
-            return Term(self.name, field, levels.labels, readout, incidence, extend)
+            return Term(self.name, field, levels.labels, readout, incidence, extend, structure.resolutions)
 
         return [term(pick) for pick in picks]
 
@@ -109,9 +112,18 @@ class Structured(Effect):
 class Scaled(Structured):
     """An effect that is its `sd` times a structure, which other effects can therefore build on."""
 
+    # Whether its form depends on what it is crossed with, so that an interaction builds it last.
+    adapts: ClassVar[bool] = False
+
     @abstractmethod
     def structure(self, context: Context) -> Structure:
         """The effect where sd is one."""
+
+    def crossed(
+        self, context: Context, other: Structure, join: Callable[[Structure], Structure], side: int
+    ) -> Structure:
+        """Its interaction with `other`, as the first or second `side`. `join` makes that from its structure."""
+        return join(self.structure(context))
 
     def prior(self, context: Context) -> Structure:
         structure = self.structure(context)
@@ -165,8 +177,8 @@ def _scaled(structure: Structure, scale: Parameters) -> Structure:
             slopes[cut:] = inner.score(theta[cut:], moments)
         return slopes
 
-    def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
-        rows, growth = levels.locate(new)
+    def locate(new: pd.DataFrame, near: Array | None = None) -> tuple[Rows, Growth]:
+        rows, growth = levels.place(new, None if near is None else near[cut:])
 
         def maps(theta: Array, rng: np.random.Generator, draws: int) -> tuple[Map, Map]:
             mean, noise = growth.maps(theta[cut:], rng, draws)
@@ -182,7 +194,7 @@ def _scaled(structure: Structure, scale: Parameters) -> Structure:
         log_det=lambda theta: inner.log_det(theta[cut:]) - 2 * inner.rank * math.log(sd(theta)),
         gradient=gradient,
     )
-    return replace(structure, field=field, levels=replace(levels, locate=locate))
+    return replace(structure, field=field, levels=replace(levels, locate=locate, locate_near=locate))
 
 
 def _proper(structure: Structure, unit: float) -> Field:
@@ -212,6 +224,13 @@ def _extension(rows: Rows, growth: Growth, readout: Sparse) -> Extension:
 
     def simulate(theta: Array, nodes: Array, rng: np.random.Generator) -> Array:
         mean, noise = growth.maps(theta, rng, nodes.shape[1])
-        return mean(readout @ nodes) + noise(rng.standard_normal((growth.normals, nodes.shape[1])))
+        found = np.empty((growth.count, nodes.shape[1]))
+        step = max(NORMALS_AT_ONCE // growth.normals, 1) if growth.interpolated else nodes.shape[1]
+        for start in range(0, nodes.shape[1], step):
+            own = nodes[:, start : start + step]
+            z = rng.standard_normal((growth.normals, own.shape[1]))
+            found[:, start : start + step] = mean(readout @ own) + noise(z)
+        return found
 
-    return Extension(incidence @ sparse.block_diag([readout, identity(growth.count)], "csr"), simulate)
+    design = incidence @ sparse.block_diag([readout, identity(growth.count)], "csr")
+    return Extension(design, simulate, growth.interpolated)

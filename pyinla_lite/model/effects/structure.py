@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.linalg.patterns import pointer
+
+if TYPE_CHECKING:
+    from pyinla_lite.model.effects.points.resolution import Resolution
 
 # A linear map, applied to each column of a matrix.
 Map: TypeAlias = Callable[[Array], Array]
@@ -47,23 +50,32 @@ class Growth:
     count: how many new levels there are.
     normals: the length of z.
     maps: from theta, a generator and the number of draws, `mean` and `noise`. Draws run fastest along the columns.
+    interpolated: whether they are knots, from which many more new sites may be interpolated.
     """
 
     count: int = 0
     normals: int = 0
     maps: Callable[[Array, np.random.Generator, int], tuple[Map, Map]] = lambda theta, rng, draws: (_nothing, _nothing)
+    interpolated: bool = False
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The levels of an effect. `locate` places the rows of another table, numbering new levels after the old."""
+    """The levels of an effect. `locate` places the rows of another table, numbering new levels after the old.
+
+    locate_near: the same, for an effect that interpolates between its levels, which it does best near the given theta.
+    """
 
     labels: pd.Index
     rows: Rows
     locate: Callable[[pd.DataFrame], tuple[Rows, Growth]]
+    locate_near: Callable[[pd.DataFrame, Array], tuple[Rows, Growth]] | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def place(self, new: pd.DataFrame, theta: Array | None) -> tuple[Rows, Growth]:
+        return self.locate(new) if theta is None or self.locate_near is None else self.locate_near(new, theta)
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,7 @@ class Structure:
     vague: for nodes that stand for such directions, a small precision in the predictor's units; zero for the rest.
     chain: whether the nodes lie along a line, which makes their constraints cheap to rotate away.
     spread: the typical sd of a level when the effect's own sd is one.
+    resolutions: for each sparse field over sites in it, what is needed to tell whether that is fine enough.
     """
 
     field: Field
@@ -84,6 +97,7 @@ class Structure:
     vague: Array | None = None
     chain: bool = False
     spread: float = 1.0
+    resolutions: tuple["Resolution", ...] = ()
 
     def __post_init__(self) -> None:
         # The field takes these into the model, where other terms may turn out to share them.

@@ -66,6 +66,16 @@ def describe_family(family: Any) -> str:
     return f"{type(family).__name__}({', '.join(shown)})"
 
 
+def _practical_ranges(solution: Solution, hyper: pd.DataFrame) -> str:
+    """The median and the interval of each that the table of hyperparameters lacks."""
+    terms = {name: term for own in solution.outcome.predictors for name, term in own.terms.items()}
+    lacking = [
+        name for name in terms if f"{name}.range" in hyper.index and f"{name}.practical_range" not in hyper.index
+    ]
+    doubled = {name: 2 * hyper.loc[f"{name}.range", ["q0.5", "q0.025", "q0.975"]] for name in lacking}
+    return ", ".join("{} {} ({} to {})".format(name, *map(_number, own)) for name, own in doubled.items())
+
+
 def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criteria: pd.Series) -> Summary:
     outcome, specification = solution.outcome, solution.outcome.specification
     rows, idle = len(outcome.data), int((outcome.weights == 0).sum())
@@ -79,6 +89,8 @@ def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criter
         facts["Effects"] = ", ".join(
             f"{name} ({len(own.labels):,} levels)" for name, own in solution.effect_levels.items()
         )
+    if ranges := _practical_ranges(solution, hyper):
+        facts["Practical range"] = ranges
     if note := negative_p_dic(criteria.get("p_dic", 0.0)):
         facts["Note"] = note
     tables = {"Coefficients": fixed, "Hyperparameters": hyper}

@@ -155,6 +155,6 @@ def test_faults_are_named(build, message):
         build().bind(dense.context(data))
 
 
-def test_too_many_sites_are_refused():
+def test_too_many_sites_are_refused_for_the_exact_field():
     with pytest.raises(il.InputError, match="3,001 distinct sites"):
-        bind(il.exponential("x", "y"), x=np.arange(3001), y=0)
+        bind(il.exponential("x", "y", sparse=False), x=np.arange(3001), y=0)

@@ -69,8 +69,8 @@ def in_coordinates(structure: Structure, change: Standardising) -> Structure:
         own.roles,
     )
 
-    def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
-        rows, growth = levels.locate(new)
+    def locate(new: pd.DataFrame, near: Array | None = None) -> tuple[Rows, Growth]:
+        rows, growth = levels.place(new, None if near is None else old(near))
         return rows, replace(growth, maps=lambda theta, rng, draws: growth.maps(old(theta), rng, draws))
 
     changed = replace(
@@ -80,4 +80,4 @@ def in_coordinates(structure: Structure, change: Standardising) -> Structure:
         log_det=lambda theta: field.log_det(old(theta)),
         gradient=lambda theta, moments: change.pull_back(theta, field.score(old(theta), moments)),
     )
-    return replace(structure, field=changed, levels=replace(levels, locate=locate))
+    return replace(structure, field=changed, levels=replace(levels, locate=locate, locate_near=locate))

@@ -33,6 +33,7 @@ def exponential(
     y: str,
     *,
     range: Setting = None,
+    practical_range: Setting = None,
     lonlat: bool = False,
     sd: Setting = None,
     variance: Setting = None,
@@ -40,12 +41,14 @@ def exponential(
     name: str | None = None,
     by: str | None = None,
     slope: str | None = None,
+    sparse: bool | None = None,
 ) -> Effect:
     """Covariance sd^2 exp(-d / range) at distance d. With `lonlat`, x and y are degrees, and d is in km."""
     return PoweredExponential(
         columns=(x, y),
         power=1.0,
         range=range,
+        practical_range=practical_range,
         lonlat=lonlat,
         sd=sd,
         variance=variance,
@@ -53,6 +56,7 @@ def exponential(
         name=name or "",
         by=by,
         slope=slope,
+        sparse=sparse,
     )
 
 
@@ -69,6 +73,7 @@ def powered_exponential(
     name: str | None = None,
     by: str | None = None,
     slope: str | None = None,
+    sparse: bool | None = None,
 ) -> Effect:
     """Covariance sd^2 exp(-(d / range)^power), with a power up to 2 that is a number or has a prior."""
     return PoweredExponential(
@@ -82,4 +87,5 @@ def powered_exponential(
         name=name or "",
         by=by,
         slope=slope,
+        sparse=sparse,
     )

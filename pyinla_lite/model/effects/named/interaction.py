@@ -17,9 +17,15 @@ class Interaction(Scaled):
     second: Scaled
 
     def structure(self, context: Context) -> Structure:
-        first, second = closed(self.first.structure(context)), closed(self.second.structure(context))
-        shared = _names(first) & _names(second)
-        return product(_told_apart(first, shared, self.first.name), _told_apart(second, shared, self.second.name))
+        parts, side = (self.first, self.second), 0 if self.first.adapts else 1
+        other = closed(parts[1 - side].structure(context))
+
+        def join(own: Structure) -> Structure:
+            first, second = (other, closed(own)) if side else (closed(own), other)
+            shared = _names(first) & _names(second)
+            return product(_told_apart(first, shared, self.first.name), _told_apart(second, shared, self.second.name))
+
+        return parts[side].crossed(context, other, join, side)
 
 
 def _names(structure: Structure) -> set[str]:

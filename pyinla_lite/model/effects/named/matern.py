@@ -44,6 +44,8 @@ def _bessel(argument: Array, order: float) -> Array:
     """h^order K_order(h)."""
     if order in _POLYNOMIALS:
         return math.sqrt(math.pi / 2) * np.exp(-argument) * np.polyval(_POLYNOMIALS[order], argument)
+    if order in (0, 1):
+        return argument * special.k1(argument) if order else special.k0(argument)
     return argument**order * special.kv(order, argument)
 
 
@@ -53,6 +55,7 @@ def matern(
     *,
     nu: Setting = 1.5,
     range: Setting = None,
+    practical_range: Setting = None,
     lonlat: bool = False,
     sd: Setting = None,
     variance: Setting = None,
@@ -60,12 +63,19 @@ def matern(
     name: str | None = None,
     by: str | None = None,
     slope: str | None = None,
+    sparse: bool | None = None,
 ) -> Effect:
-    """Covariance sd^2 2^(1 - nu) h^nu K_nu(h) / Gamma(nu), with h = sqrt(2 nu) d / range. nu = 0.5 is `exponential`."""
+    """Covariance sd^2 2^(1 - nu) h^nu K_nu(h) / Gamma(nu), with h = sqrt(2 nu) d / range. nu = 0.5 is `exponential`.
+
+    Args:
+        practical_range: instead of `range`, a prior or a number for twice it, as R-INLA and sdmTMB take.
+        sparse: whether each site depends only on its nearest neighbours. By default, only where there are many sites.
+    """
     return Matern(
         columns=(x, y),
         nu=nu,
         range=range,
+        practical_range=practical_range,
         lonlat=lonlat,
         sd=sd,
         variance=variance,
@@ -73,4 +83,5 @@ def matern(
         name=name or "",
         by=by,
         slope=slope,
+        sparse=sparse,
     )

@@ -3,35 +3,37 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
-from scipy.linalg import lapack
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.field import Field
-from pyinla_lite.contracts.parameters import STEP, Parameters
-from pyinla_lite.errors import InputError, warn
-from pyinla_lite.ids import as_index
+from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.contracts.parameters import join as joined
+from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import switch
 from pyinla_lite.model.choices import chosen
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Scaled
-from pyinla_lite.model.effects.hyperparameters.groups import Several
-from pyinla_lite.model.effects.points.sites import Geometry
-from pyinla_lite.model.effects.precisions.remembered import Remembered
-from pyinla_lite.model.effects.structure import Growth, Levels, Map, Rows, Structure, entrywise
+from pyinla_lite.model.effects.points.conditionals import Conditionals
+from pyinla_lite.model.effects.points.dense import Dense
+from pyinla_lite.model.effects.points.form import CHEAP, EXACT, MOST_EXACT_SITES, Form, Workload
+from pyinla_lite.model.effects.points.kernel import Kernel
+from pyinla_lite.model.effects.points.knotted import seen_once, with_single_visits
+from pyinla_lite.model.effects.points.neighbours import coarse_to_fine, nearest_before, untied
+from pyinla_lite.model.effects.points.new_sites import new_sites
+from pyinla_lite.model.effects.points.resolution import Resolution
+from pyinla_lite.model.effects.points.sites import DistinctSites, Geometry
+from pyinla_lite.model.effects.points.vecchia import vecchia_field
+from pyinla_lite.model.effects.structure import Growth, Levels, Rows, Structure
 from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
 from pyinla_lite.model.priors import PC, InverseGamma
 
-MOST_SITES = 3000
-# Added to each variance, so that smooth correlations and close sites can still be factorised.
-NUGGET = 1e-8
-
-Correlation: TypeAlias = Callable[[Array, Array], Array]
+MOST_SITES = 1_000_000
+# Up to this many new sites, an exact field is kriged with their whole correlation matrix.
+FEW_NEW_SITES = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +41,19 @@ class Geostatistical(Scaled):
     """A subclass gives the correlation at distance / range, which may have one shape parameter."""
 
     range: Setting = None
+    practical_range: Setting = None
     lonlat: bool = False
+    sparse: bool | None = None
 
     # The roughest shapes, up to this one, are valid with great-circle distances (Gneiting 2013); the rest need chords.
     arc_limit: ClassVar[float]
+    adapts = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.range is not None and self.practical_range is not None:
+            raise InputError("range= and practical_range=, which is twice it, set the same distance: keep only one.")
+        switch(self.sparse, "sparse")
 
     @abstractmethod
     def shape(self) -> Parameters: ...
@@ -55,56 +66,87 @@ class Geostatistical(Scaled):
         """The derivative of the correlation in log range."""
 
     def structure(self, context: Context) -> Structure:
+        return self.crossed(context, None, lambda own: own, 0)
+
+    def crossed(
+        self, context: Context, other: Structure | None, join: Callable[[Structure], Structure], side: int
+    ) -> Structure:
+        sites = self._sites(context.data)
+        count = len(sites.places)
+        workload = Workload(count, context.copies)
+        if other is not None and (other.field.rows == other.field.cols).all():
+            workload = Workload(count, context.copies * other.field.size)
+        elif other is not None:
+            workload = Workload(count, context.copies, other.field.size)
+        key = type(self), self.name, self.columns, workload
+        usual = workload.usual(self.sparse)
+        form = Form(*chosen("form", tuple(usual), field=key, usual=tuple(usual)))
+        if form == EXACT:
+            return join(self._exact(sites))
+
+        points = sites.geometry.points(sites.places)
+        kernel, search = self._kernel(sites.geometry, sites.geometry.diameter(points)).tabulated(), untied(points)
+        order, each = coarse_to_fine(search)[0], np.arange(count)
+        near = nearest_before(search[order], each, np.minimum(each, form.knots), min(form.neighbours, count - 1))
+        neighbours = np.append(order, -1)[near][np.argsort(order)]
+        finer, costly = workload.finer(form, self.sparse), workload.operations(form) > CHEAP
+        resolution = Resolution(key, self.name, form, finer, costly, kernel, points[order], search[order])
+
+        visits = np.full(count, -1) if other is None else seen_once(sites, other.levels)
+        visits[order[: form.knots]] = -1
+        kept, single = np.flatnonzero(visits < 0), np.flatnonzero(visits >= 0)
+        numbers = np.append(np.cumsum(visits < 0) - 1, -1)
+        field = vecchia_field(Conditionals(kernel, points[kept], numbers[kept], numbers[neighbours[kept]]))
+        table = join(Structure(field, _levels(sites.only(kept), kernel, None), resolutions=(resolution,)))
+        if other is None or not len(single):
+            return table
+        given = Conditionals(kernel, points, single, neighbours[single])
+        return with_single_visits(table, sites, other, visits, given, side)
+
+    def _sites(self, data: pd.DataFrame) -> DistinctSites:
         switch(self.lonlat, "lonlat")
         shape = self.shape()
         (largest,) = shape.values(np.full(shape.size, 30.0)).values()
-        geometry = Geometry(self.columns, self.lonlat, bool(largest <= self.arc_limit))
-        places, first, codes = np.unique(geometry.read(context.data), return_index=True, return_inverse=True)
-        if not 2 <= len(places) <= MOST_SITES:
+        sites = DistinctSites.read(Geometry(self.columns, self.lonlat, bool(largest <= self.arc_limit)), data)
+        count, exact = len(sites.places), self.sparse is not None and not self.sparse
+        if not 2 <= count <= (most := MOST_EXACT_SITES if exact else MOST_SITES):
+            remedy = "Leave out sparse=False." if exact else "Round the coordinates to a coarser grid."
             raise InputError(
-                f"Columns {self.columns[0]!r} and {self.columns[1]!r} give {len(places):,} distinct sites, but a "
-                f"geostatistical effect is dense and takes 2 to {MOST_SITES:,}. Round the coordinates to a coarser "
-                "grid, or group the sites into areas and use bym2."
+                f"Columns {self.columns[0]!r} and {self.columns[1]!r} give {count:,} distinct sites, but "
+                f"{'the exact' if exact else 'a'} geostatistical effect takes 2 to {most:,}. "
+                f"{remedy if count > 1 else 'Check the coordinates, or drop the effect.'}"
             )
-        rows, cols = np.tril_indices(len(places))
-        distances = geometry.distances(places[rows], places[cols])
-        both = Several.of([self._range(float(distances.max())), shape])
+        return sites
 
-        def correlation(apart: Array, theta: Array) -> Array:
-            reach, form = both.read(theta)
-            return self.correlation(apart / reach, form)
+    def _exact(self, sites: DistinctSites) -> Structure:
+        rows, cols = np.tril_indices(len(sites.places))
+        distances = sites.geometry.distances(sites.places[rows], sites.places[cols])
+        kernel = self._kernel(sites.geometry, float(distances.max()))
+        dense = Dense(kernel, sites.places, distances)
+        return Structure(dense.field(), _levels(sites, kernel.tabulated(), dense))
 
-        def slopes(theta: Array) -> list[Array]:
-            """The derivative of the correlations in each hyperparameter; only that in a free shape is differenced."""
-            steps, (reach, form), found = STEP * np.eye(len(theta)), both.read(theta), []
-            if len(theta) > shape.size:
-                speed = math.log(both.read(theta + steps[0])[0] / both.read(theta - steps[0])[0])
-                found.append(speed * self.stretch(distances / reach, form))
-            if shape.size:
-                found.append(correlation(distances, theta + steps[-1]) - correlation(distances, theta - steps[-1]))
-            return [change / (2 * STEP) for change in found]
-
-        root = Remembered(lambda theta: _root(correlation(distances, theta), rows, cols))
-        labels = pd.MultiIndex.from_arrays([as_index(context.data[name].iloc[first]) for name in self.columns])
-
-        def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
-            wanted = geometry.read(new)
-            found = np.minimum(np.searchsorted(places, wanted), len(places) - 1)
-            unseen = places[found] != wanted
-            sites, place = np.unique(wanted[unseen], return_inverse=True)
-            found[unseen] = len(places) + place
-            growth = _kriging(geometry, places, sites, correlation, root) if len(sites) else Growth()
-            return Rows(found[:, None]), growth
-
-        levels = Levels(labels, Rows(codes[:, None]), locate)
-        return Structure(_field(rows, cols, both.parameters, root, slopes), levels)
+    def _kernel(self, geometry: Geometry, diameter: float) -> Kernel:
+        shape, reach = self.shape(), self._range(diameter)
+        both, (name,) = joined(reach, shape), shape.values(shape.start)
+        if self.practical_range is not None:
+            both = _with_practical_range(both)
+        return Kernel(geometry, both, ("range", name), shape.size > 0, self.correlation, self.stretch)
 
     def _range(self, diameter: float) -> Parameters:
         """In two dimensions, the PC prior of a range is an inverse gamma (Fuglstad and others 2019)."""
-        setting = chosen("range", PC(diameter / 10, 0.5), diameter=diameter) if self.range is None else self.range
+        name, setting, times = "range", self.range, 1
+        if self.practical_range is not None:
+            name, setting, times = "practical_range", self.practical_range, 2
+        elif setting is None:
+            setting = chosen("range", PC(diameter / 10, 0.5), diameter=diameter)
         if isinstance(setting, PC):
             setting = InverseGamma(1, -setting.u * math.log(setting.alpha))
-        return scalar("range", setting, POSITIVE, diameter / 10)
+        own = scalar(name, setting, POSITIVE, times * diameter / 10)
+        if times == 1:
+            return own
+        densities = {"range": lambda reach: own.densities[name](2 * reach) + math.log(2)} if own.size else {}
+        halved = own.renamed(lambda _: "range")
+        return replace(halved, values=lambda theta: {"range": own.values(theta)[name] / 2}, densities=densities)
 
 
 def shape_parameter(name: str, setting: Setting, high: float, start: float) -> Parameters:
@@ -113,70 +155,35 @@ def shape_parameter(name: str, setting: Setting, high: float, start: float) -> P
     return scalar(name, setting, (0.0, high), start)
 
 
-def _root(values: Array, rows: Array, cols: Array) -> Array:
-    """The Cholesky factor of a correlation matrix, from its lower triangle."""
-    matrix = np.zeros((rows[-1] + 1,) * 2, order="F")
-    matrix[rows, cols] = values + NUGGET * (rows == cols)
-    return linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+def _with_practical_range(own: Parameters) -> Parameters:
+    """Reported next to the range, which comes first."""
+    if "range" not in own.names:
+        return own
+
+    def values(theta: Array) -> dict[str, Array]:
+        found = own.values(theta)
+        return {"range": found["range"], "practical_range": 2 * found["range"], **found}
+
+    densities = {**own.densities, "practical_range": lambda reach: own.densities["range"](reach / 2) - math.log(2)}
+    return replace(own, values=values, names=("range", "practical_range", *own.names[1:]), densities=densities)
 
 
-def _field(
-    rows: Array,
-    cols: Array,
-    parameters: Parameters,
-    root: Callable[[Array], Array],
-    slopes: Callable[[Array], list[Array]],
-) -> Field:
-    size, copies = int(rows[-1]) + 1, 2.0 - (rows == cols)
-    weights = Remembered(lambda theta: lapack.dpotri(root(theta), lower=True)[0][rows, cols])
+def _levels(sites: DistinctSites, kernel: Kernel, dense: Dense | None) -> Levels:
+    def locate(new: pd.DataFrame, theta: Array | None = None) -> tuple[Rows, Growth]:
+        wanted, found = sites.find(new)
+        unseen = found < 0
+        places, place = np.unique(wanted[unseen], return_inverse=True)
+        if not len(places):
+            return Rows(found[:, None]), Growth()
+        if dense is not None and len(places) <= FEW_NEW_SITES:
+            found[unseen] = len(sites.places) + place
+            return Rows(found[:, None]), dense.kriging(places)
+        theta = kernel.parameters.start if theta is None else theta
+        rows, growth = new_sites(kernel, sites.places, places, theta, len(place) / len(places))
+        picks = np.zeros(len(new), dtype=int)
+        picks[unseen] = place
+        codes, factors = rows.codes[picks], np.asarray(rows.factors)[picks]
+        codes[~unseen], factors[~unseen] = found[~unseen, None], np.eye(1, codes.shape[1])
+        return Rows(codes, factors), growth
 
-    def whole(values: Array) -> Array:
-        matrix = np.empty((size, size))
-        matrix[rows, cols] = matrix[cols, rows] = values
-        return matrix
-
-    def gradient(theta: Array, moments: Array) -> Array:
-        """tr((Q E[xx'] Q - Q) dC) / 2, for the correlation matrix C and its inverse Q."""
-        precision = whole(weights(theta))
-        excess = copies * ((precision @ whole(moments / copies) @ precision)[rows, cols] - weights(theta))
-        return np.array([excess @ slope / 2 for slope in slopes(theta)])
-
-    def log_det(theta: Array) -> float:
-        return -2 * np.log(root(theta).diagonal()).sum()
-
-    return entrywise(
-        size, rows, cols, parameters=parameters, weights=weights, log_det=log_det, rank=size, gradient=gradient
-    )
-
-
-def _kriging(
-    geometry: Geometry, places: Array, sites: Array, correlation: Correlation, root: Callable[[Array], Array]
-) -> Growth:
-    batches = np.array_split(np.arange(len(sites)), -(-len(sites) // MOST_SITES))
-    if len(batches) > 1:
-        warn(
-            f"The {len(sites):,} new sites are drawn in {len(batches)} batches, independently given the fitted sites. "
-            f"Each site's prediction is exact, but totals over more than {MOST_SITES:,} are slightly too certain."
-        )
-
-    def maps(theta: Array, rng: np.random.Generator, draws: int) -> tuple[Map, Map]:
-        factor = root(theta)
-
-        def whiten(values: Array) -> Array:
-            return linalg.solve_triangular(factor, values, lower=True, check_finite=False)
-
-        loadings = [whiten(correlation(geometry.distances(places[:, None], sites[b]), theta)) for b in batches]
-
-        def spread(batch: Array, loading: Array) -> Array:
-            own = correlation(geometry.distances(sites[batch, None], sites[batch]), theta)
-            return np.linalg.cholesky(own + NUGGET * np.eye(len(batch)) - loading.T @ loading)
-
-        def mean(levels: Array) -> Array:
-            white = whiten(levels)
-            return np.vstack([loading.T @ white for loading in loadings])
-
-        return mean, lambda z: np.vstack(
-            [spread(b, loading) @ z[b] for b, loading in zip(batches, loadings, strict=True)]
-        )
-
-    return Growth(len(sites), len(sites), maps)
+    return Levels(sites.labels, Rows(sites.codes[:, None]), locate, locate)

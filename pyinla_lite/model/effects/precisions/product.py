@@ -12,19 +12,23 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.field import Field
 from pyinla_lite.contracts.parameters import join
 from pyinla_lite.errors import InputError
+from pyinla_lite.linalg.patterns import distinct
 from pyinla_lite.model.effects.precisions.conditioned import LevelDraws
+from pyinla_lite.model.effects.precisions.growing import down, tall_growth
 from pyinla_lite.model.effects.precisions.rotation import rotated
 from pyinla_lite.model.effects.structure import Growth, Levels, Map, Rows, Structure, identity
 from pyinla_lite.model.limits import MOST_ENTRIES, MOST_LEVELS
 
 # So few constraints cost less than the wider pattern that rotating them away would bring.
 FEW = 4
+# Beside a grid of sites, a side with no more levels than this is drawn only where it is asked for.
+SHORT = 2_000
 
 
 def product(first: Structure, second: Structure) -> Structure:
     """Precision Q1 (x) Q2 over all pairs of levels, on the product of the two constrained subspaces."""
     _check_size(first, second)
-    levels = crossed(first.levels, second.levels, partial(_growth, first, second))
+    levels = crossed(first.levels, second.levels, partial(_growth, first, second), first.field.parameters.size)
     pair = [first, second]
     # Only one side may keep constraints; chains and small sides are the first to lose theirs.
     for side in sorted(range(2), key=lambda side: (not pair[side].chain, pair[side].field.size)):
@@ -35,9 +39,9 @@ def product(first: Structure, second: Structure) -> Structure:
     vague = None
     if first.vague is not None or second.vague is not None:
         vague = np.maximum.outer(*(np.zeros(s.field.size) if s.vague is None else s.vague for s in pair)).ravel()
-    return Structure(
-        _field(first.field, second.field), levels, readout, None, vague, spread=first.spread * second.spread
-    )
+    field, spread = _field(first.field, second.field), first.spread * second.spread
+    resolutions = first.resolutions + second.resolutions
+    return Structure(field, levels, readout, None, vague, spread=spread, resolutions=resolutions)
 
 
 def _check_size(first: Structure, second: Structure) -> None:
@@ -106,10 +110,10 @@ def _field(first: Field, second: Field) -> Field:
     return field
 
 
-def _crossed_labels(first: pd.Index, second: pd.Index) -> pd.MultiIndex:
-    """Every pair of labels, those of `second` running fastest."""
+def paired_labels(first: pd.Index, second: pd.Index, cells: Array) -> pd.MultiIndex:
+    """Of these cells among all pairs of labels, those of `second` running fastest."""
     levels, codes = [], []
-    places = np.divmod(np.arange(len(first) * len(second)), len(second))
+    places = np.divmod(cells, len(second))
     for labels, place in zip((first, second), places, strict=True):
         several = isinstance(labels, pd.MultiIndex)
         levels += list(labels.levels) if several else [labels]
@@ -127,39 +131,48 @@ def _crossed_rows(first: Rows, second: Rows) -> tuple[Array, Array, Array | floa
     return first.codes[:, left].astype(np.int64), second.codes[:, right], one * two
 
 
-def crossed(first: Levels, second: Levels, grow: Callable[[Growth, Growth, Array], Growth] | None = None) -> Levels:
-    """All pairs of levels. Where either side can grow, `grow` takes both growths and the new cells that are needed."""
+def crossed(
+    first: Levels, second: Levels, grow: Callable[[Growth, Growth, Array], Growth] | None = None, cut: int = 0
+) -> Levels:
+    """All pairs of levels. Where either side can grow, `grow` takes both growths and the new cells that are needed.
+
+    The first `cut` of theta then belong to the first side.
+    """
     height, width = len(first), len(second)
 
-    def locate(new: pd.DataFrame) -> tuple[Rows, Growth]:
-        (down, longer), (across, wider) = first.locate(new), second.locate(new)
-        i, j, factors = _crossed_rows(down, across)
+    def locate(new: pd.DataFrame, theta: Array | None = None) -> tuple[Rows, Growth]:
+        one, two = (None, None) if theta is None else (theta[:cut], theta[cut:])
+        (rows, longer), (columns, wider) = first.place(new, one), second.place(new, two)
+        i, j, factors = _crossed_rows(rows, columns)
         codes, unseen = i * width + j, (i >= height) | (j >= width)
         if grow is None or not unseen.any():
             return Rows(codes, factors), Growth()
         # New cells are numbered as `_growth` lays them out: beside the fitted table, then below it.
-        below = height * wider.count + (i - height) * (width + wider.count) + j
-        cells, place = np.unique(np.where(i < height, i * wider.count + j - width, below)[unseen], return_inverse=True)
+        i, j = i[unseen], j[unseen].astype(np.int64)
+        j += i * wider.count + np.where(i < height, -width, (i - height) * width)
+        cells, place = distinct(j, (height + longer.count) * (width + wider.count))
         codes[unseen] = height * width + place
-        return Rows(codes, factors), grow(longer, wider, cells)
+        interpolated = longer.interpolated or wider.interpolated
+        return Rows(codes, factors), replace(grow(longer, wider, cells), interpolated=interpolated)
 
     i, j, factors = _crossed_rows(first.rows, second.rows)
-    return Levels(_crossed_labels(first.labels, second.labels), Rows(i * width + j, factors), locate)
-
-
-def _down(linear: Map, table: Array) -> Array:
-    """A map applied along the first axis of (height, width, columns)."""
-    result = linear(table.reshape(len(table), table.shape[1] * table.shape[2]))
-    return result.reshape(len(result), *table.shape[1:])
+    labels = paired_labels(first.labels, second.labels, np.arange(height * width))
+    return Levels(labels, Rows(i * width + j, factors), locate, grow and locate)
 
 
 def _across(linear: Map, table: Array) -> Array:
-    return _down(linear, table.swapaxes(0, 1)).swapaxes(0, 1)
+    return down(linear, table.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def _growth(first: Structure, second: Structure, longer: Growth, wider: Growth, cells: Array) -> Growth:
     """A new level of one side has that side's innovation, spread over the other side as its prior would."""
     height, width, cut = len(first.levels), len(second.levels), first.field.parameters.size
+    for tall, (own, short) in enumerate([(longer, width + wider.count), (wider, height + longer.count)]):
+        if own.interpolated and short <= SHORT and first.field.gaussian and second.field.gaussian:
+            beside = np.divmod(cells, max(wider.count, 1))
+            below = np.divmod(cells - height * wider.count, width + wider.count)
+            i, j = np.where(below[0] < 0, [beside[0], width + beside[1]], [height + below[0], below[1]])
+            return tall_growth((first, second), (longer, wider), (i, j), tall)
     columnwise = LevelDraws(first) if wider.count else None
     rowwise = LevelDraws(second) if longer.count else None
     shapes = [
@@ -179,20 +192,20 @@ def _growth(first: Structure, second: Structure, longer: Growth, wider: Growth, 
         def mean(levels: Array) -> Array:
             table = levels.reshape(height, width, -1)
             beside = _across(mean_across, table)
-            return pick(beside, _down(mean_down, np.concatenate([table, beside], axis=1)))
+            return pick(beside, down(mean_down, np.concatenate([table, beside], axis=1)))
 
         def noise(z: Array) -> Array:
             count = z.shape[1]
             side, foot, corner = (p.reshape(*s, count) for p, s in zip(np.split(z, ends[:2]), shapes, strict=True))
             beside, below = np.zeros((height, 0, count)), np.zeros((0, width + wider.count, count))
             if columnwise:
-                beside = _across(noise_across, _down(columnwise.at(theta[:cut]), side))
+                beside = _across(noise_across, down(columnwise.at(theta[:cut]), side))
             if rowwise:
                 foot = _across(rowwise.at(theta[cut:]), foot)
                 corner = _across(mean_across, foot) + _across(noise_across, corner)
-                below = _down(noise_down, np.concatenate([foot, corner], axis=1))
+                below = down(noise_down, np.concatenate([foot, corner], axis=1))
                 if columnwise:
-                    below[:, width:] += _down(mean_down, beside)
+                    below[:, width:] += down(mean_down, beside)
             return pick(beside, below)
 
         return mean, noise
