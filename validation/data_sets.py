@@ -29,6 +29,7 @@ CREDITS = {
     "norway_unemployment": "as distributed by Zheng and Bakka",
     "ohio_lung": "Waller, Carlin, Xia and Gelfand (1997)",
     "ohio_wheeze": "Fitzmaurice and Laird (1993)",
+    "piemonte_pm10": "Cameletti, Lindgren, Simpson and Rue (2013)",
     "scotland": "Clayton and Kaldor (1987); Breslow and Clayton (1993)",
     "scotland_polygons": "Clayton and Kaldor (1987); Kim and Wakefield",
     "seeds": "Crowder (1978)",

@@ -31,6 +31,7 @@ STUDIES = {
     "minnesota": Study("GMCAR, MCAR and SANOVA for cancers in Minnesota", ("minnesota_cancer",)),
     "published_survival": Study("Cure and frailty models against INLAjoint", ("bone_marrow", "kidney")),
     "smoking_cure": Study("A spatial cure model, by both engines", ("smoking_cessation",)),
+    "piemonte": Study("A space-time Matérn field against three published fits", ("piemonte_pm10",)),
     "multivariate_recovery": Study("Multivariate effects recover known values", long=True),
     "calibration": Study("Simulation-based calibration of both engines", long=True),
     "hurdle_simulation": Study("Hurdle against Poisson, by DIC", long=True),
@@ -40,6 +41,7 @@ STUDIES = {
     "sar_exponential": Study("SAR against exponential covariance", long=True),
     "survey_coverage": Study("Coverage of design-based intervals", long=True),
     "large_survey": Study("A survey of 336,000, poststratified to 32,000 areas", long=True),
+    "point_survey": Study("Surveys of 20,000 clusters over 10 years, summed over districts", long=True),
 }
 
 
