@@ -1,6 +1,7 @@
 """Findings on the nested Laplace approximation."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy import special
@@ -26,7 +27,7 @@ LARGE_CORRECTION, ABSURD_CORRECTION = 3.0, 50.0
 # A mode beyond these quantiles was left out, and matters if it has enough mass to hold the end of an interval.
 EXPLORED, MISSED_SHARE = (0.001, 0.999), 0.025
 # In hyperparameters times `System.cost`. The search takes about twice the evaluations of the fit itself.
-SEARCH_BUDGET = 1_000_000
+SEARCH_COST = 1_000_000
 SIMPLIFY = "Look for extreme values, a response that never varies, or a term that the data cannot support."
 
 _APPLIED = {
@@ -84,14 +85,17 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
 def mode_findings(posterior: NestedPosterior) -> Iterator[Finding]:
     """The fit explores around one mode of the hyperparameters. This looks for another, where that is quick."""
     parameters, centre, (thetas, weights) = posterior.problem.parameters, posterior.most_probable, posterior.thetas()
-    if not 0 < parameters.size * posterior.system.cost <= SEARCH_BUDGET:
+    if posterior.approximation.diagnostics.open_tails or not 0 < parameters.size * posterior.system.cost <= SEARCH_COST:
         return
     density, mode = LogDensity(LaplaceDensity(posterior.system)), Mode(centre, np.eye(parameters.size), (centre,))
     # The other modes are found by Laplace's method, so the evidence is put on that footing.
     if (plain := WarmStarts(density, mode)(centre.theta)) is None:
         return
     evidence = posterior.log_evidence + plain.log_density - centre.log_density
-    found = other_modes(density, mode, *Sample(thetas.T, weights).quantiles(EXPLORED))
+    found: list[Mode] = []
+    # So far from where the fit needed it, a user's own precision may not be defined.
+    with suppress(ArithmeticError, ValueError):
+        found.extend(other_modes(density, mode, *Sample(thetas.T, weights).quantiles(EXPLORED)))
     other = max(found, key=lambda own: own.log_mass, default=None)
     if other is not None and (share := special.expit(other.log_mass - evidence)) > MISSED_SHARE:
         values = parameters.values(other.point.theta)

@@ -37,5 +37,16 @@ def test_a_mode_without_mass_is_not():
 
 
 def test_a_large_model_is_not_searched(monkeypatch):
-    monkeypatch.setattr(approximation, "SEARCH_BUDGET", 0)
+    monkeypatch.setattr(approximation, "SEARCH_COST", 0)
     assert not second_modes(fitted(1.045)[0])
+
+
+def test_a_precision_that_is_not_defined_far_away_still_passes():
+    def precision(spread):
+        if spread > 60:
+            raise ValueError("math domain error")
+        return np.eye(50) / spread**2
+
+    data = pd.DataFrame({"g": range(50), "y": np.random.default_rng(0).normal(0, 2, 50)})
+    effect = il.custom("g", precision, labels=range(50), parameters={"spread": il.priors.HalfNormal(3)}, sd=1)
+    assert il.fit("y ~ 0", data, il.Gaussian(sd=1), effects=[effect]).check().ok

@@ -18,8 +18,7 @@ PATIENCE = 25
 
 def refine(system: System, plain: Evaluation, clusters: Clusters | None, tolerance: float = 1.0) -> Evaluation:
     """From a Laplace approximation; from its first-order mean, if that is near enough to its mode to be trusted."""
-    point, x = plain.point, plain.point.centre
-    variance = point.row_variance[..., system.live]
+    point, x, variance = plain.point, plain.point.centre, plain.point.row_variance[..., system.live]
     slope = system.derivatives(system.predictor(x), point.theta, 1)[1]
     if (system.spread(point.mean - x) ** 2 < np.einsum("aan->an", variance)).all():
         slope = slope + 0.5 * np.einsum("abcn,bcn->an", plain.sites.third, variance)

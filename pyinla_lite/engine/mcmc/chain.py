@@ -41,8 +41,7 @@ class Chain:
         z = self.rng.standard_normal(system.solver.noise_size) if self.z is None else self.z
         for share in START_SHARES:
             gaussian = self.rule.gaussian(system, self.theta + (1 - share) * (self.rule.centre - self.theta))
-            state = None if gaussian is None else gaussian.state(share * z)
-            if state is not None and np.isfinite(state.log_density):
+            if gaussian is not None and np.isfinite((state := gaussian.state(share * z)).log_density):
                 return state
         raise FitError("The sampler found no starting point with a finite density. Check the data for extreme values.")
 

@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.random import Generator
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
@@ -28,7 +29,7 @@ MOST_NUMBERS, FEWEST_KEPT = 100_000_000, 100  # Chains are thinned to 400 MB, bu
 DOUBLE_PRECISION = 5_000_000  # More numbers are kept in single precision, to halve their memory.
 
 
-def _plan(problem: Problem, rngs: list[np.random.Generator]) -> tuple[list[Chain], float]:
+def _plan(problem: Problem, rngs: list[Generator]) -> tuple[list[Chain], float]:
     """Chains from scattered starts, and the log evidence where the nested approximation gives one."""
     system, size = System(problem), problem.parameters.size
     if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_LAPLACE:
@@ -55,7 +56,7 @@ def _root(sample: Array, weights: Array) -> Array:
     return np.linalg.cholesky(np.atleast_2d(np.cov(sample, aweights=weights)) + 1e-12 * np.eye(len(sample)))
 
 
-def _chains(rule: SiteRule, moves: list, starts: list[Array], rngs: list[np.random.Generator]) -> list[Chain]:
+def _chains(rule: SiteRule, moves: list, starts: list[Array], rngs: list[Generator]) -> list[Chain]:
     return [Chain(rule, copy.deepcopy(moves), start, rng) for start, rng in zip(starts, rngs, strict=True)]
 
 
@@ -76,14 +77,9 @@ def _start_workers(problem: Problem, workers: int) -> Iterable[None]:
 
 
 def sample(
-    problem: Problem,
-    rngs: list[np.random.Generator],
-    draws: int | None,
-    warmup: int | None,
-    processes: int,
-    tick: Callable[[int], None],
+    problem: Problem, rngs: list[Generator], draws: int | None, warmup: int | None, processes: int, tick: Callable
 ) -> Chains:
-    """One chain for each generator. Without `draws`, they run until the effective sample sizes are enough."""
+    """A chain for each generator. Without `draws`, they run until enough are effective. `tick` gets their number."""
     from joblib import Parallel, delayed
 
     workers = min(processes, len(rngs))

@@ -34,6 +34,7 @@ class NestedPosterior:
         self.points, self.weights = approximation.points, approximation.weights
         self.log_evidence, self.width = approximation.log_evidence, len(self.points)
         self.most_probable = self.points[int(self.weights.argmax())]
+        self.anchors = np.array([point.theta for point in self.points]).T
 
     @cached_property
     def means(self) -> Array:
@@ -76,8 +77,7 @@ class NestedPosterior:
             law = SkewedGaussian(system, point, *self.restore(point), self._is_skewed(point))
             for block in blocks(len(columns), law.width, DRAWN_AT_ONCE):
                 x[:, columns[block]] = law.draw(block.stop - block.start, rng)
-        anchors = np.array([point.theta for point in self.points]).T
-        return Draws(draw_thetas(*self.thetas(), anchors, self.weights, groups, rng), x, groups, anchors)
+        return Draws(draw_thetas(*self.thetas(), self.anchors, self.weights, groups, rng), x, groups, self.anchors)
 
     def _is_skewed(self, point: Point) -> bool:
         if point.row_skewness is None or np.isnan(self.approximation.diagnostics.correction.second_order):
@@ -91,9 +91,7 @@ class NestedPosterior:
         small = len(live) * self.width < FEW_NUMBERS
         each = small or system.likelihood.parameters.size > 0 or system.predictors > 1
         rule = normal_rule(NODES[min(system.predictors, len(NODES))][len(live) >= FEW_ROWS], system.predictors)
-        thetas = np.array([point.theta for point in self.points])
-        theta = (self.weights @ thetas)[system.family]
-        gain = self.problem.ridge_gap(thetas.T, self.weights)
+        theta, gain = (self.anchors @ self.weights)[system.family], self.problem.ridge_gap(self.anchors, self.weights)
         floor = np.where(barely_bounded(system, self.most_probable), LOWEST_GAP, -np.inf)
         result = np.zeros((len(fields(RowScores)), len(self.problem.rows.weights)))
 

@@ -27,6 +27,8 @@ MAD_TO_SD, PROBABLE = 1.25, 2  # For a Gaussian; most of whose mass lies within 
 NARROW, NEAR_MODE, NEARLY_GAUSSIAN = 0.3, 0.3, 0.3
 TWO_CONFIRM, FEW_CONFIRM = 0.2, 0.5  # With slopes below these unexplained, its first batch need only confirm them.
 
+Values = Callable[[Array], dict[str, Array]]
+
 
 @dataclass(frozen=True)
 class IntegrationPoints(Generic[P]):
@@ -51,11 +53,7 @@ def profile_if_gaussian(density: LogDensity[P], mode: Mode[P]) -> tuple[Mode[P],
 
 
 def lay_points(
-    density: LogDensity[P],
-    mode: Mode[P],
-    surrogate: Surrogate,
-    reported: Callable[[Array], dict[str, Array]],
-    restarts: int = RESTARTS,
+    density: LogDensity[P], mode: Mode[P], surrogate: Surrogate, reported: Values, restarts: int = RESTARTS
 ) -> IntegrationPoints[P]:
     """In batches, where the surrogate is least sure. The intervals that count are those of the `reported` values."""
     size, cache = surrogate.size, WarmStarts(density, mode)

@@ -1,6 +1,6 @@
 """The latent quantities by which the weights of the points are judged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ LEVELS_SEARCHED, LEVELS_PROBED = 200, 4  # Of each effect. Its levels move alike
 NOTICEABLY, CLOSELY = 0.02, 1.0  # With less `dependence` on theta, any weights would serve a level; and a row.
 
 Moments = tuple[Array, Array]  # Means and variances, each as (points, quantities).
+Probes = Callable[[Sequence, Array], tuple[list[Moments], list[Moments]]]
 
 
 def latent_probes(problem: Problem, points: Sequence[Point], shares: Array) -> tuple[list[Moments], list[Moments]]:

@@ -138,7 +138,8 @@ class Profile:
         ends = np.array([max(slope[0], LEAST_SLOPE), min(slope[-1], -LEAST_SLOPE)])
         squares = np.minimum(inner(z[[0, -1]], 2) / 2, 0)
         left, right = np.array([[0, 0], squares, ends, f[[0, -1]]]).T
-        self.log_density = PPoly.construct_fast(np.column_stack([left, inner.c, right]), np.array([z[0], *z, z[-1]]))
+        # Pieces of no width at the ends are what the spline extrapolates.
+        self.log_density = PPoly(np.column_stack([left, inner.c, right]), [z[0], *z, z[-1]])
         reach = 2 * GRID_DROP / (np.abs(ends) + np.sqrt(ends * ends - 2 * GRID_DROP * 2 * squares))
         grid = np.sinh(np.linspace(np.arcsinh(z[0] - reach[0]), np.arcsinh(z[-1] + reach[1]), GRID))
         values = self.log_density((grid[1:] + grid[:-1]) / 2)

@@ -46,10 +46,6 @@ class Surrogate:
     unexplained: the largest slope in the bulk that the profiles alone do not account for.
     """
 
-    length: float
-    amplitude: float
-    coefficients: Array
-
     def __init__(self, mode: Mode, axes: Array, profiles: list[Profile], earlier: "Surrogate | None" = None) -> None:
         self.origin, self.top, self.axes, self.profiles = mode.point.theta, mode.point.log_density, axes, profiles
         self.size = size = len(profiles)
@@ -105,7 +101,9 @@ class Surrogate:
                 best = other
             if best[1] != length:
                 break
-        _, self.length, self.amplitude, self.coefficients, _ = best
+        self.length: float = best[1]
+        self.amplitude: float = best[2]
+        self.coefficients: Array = best[3]
 
     def _kernel(self, length: float, amplitude: float) -> Array:
         """The covariance of the values at the points, then of each derivative in turn."""

@@ -5,7 +5,6 @@ and above all the quantiles of the latent quantities that depend most on theta. 
 are smooth in theta, so they are interpolated onto the importance sample, which gives the targets.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic
 
@@ -18,7 +17,7 @@ from pyinla_lite.engine.marginals import INTERVAL, INTERVAL_SDS, Sample, SkewedM
 from pyinla_lite.engine.theta.density import LogDensity, P, WarmStarts
 from pyinla_lite.engine.theta.importance import nearness
 from pyinla_lite.engine.theta.points import IntegrationPoints
-from pyinla_lite.engine.theta.probes import NOTICEABLY, Moments, dependence
+from pyinla_lite.engine.theta.probes import NOTICEABLY, Probes, dependence
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
 
 PROBED_AT = (0.008, 0.025, 0.1, 0.5, 0.9, 0.975, 0.992)  # The reported quantiles, and some either side of them.
@@ -47,11 +46,7 @@ class WeightedPoints(Generic[P]):
 
 
 def weigh_points(
-    density: LogDensity[P],
-    laid: IntegrationPoints[P],
-    coordinates: Reparameterisation,
-    probes: Callable[[Sequence[P], Array], tuple[list[Moments], list[Moments]]],
-    fewest: int = 0,
+    density: LogDensity[P], laid: IntegrationPoints[P], coordinates: Reparameterisation, probes: Probes, fewest: int = 0
 ) -> WeightedPoints[P]:
     """More are evaluated if these cannot reproduce the `probes`; then the lightest go, down to the `fewest`."""
     cache, surrogate, before = WarmStarts(coordinates.of_density(density), laid.mode), laid.surrogate, np.inf
@@ -73,7 +68,7 @@ class MomentMatching:
     """
 
     def __init__(
-        self, points: list[P], laid: IntegrationPoints, coordinates: Reparameterisation, probes: Callable
+        self, points: list[P], laid: IntegrationPoints, coordinates: Reparameterisation, probes: Probes
     ) -> None:
         self.sample = sample = laid.pilot
         count, thetas = len(points), np.vstack([[point.theta for point in points], sample.thetas])
