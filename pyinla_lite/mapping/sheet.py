@@ -73,11 +73,13 @@ class Sheet:
         return np.asarray(own["q0.975"] - own["q0.025"] if show == WIDTH else own[show])
 
     def draw(self, show: str, level: str | None, limits: Any, ax: Any) -> Any:
-        """The survey's places have the colours of the mean, so that the two can be compared."""
+        """The survey's places have the colours of the mean, and all levels share theirs, for comparison."""
         values, districts = self._values(show, level), self.inputs.region.districts
         measure = maps.MEASURES.get(WIDTH if show == "sd" else show, maps.MEASURES["mean"])
         scaled = self.surfaces["mean"] if show == SURVEY else values
-        if limits is None and measure.limits is None and level is None:
+        if level is not None:
+            scaled = np.concatenate([self._values(show, own) for own in self.levels])
+        elif limits is None and measure.limits is None:
             limits = _ends(scaled)
         scale, ax = maps.colour_scale(measure, scaled, limits), axes(ax, self.panel)
         canvas = surfaces.Surface(ax, self.inputs.pixels.grid)

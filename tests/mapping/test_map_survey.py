@@ -143,6 +143,8 @@ def test_pictures_show_the_values_where_they_belong(mapped):
     assert_allclose(
         np.sort(mapped.plot("survey").collections[0].get_offsets(), 0), np.sort(survey()[["lon", "lat"]], 0)
     )
+    means = mapped.districts["mean"]
+    assert mapped.plot(level="region").collections[0].get_clim() == (means.min(), means.max())
     for wrong in ({"show": "median"}, {"level": "ward"}, {"show": "survey", "level": "region"}):
         with pytest.raises(il.InputError, match="not known"):
             mapped.plot(**wrong)
