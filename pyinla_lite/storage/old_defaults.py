@@ -56,7 +56,6 @@ _ALIKE: dict[str, Any] = {
     "leroux.rho": Uniform(0, 1),
     "log_logistic.far_shape": lambda window, count: LogisticShape(window.width, window.rate, count, 1.5),
     "log_normal.far_sd": lambda window, count: NormalSd(window.width, window.rate, count, 1.5),
-    "matern.nu": 1.5,
     "range": lambda diameter: PC(diameter / 10, 0.5),
     "sar.rho": Uniform(-1, 1),
     "weibull.far_shape": lambda window: HalfCauchy(10 / window.width),

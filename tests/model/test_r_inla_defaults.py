@@ -87,6 +87,34 @@ def test_the_logit_of_lerouxs_rho_is_normal(rho):
     assert_allclose([total, cdf(rho)], [1, stats.norm.cdf(special.logit(rho) * 0.45**0.5)], atol=1e-5)
 
 
+@pytest.mark.parametrize("effect", [il.matern, il.exponential])
+def test_a_matern_has_the_priors_of_dmatern(effect):
+    assert distribution(parameters_of(effect("x", "y", range=1), **R_INLA), "sd")[1](1) == pytest.approx(0.99, abs=1e-5)
+    below = distribution(parameters_of(effect("x", "y", sd=1), **R_INLA), "range")[1]
+    for theirs in (0.3, 1, 20):
+        assert below(theirs / 2) == pytest.approx(np.exp(np.log(0.5) / theirs), abs=1e-5)
+
+
+def test_a_matern_against_quadrature():
+    rng = np.random.default_rng(0)
+    sites = rng.uniform(0, 4, (60, 2))
+    apart = np.linalg.norm(sites[:, None] - sites, axis=-1)
+    y = rng.multivariate_normal(np.zeros(60), 0.09 * np.exp(-apart) + 0.09 * np.eye(60))
+    sds, ranges = np.geomspace(1e-3, 4, 120), np.geomspace(0.02, 1e4, 120)
+    height = np.empty((len(ranges), len(sds)))
+    for k, theirs in enumerate(ranges):
+        # With nu = 1/2, their correlation is exp(-sqrt(8 nu) d / range).
+        values, vectors = np.linalg.eigh(np.exp(-2 * apart / theirs))
+        variances = 0.09 + np.outer(sds**2, values)
+        height[k] = -(np.log(variances) + (y @ vectors) ** 2 / variances).sum(1) / 2
+        height[k] += np.log(0.5) / theirs - np.log(theirs) + np.log(0.01) * sds + np.log(sds)
+    weights = special.softmax(height).sum(0)
+    mean = weights @ sds
+    data = pd.DataFrame({"y": y, "east": sites[:, 0], "north": sites[:, 1]})
+    found = il.fit("y ~ 0 + matern(east, north, name='s')", data, il.Gaussian(sd=0.3), **R_INLA).hyper.loc["s.sd"]
+    assert found["mean"] == pytest.approx(mean, abs=0.1 * np.sqrt(weights @ (sds - mean) ** 2))
+
+
 @pytest.mark.parametrize(
     ("effect", "size", "df"),
     [

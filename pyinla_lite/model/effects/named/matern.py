@@ -1,15 +1,18 @@
 """The Matérn correlation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
-from pyinla_lite.model.effects.base import Effect
+from pyinla_lite.model.choices import default
+from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.points.geostatistical import Geostatistical, shape_parameter
+from pyinla_lite.model.effects.structure import Structure
 from pyinla_lite.model.hyper import Setting
 
 # For these orders, h^nu K_nu(h) is sqrt(pi / 2) exp(-h) times a polynomial, which is far quicker than K itself.
@@ -20,6 +23,15 @@ _POLYNOMIALS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1.0, 3.0, 3.0]}
 class Matern(Geostatistical):
     nu: Setting
     arc_limit = 0.5
+
+    def crossed(
+        self, context: Context, other: Structure | None, join: Callable[[Structure], Structure], side: int
+    ) -> Structure:
+        if self.nu is None:
+            return replace(self, nu=default("matern.nu", context.defaults, 1.5, 0.5)).crossed(
+                context, other, join, side
+            )
+        return super().crossed(context, other, join, side)
 
     def shape(self) -> Parameters:
         return shape_parameter("nu", self.nu, 15.0, 1.5)
@@ -53,7 +65,7 @@ def matern(
     x: str,
     y: str,
     *,
-    nu: Setting = 1.5,
+    nu: Setting = None,
     range: Setting = None,
     practical_range: Setting = None,
     lonlat: bool = False,
@@ -68,6 +80,7 @@ def matern(
     """Covariance sd^2 2^(1 - nu) h^nu K_nu(h) / Gamma(nu), with h = sqrt(2 nu) d / range. nu = 0.5 is `exponential`.
 
     Args:
+        nu: a number or a prior. By default 1.5, or 0.5 under `defaults="r-inla"`.
         practical_range: instead of `range`, a prior or a number for twice it, as R-INLA and sdmTMB take.
         sparse: whether each site depends only on its nearest neighbours. By default, only where there are many sites.
     """

@@ -14,7 +14,7 @@ from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.contracts.parameters import join as joined
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import switch
-from pyinla_lite.model.choices import chosen
+from pyinla_lite.model.choices import chosen, default
 from pyinla_lite.model.effects.base import Context
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.points.conditionals import Conditionals
@@ -28,7 +28,7 @@ from pyinla_lite.model.effects.points.resolution import Resolution
 from pyinla_lite.model.effects.points.sites import DistinctSites, Geometry
 from pyinla_lite.model.effects.points.vecchia import vecchia_field
 from pyinla_lite.model.effects.structure import Growth, Levels, Rows, Structure
-from pyinla_lite.model.hyper import POSITIVE, Setting, scalar
+from pyinla_lite.model.hyper import POSITIVE, Scale, Setting, scalar
 from pyinla_lite.model.priors import PC, InverseGamma
 
 MOST_SITES = 1_000_000
@@ -48,6 +48,7 @@ class Geostatistical(Scaled):
     # The roughest shapes, up to this one, are valid with great-circle distances (Gneiting 2013); the rest need chords.
     arc_limit: ClassVar[float]
     adapts = True
+    r_inla_scale = Scale(sd=PC(1, 0.01))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,10 +83,11 @@ class Geostatistical(Scaled):
         usual = workload.usual(self.sparse)
         form = Form(*chosen("form", tuple(usual), field=key, usual=tuple(usual)))
         if form == EXACT:
-            return join(self._exact(sites))
+            return join(self._exact(sites, context.defaults))
 
         points = sites.geometry.points(sites.places)
-        kernel, search = self._kernel(sites.geometry, sites.geometry.diameter(points)).tabulated(), untied(points)
+        kernel = self._kernel(sites.geometry, sites.geometry.diameter(points), context.defaults).tabulated()
+        search = untied(points)
         order, each = coarse_to_fine(search)[0], np.arange(count)
         near = nearest_before(search[order], each, np.minimum(each, form.knots), min(form.neighbours, count - 1))
         neighbours = np.append(order, -1)[near][np.argsort(order)]
@@ -118,27 +120,28 @@ class Geostatistical(Scaled):
             )
         return sites
 
-    def _exact(self, sites: DistinctSites) -> Structure:
+    def _exact(self, sites: DistinctSites, defaults: str) -> Structure:
         rows, cols = np.tril_indices(len(sites.places))
         distances = sites.geometry.distances(sites.places[rows], sites.places[cols])
-        kernel = self._kernel(sites.geometry, float(distances.max()))
+        kernel = self._kernel(sites.geometry, float(distances.max()), defaults)
         dense = Dense(kernel, sites.places, distances)
         return Structure(dense.field(), _levels(sites, kernel.tabulated(), dense))
 
-    def _kernel(self, geometry: Geometry, diameter: float) -> Kernel:
-        shape, reach = self.shape(), self._range(diameter)
+    def _kernel(self, geometry: Geometry, diameter: float, defaults: str) -> Kernel:
+        shape, reach = self.shape(), self._range(diameter, defaults)
         both, (name,) = joined(reach, shape), shape.values(shape.start)
         if self.practical_range is not None:
             both = _with_practical_range(both)
         return Kernel(geometry, both, ("range", name), shape.size > 0, self.correlation, self.stretch)
 
-    def _range(self, diameter: float) -> Parameters:
+    def _range(self, diameter: float, defaults: str) -> Parameters:
         """In two dimensions, the PC prior of a range is an inverse gamma (Fuglstad and others 2019)."""
         name, setting, times = "range", self.range, 1
         if self.practical_range is not None:
             name, setting, times = "practical_range", self.practical_range, 2
         elif setting is None:
-            setting = chosen("range", PC(diameter / 10, 0.5), diameter=diameter)
+            # R-INLA's range is the practical one, with a median of 1.
+            setting = default("range", defaults, PC(diameter / 10, 0.5), PC(0.5, 0.5), diameter=diameter)
         if isinstance(setting, PC):
             setting = InverseGamma(1, -setting.u * math.log(setting.alpha))
         own = scalar(name, setting, POSITIVE, times * diameter / 10)
