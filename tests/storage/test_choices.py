@@ -21,7 +21,9 @@ from pyinla_lite.storage.posteriors import state_of
 from tests.fixtures import first_release
 
 FIXTURES = first_release.FOLDER.parent
-OLD_FILES = sorted(path for name in ("first_release", "edition_2") for path in FIXTURES.glob(f"{name}/*.fit"))
+OLD_FILES = sorted(
+    path for name in ("first_release", "edition_2", "version_2") for path in FIXTURES.glob(f"{name}/*.fit")
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 study = cache(first_release.fit_study)
@@ -78,7 +80,7 @@ def test_a_new_file_predicts_alike_after_every_default_has_changed(name, tmp_pat
 
 
 @pytest.mark.parametrize("path", OLD_FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_so_does_a_file_of_format_1(path, monkeypatch):
+def test_so_does_each_kept_file(path, monkeypatch):
     before = predicted(il.load(path))
     change_every_default(monkeypatch)
     pd.testing.assert_frame_equal(predicted(il.load(path)), before, check_exact=True)

@@ -9,14 +9,20 @@ import pytest
 
 import pyinla_lite as il
 from pyinla_lite.storage.kinds import KINDS, RECORDS
+from pyinla_lite.storage.migrations import VERSION
 from tests.fixtures import studies
+from tests.storage.test_first_release import assert_as_recorded
 
 FIXTURES = Path(studies.__file__).parent
 DRAWN = ("predictions", "rates")
+# test_first_release.py has those of version 1.
+RECORDED = {
+    name: own for file in FIXTURES.glob("version_*/results.json") for name, own in json.loads(file.read_text()).items()
+}
 
 
 @pytest.mark.parametrize("name", ["hurdle", "mcmc", "reml", "survey"])
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_a_file_of_each_version_gives_its_results(version, name):
     fit = il.load(FIXTURES / f"version_{version}" / f"{name}.fit")
     expected = json.loads((FIXTURES / f"version_{version}" / f"{name}.json").read_text())
@@ -30,8 +36,15 @@ def test_a_file_of_each_version_gives_its_results(version, name):
             np.testing.assert_allclose(found[key], values, rtol=1e-5, atol=1e-7)
 
 
-def test_no_stored_tag_or_field_is_gone_and_new_fields_have_defaults():
-    for tag, names in json.loads((FIXTURES / "version_1" / "tags.json").read_text()).items():
+@pytest.mark.filterwarnings("ignore::pyinla_lite.FitWarning")
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_file_samples_predicts_and_checks_as_it_did(name):
+    assert_as_recorded(il.load(FIXTURES / f"{name}.fit"), RECORDED[name])
+
+
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_no_stored_tag_or_field_is_gone_and_new_fields_have_defaults(version):
+    for tag, names in json.loads((FIXTURES / f"version_{version}" / "tags.json").read_text()).items():
         if tag.startswith("state."):
             # The migration turns these into plain arrays.
             continue
