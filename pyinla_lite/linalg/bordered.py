@@ -35,7 +35,7 @@ MOST_SPREAD, MOST_CORRECTION = 0.02, 0.2
 class BorderedSolver:
     """Matrices are stored flat: the lower triangle of S on its pattern, then the last `border` columns by rows.
 
-    rough: whether single precision may be tried.
+    rough: whether single precision may be tried. heavy: whether a factorisation costs many solves.
     """
 
     def __init__(
@@ -49,7 +49,8 @@ class BorderedSolver:
         self.constraints = constraints.toarray()[:, : self.inner]
         self.constraint_log_det = inverse_root(self.constraints @ self.constraints.T)[1]
         self.noise_size = size + len(pins)
-        self.rough = rough and self.sparse.dense_work > WORTH_SINGLE
+        self.heavy = self.sparse.dense_work > WORTH_SINGLE
+        self.rough = rough and self.heavy
 
     def factor(self, storage: Array) -> "BorderedFactor":
         """Factorises in place: the storage is spoiled."""

@@ -19,6 +19,10 @@ SHORT_STEP, NEAR_STEP = 0.01, 0.4  # After the first the factor is as good as th
 SECOND_ORDER, SECOND_ORDER_EACH, DRIFT = 0.1, 1e-3, 0.04
 
 
+# Conjugate gradients end after so many steps, or one this short in every predictor; longer ones than the last are cut.
+MOST_GUIDED, CLOSE, LONGEST_GUIDED = 8, 0.05, 1.0
+
+
 class DivergenceError(ArithmeticError):
     """No usable approximation exists at this theta, or none was reached from this start."""
 
@@ -103,7 +107,33 @@ def conditional_mode(
         if near and variance is not None and _converged(current.parts[2], trial.parts[2], change, variance, tolerance):
             return ConditionalMode(trial, factor, curvature)
         current = trial
+        if system.solver.heavy:
+            current = iterate(system, precision, approach_mode(system, precision, trial.x, factor))
     raise DivergenceError(f"Newton's method had not converged after {MOST_STEPS} steps")
+
+
+def approach_mode(system: System, precision: Precision, x: Array, guide: BorderedFactor) -> Array:
+    """Conjugate gradients (Polak and Ribiere), preconditioned by the factor of another theta.
+
+    They cost a few solves, and usually leave one factorisation to make.
+    """
+    current, last = iterate(system, precision, x), None
+    for _ in range(MOST_GUIDED):
+        gradient = system.gather(current.parts[1]) - current.pull
+        direction = step = guide.solve(gradient)
+        if last is not None:
+            direction = step + last[0] * max(step @ (gradient - last[1]) / last[2], 0)
+        change, last = system.spread(direction), (direction, gradient, step @ gradient)
+        bend = direction @ (precision.matrix @ direction) - np.einsum("an,abn,bn->", change, current.parts[2], change)
+        length, longest = gradient @ direction / bend, np.abs(change).max()
+        length = min(length, LONGEST_GUIDED / longest)
+        trial = iterate(system, precision, current.x + length * direction, current.eta + length * change)
+        if not trial.value > current.value:
+            break
+        current = trial
+        if abs(length) * longest < CLOSE:
+            break
+    return current.x
 
 
 def _converged(before: Array, after: Array, change: Array, variance: Array, tolerance: float) -> bool:

@@ -38,7 +38,7 @@ def _plan(problem: Problem, rngs: list[Generator]) -> tuple[list[Chain], float]:
         moves: list = [NonCentredHMC(scale), CentredHMC(scale[: system.family.start])]
         starts = [point.theta + 0.5 * scale * rng.standard_normal(size) for rng in rngs]
         return _chains(SiteRule.at(system, point), moves, starts, rngs), math.nan
-    nested, centre = (found := nested_laplace(system)).approximation, found.centre
+    nested, centre = (found := nested_laplace(system, propose=True)).approximation, found.centre
     if found.proposal is None:
         return _chains(SiteRule.at(system, centre), [], [centre.theta] * len(rngs), rngs), nested.log_evidence
     if size <= MOST_PROPOSED_WHOLE:

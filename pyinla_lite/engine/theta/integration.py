@@ -20,13 +20,17 @@ from pyinla_lite.engine.theta.mode import find_mode, refine_mode, whitening_axes
 from pyinla_lite.engine.theta.points import IntegrationPoints, lay_points, profile_if_gaussian
 from pyinla_lite.engine.theta.probes import latent_probes
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation, reparameterise
+from pyinla_lite.engine.theta.sequential import lay_sequentially, sample_expansion
 from pyinla_lite.engine.theta.surrogate import Surrogate, profile_axes
-from pyinla_lite.engine.theta.weighting import weigh_points
+from pyinla_lite.engine.theta.weighting import WeightedPoints, weigh_points
 from pyinla_lite.errors import FitError
 
 ROUGHLY, EXACTLY = 0.2, 0.02  # How near the mode is found, in sds: to lay points around, and to be the estimate.
 EXPENSIVE = 150_000  # In `System.cost`. Above it, the 40% of points that short cuts can save outweigh 0.02 sd.
 WORTH_THREADS = 2_000_000  # Below this cost, threads mostly wait for the interpreter.
+# Beyond this cost, points are laid by an expansion, unless it would have too many terms. That starts so many sds away.
+DEAR, MOST_EXPANDED, FROM_AFAR = 2_000_000, 8, 3.0
+MOST_MISFIT = 0.04  # In sds. Latent quantiles that its few points miss by more need those along the profiles.
 SMALL_MIXTURE = 6_000  # Points times marginals below which dropping points would lose accuracy and save no time.
 DRAWS, DRAWS_IN_ONE_DIMENSION = 16_384, 4096  # Their own error in a quantile is about 0.01 sd.
 HARMLESS_DROP, HARMLESS_ERROR = 3, 0.1  # Failures lower down, and lost ridges that err less, lose no mass.
@@ -74,12 +78,24 @@ class NestedLaplace:
 
 
 def nested_laplace(
-    system: System, corrections: str = "auto", integrate: bool = True, tick: Callable = lambda: None, threads: int = 1
+    system: System,
+    corrections: str = "auto",
+    integrate: bool = True,
+    tick: Callable = lambda: None,
+    threads: int = 1,
+    propose: bool = False,
 ) -> NestedLaplace:
-    """Without `integrate`, theta stays at its mode (empirical Bayes), and its own spread is taken as Gaussian."""
+    """Without `integrate`, theta stays at its mode (empirical Bayes), and its own spread is taken as Gaussian.
+
+    propose: whether a sampler will want the `proposal`, which only the profiles give.
+    """
     problem, parameters, calls = system.problem, system.problem.parameters, count()
     latent = LaplaceDensity(system, lambda: (next(calls), tick()))
-    mode = find_mode(LogDensity(latent), *fixed_point_steps(latent), ROUGHLY if integrate else EXACTLY / 2)
+    dear = integrate and not propose and system.cost > DEAR and 0 < parameters.size <= MOST_EXPANDED
+    within = FROM_AFAR if dear else ROUGHLY if integrate else EXACTLY / 2
+    latent.searching = True
+    mode = find_mode(LogDensity(latent), *fixed_point_steps(latent, dear), within)
+    latent.searching = False
     correction, latent, mode = choose_correction(latent, mode, corrections)
     finish = partial(corrected, centre=mode.point, correction=correction)
     density = LogDensity(latent, threads if system.cost > WORTH_THREADS else 1, system.cost > EXPENSIVE)
@@ -88,30 +104,43 @@ def nested_laplace(
         diagnostics = Diagnostics(correction, next(calls), mode.distance)
         return NestedLaplace(_at_mode(replace(mode, point=finish(mode.point)), diagnostics), mode.point)
     fewest = SMALL_MIXTURE // (len(system.weights) + problem.readout.shape[0])
+    weigh = partial(weigh_points, density, probes=partial(latent_probes, problem), fewest=fewest, dear=dear)
+    draws = DRAWS if parameters.size > 1 else DRAWS_IN_ONE_DIMENSION
     try:
+        mode, few = lay_sequentially(density, mode, parameters, problem.theta_spans) if dear else (mode, None)
+        if few and (mixture := weigh(few, Reparameterisation(parameters))).misfit < MOST_MISFIT:
+            sample = sample_expansion(few.surrogate, draws, few.pilot.thetas, few.pilot.weights)
+            diagnostics = Diagnostics(correction, next(calls), surrogate_error=few.error)
+            return NestedLaplace(_mixed(mixture, finish, sample, sample.thetas, diagnostics), mode.point)
         coordinates, laid = integration_points(density, mode, parameters, problem.theta_spans)
-        mixture = weigh_points(density, laid, coordinates, partial(latent_probes, problem), fewest)
-        sample = importance_sample(laid.surrogate, DRAWS if parameters.size > 1 else DRAWS_IN_ONE_DIMENSION, laid.pilot)
+        mixture = weigh(laid, coordinates)
+        sample = importance_sample(laid.surrogate, draws, laid.pilot)
     except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
         raise FitError(
             "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
             'effect that the data say nothing about; method="eb" shows where their mode lies.'
         ) from error
     diagnostics = diagnose(laid, sample, mixture.failures, Diagnostics(correction, next(calls), laid.mode.distance))
-    points, thetas = tuple(map(finish, mixture.points)), coordinates.to_theta(sample.thetas).T
-    approximation = Approximation(points, mixture.weights, thetas, sample.weights, sample.log_evidence, diagnostics)
+    approximation = _mixed(mixture, finish, sample, coordinates.to_theta(sample.thetas), diagnostics)
     return NestedLaplace(approximation, coordinates.leave(laid.mode.point), (coordinates, laid.surrogate, sample))
 
 
 def integration_points(
     density: LogDensity[P], mode: Mode[P], parameters: Parameters, spans: Sequence[slice]
-) -> tuple[Reparameterisation, IntegrationPoints[P]]:
+) -> tuple[Reparameterisation, IntegrationPoints[P, Surrogate]]:
     """From a rough mode: measure its curvature, reparameterise, profile the axes and lay the points."""
     coordinates, (mode, surrogate) = Reparameterisation(parameters), profile_if_gaussian(density, mode)
     if surrogate is None:
         coordinates, mode = reparameterise(density, refine_mode(density, mode), parameters, spans)
         mode, surrogate = profile_axes(density := coordinates.of_density(density), mode)
     return coordinates, lay_points(density, mode, surrogate, coordinates.values)
+
+
+def _mixed(
+    mixture: WeightedPoints[Point], finish: Callable, sample: ImportanceSample, thetas: Array, diagnostics: Diagnostics
+) -> Approximation:
+    points = tuple(map(finish, mixture.points))
+    return Approximation(points, mixture.weights, thetas.T, sample.weights, sample.log_evidence, diagnostics)
 
 
 def _at_mode(mode: Mode[Point], diagnostics: Diagnostics) -> Approximation:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.laplace import laplace
-from pyinla_lite.engine.latent.newton import DivergenceError
+from pyinla_lite.engine.latent.newton import DivergenceError, approach_mode
 from pyinla_lite.engine.latent.point import Evaluation, Point
 from pyinla_lite.engine.latent.propagation import propagate, refine
 from pyinla_lite.engine.latent.skewness import Skewness
@@ -21,14 +21,18 @@ REACH = 25.0  # Further from its start, exp(theta) and its powers swamp double p
 START_SHIFTS = (0, -1, 1, -3)  # Tried in turn. Smaller sds make the latent mode easier to find.
 SITE_RANGE = 3  # An extrapolated site's curvature stays within this factor of its neighbour's, and so keeps its sign.
 FIXED_POINT_STEPS, STEEP = 5, 10  # BFGS is quicker after so many, or if this slope is left where they do not apply.
+GAIN_IF_DEAR = 30  # Where a step promises less, the expansion does more with the evaluation.
 SLOWEST, LEAST_CURVATURE = 0.15, 0.3  # Secants below these are noise, and would make the next step leap.
 
 
 class LaplaceDensity:
-    """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again."""
+    """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again.
+
+    searching: whether points come one after another, so that the latest factor may guide the next to its mode.
+    """
 
     def __init__(self, system: System, tick: Callable[[], object] = lambda: None) -> None:
-        self.system, self.tick = system, tick
+        self.system, self.tick, self.searching = system, tick, False
         self.latest: Evaluation | None = None
 
     def __call__(self, theta: Array, neighbours: Sequence[Point], weights: Array) -> Point:
@@ -40,12 +44,16 @@ class LaplaceDensity:
         return self._evaluate(point.theta, [point], np.ones(1))
 
     def _evaluate(self, theta: Array, neighbours: Sequence[Point], weights: Array) -> Evaluation:
-        problem, self.latest = self.system.problem, None
+        problem, guide = self.system.problem, self.latest.factor if self.latest and self.searching else None
+        self.latest = None
         self.tick()
         if np.abs(theta - problem.parameters.start).max(initial=0) > REACH:
             raise DivergenceError("a hyperparameter is at the end of its range")
         centres = [problem.carried(point.centre, point.theta, theta) for point in neighbours]
         try:
+            if guide and centres and self.system.solver.heavy:
+                start = approach_mode(self.system, self.system.prior.at(theta), _blend(centres, weights), guide)
+                centres, guide = [start] * len(centres), None
             found = self.latest = self._approximate(theta, neighbours, weights, centres)
         except np.linalg.LinAlgError as error:
             raise DivergenceError("the prior precision of an effect is singular") from error
@@ -101,7 +109,7 @@ def first_point(density: LaplaceDensity) -> Point:
     )
 
 
-def fixed_point_steps(density: LaplaceDensity) -> tuple[list[Point], Array | None]:
+def fixed_point_steps(density: LaplaceDensity, dear: bool = False) -> tuple[list[Point], Array | None]:
     """Points that find the scales from afar faster than BFGS would (MacKay 1992); and a guess at the curvature.
 
     For a log sd the gradient is a - b, with a = x'Qx and b the effective number of levels, and the step is
@@ -119,7 +127,10 @@ def fixed_point_steps(density: LaplaceDensity) -> tuple[list[Point], Array | Non
             # The rule creeps where the data say little about each level; a secant makes up for that.
             step = ratio / np.nan_to_num((last_ratio - ratio) / last_step, nan=1).clip(SLOWEST, 1)
             hessian = np.diag(np.nan_to_num(point.gradient / step, nan=1).clip(LEAST_CURVATURE, 2 + 3 * np.abs(b)))
-        if step @ point.gradient < 1 or np.abs(point.gradient[~usable]).max(initial=0) > STEEP:
+        if (
+            step @ point.gradient < (GAIN_IF_DEAR if dear else 1)
+            or np.abs(point.gradient[~usable]).max(initial=0) > STEEP
+        ):
             break
         trial = cache(point.theta + step.clip(-LONGEST_STEP, LONGEST_STEP))
         if trial is None or trial.log_density < point.log_density:

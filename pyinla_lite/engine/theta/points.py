@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import INTERVAL, INTERVAL_SDS, Sample
 from pyinla_lite.engine.theta.density import LogDensity, Mode, P, WarmStarts
+from pyinla_lite.engine.theta.expansion import Expansion
 from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample, next_points
 from pyinla_lite.engine.theta.mode import bfgs, refine_mode
 from pyinla_lite.engine.theta.surrogate import MOST_EQUATIONS, Surrogate, profile_axes
@@ -27,18 +28,19 @@ MAD_TO_SD, PROBABLE = 1.25, 2  # For a Gaussian; most of whose mass lies within 
 NARROW, NEAR_MODE, NEARLY_GAUSSIAN = 0.3, 0.3, 0.3
 TWO_CONFIRM, FEW_CONFIRM = 0.2, 0.5  # With slopes below these unexplained, its first batch need only confirm them.
 
+S = TypeVar("S", Surrogate, Expansion)
 Values = Callable[[Array], dict[str, Array]]
 
 
 @dataclass(frozen=True)
-class IntegrationPoints(Generic[P]):
+class IntegrationPoints(Generic[P, S]):
     """The `mode` holds the points, and `pilot` is a small sample from their `surrogate`.
 
     error: of the surrogate, as an sd over the posterior: what the last batch changed, or how it misses its points.
     """
 
     mode: Mode[P]
-    surrogate: Surrogate
+    surrogate: S
     pilot: ImportanceSample
     error: float
 
@@ -54,7 +56,7 @@ def profile_if_gaussian(density: LogDensity[P], mode: Mode[P]) -> tuple[Mode[P],
 
 def lay_points(
     density: LogDensity[P], mode: Mode[P], surrogate: Surrogate, reported: Values, restarts: int = RESTARTS
-) -> IntegrationPoints[P]:
+) -> IntegrationPoints[P, Surrogate]:
     """In batches, where the surrogate is least sure. The intervals that count are those of the `reported` values."""
     size, cache = surrogate.size, WarmStarts(density, mode)
     pilot = importance_sample(surrogate, PILOT_DRAWS, importance_sample(surrogate, FIRST_DRAWS))
@@ -74,13 +76,13 @@ def lay_points(
         surrogate = Surrogate(mode, earlier.axes, earlier.profiles, earlier)
         pilot = importance_sample(surrogate, PILOT_DRAWS if size < MANY else 2 * PILOT_DRAWS, pilot)
         difference = earlier.log_density(pilot.thetas) - pilot.log_density
-        error = _change(pilot.weights, difference)
+        error = density_change(pilot.weights, difference)
         if done := error < CONVERGED * size**0.5 and not pilot.degenerate:
-            done = used >= PLENTY * size or _tail_change(reported(pilot.thetas), pilot.weights, difference) < TAILS
+            done = used >= PLENTY * size or tail_change(reported(pilot.thetas), pilot.weights, difference) < TAILS
         count = min(max(2 * size + 2, used // 2), max(most - used, size))
 
 
-def _change(weights: Array, difference: Array) -> float:
+def density_change(weights: Array, difference: Array) -> float:
     """A robust sd over the sample: a large change where there is little mass counts for little.
 
     A peak that the surrogate has just invented draws the whole sample to it, and so looks like a shift of the level.
@@ -90,7 +92,7 @@ def _change(weights: Array, difference: Array) -> float:
     return MAD_TO_SD * float(weights @ np.abs(difference - shift))
 
 
-def _tail_change(reported: dict[str, Array], weights: Array, difference: Array) -> float:
+def tail_change(reported: dict[str, Array], weights: Array, difference: Array) -> float:
     """On their own scales, where a long tail makes a little mass move the end of an interval far."""
     values = np.column_stack(list(reported.values()))
     other = weights * np.exp(difference.clip(-LARGE_FALL, LARGE_CHANGE))

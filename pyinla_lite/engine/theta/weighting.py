@@ -6,7 +6,7 @@ are smooth in theta, so they are interpolated onto the importance sample, which 
 """
 
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 from scipy import constants, special
@@ -38,17 +38,29 @@ NUDGE, THINNEST_TAIL, LEAST_SLOPE = 0.1, 0.01, 0.3  # In sds: a density's step, 
 
 @dataclass(frozen=True)
 class WeightedPoints(Generic[P]):
-    """The points are in theta again. `failures` are all the positions at which the density has broken down."""
+    """The points are in theta again. `failures` are all the positions at which the density has broken down.
+
+    misfit: the error that all the points leave in the probed quantiles, in sds.
+    """
 
     points: tuple[P, ...]
     weights: Array
     failures: tuple[Array, ...]
+    misfit: float
 
 
 def weigh_points(
-    density: LogDensity[P], laid: IntegrationPoints[P], coordinates: Reparameterisation, probes: Probes, fewest: int = 0
+    density: LogDensity[P],
+    laid: IntegrationPoints[P, Any],
+    coordinates: Reparameterisation,
+    probes: Probes,
+    fewest: int = 0,
+    dear: bool = False,
 ) -> WeightedPoints[P]:
-    """More are evaluated if these cannot reproduce the `probes`; then the lightest go, down to the `fewest`."""
+    """More are evaluated if these cannot reproduce the `probes`; then the lightest go, down to the `fewest`.
+
+    Each point of a `dear` density costs a factorisation whenever draws are made, so fewer of those are kept.
+    """
     cache, surrogate, before = WarmStarts(coordinates.of_density(density), laid.mode), laid.surrogate, np.inf
     for batches_left in range(MOST_BATCHES, -1, -1):
         points = [point for point in cache.points if point.log_density > surrogate.top - IRRELEVANT - surrogate.size]
@@ -57,8 +69,9 @@ def weigh_points(
             break
         before = matching.misfit
         cache.many(matching.helpful_thetas(surrogate.size + 2))
-    used = np.flatnonzero(weights := matching.pruned(max(KEPT_FOR_EACH * (surrogate.size + 1), fewest)))
-    return WeightedPoints(tuple(coordinates.leave(points[k]) for k in used), weights[used], tuple(cache.failures))
+    weights = matching.pruned(max((1 if dear else KEPT_FOR_EACH) * (surrogate.size + 1), fewest))
+    kept = tuple(coordinates.leave(points[k]) for k in np.flatnonzero(weights))
+    return WeightedPoints(kept, weights[weights > 0], tuple(cache.failures), matching.misfit)
 
 
 class MomentMatching:

@@ -1,0 +1,124 @@
+"""Mapping a dear density of theta two points at a time, each pair chosen by the expansion that the others give.
+
+Every pair first tests that expansion. If they keep changing it, the density is left to the profiles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.engine.quadrature import quasi_normals
+from pyinla_lite.engine.theta.density import LogDensity, Mode, P, WarmStarts
+from pyinla_lite.engine.theta.expansion import Expansion, best_expansion
+from pyinla_lite.engine.theta.frame import Frame, mean_and_covariance, warp_choices
+from pyinla_lite.engine.theta.importance import ImportanceSample
+from pyinla_lite.engine.theta.points import IntegrationPoints, density_change, tail_change
+
+AT_ONCE = 2  # The same on any machine, so that results are; more would each tell less.
+MOST_FOR_EACH, SPARE = 4, 8  # Points for each hyperparameter, and besides, after which the profiles take over.
+# The last pair may move an interval's end by so many sds, and the log density by the second figure; and the regression
+# may expect the third as its error. The pair then corrects most of what it found.
+SETTLED, UNCHANGED, SURE = 0.25, 0.2, 0.15
+WIDEST_START = 0.3  # An sd in theta. The search only guesses the curvature, and a far point costs more.
+CENTRAL = 0.6  # A point within so many sds, on average over the axes, is in the middle.
+DRAWS, CANDIDATES = 2048, 256  # Enough to judge a pair by, and to choose the next from.
+FREEDOM, FARTHEST = 4, 20.0  # The proposal's tails outlast a logit's, but end where theta would overflow.
+MOST_ADAPTATIONS = 8  # Each may move the proposal by several sds.
+TO_FIT, TO_USE, TO_STOP = 0.04, 0.15, 0.3  # A sample's effective share: for a proposal, for results, and at best.
+TEMPERING, MOST_GAIN = 0.6, 4.0  # The power of the density by which errors count, since the intervals end in the tails.
+
+
+def lay_sequentially(
+    density: LogDensity[P], mode: Mode[P], parameters: Parameters, spans: Sequence[slice]
+) -> tuple[Mode[P], IntegrationPoints[P, Expansion] | None]:
+    """From a few sds off the mode. The best point with all the others; and their expansion, if it has settled."""
+    choices, size = warp_choices(parameters), parameters.size
+    covariance = np.linalg.inv(mode.hessian + np.eye(size) / WIDEST_START**2)
+    thetas = mode.point.theta + quasi_normals(DRAWS, size) @ np.linalg.cholesky(covariance).T
+    frame = Frame(thetas, np.full(DRAWS, 1 / DRAWS), spans, tuple(own[0] for own in choices))
+    expansion = Expansion(frame, parameters, mode.points)
+    sample = _adapted(expansion)
+    for _ in range((MOST_FOR_EACH * size + SPARE) // AT_ONCE):
+        cache, earlier = WarmStarts(density, mode), expansion
+        found = cache.many(_next_thetas(expansion, sample, mode))
+        mode = cache.recorded(Mode(max(cache.points, key=lambda point: point.log_density), mode.hessian))
+        if None in found:
+            break
+        try:
+            expansion, sample = _refitted(expansion, sample, choices, mode)
+            mode = replace(mode, hessian=np.linalg.inv(mean_and_covariance(sample.thetas, sample.weights)[1]))
+        except np.linalg.LinAlgError:
+            break
+        if (error := _error_if_settled(earlier, expansion, sample)) is not None:
+            return mode, IntegrationPoints(mode, expansion, sample, error)
+    return mode, None
+
+
+def _refitted(
+    expansion: Expansion, sample: ImportanceSample, choices: list[tuple[str, ...]], mode: Mode
+) -> tuple[Expansion, ImportanceSample]:
+    """Twice, since the frame should suit the posterior that the new points give."""
+    frame = replace(expansion.frame, thetas=sample.thetas, weights=sample.weights)
+    sample = _adapted(Expansion(frame, expansion.parameters, mode.points))
+    frame = replace(frame, thetas=sample.thetas, weights=sample.weights)
+    expansion = best_expansion(frame, choices, expansion.parameters, mode.points)
+    return expansion, _adapted(expansion)
+
+
+def _error_if_settled(earlier: Expansion, expansion: Expansion, sample: ImportanceSample) -> float | None:
+    weights, parameters = sample.weights, expansion.parameters
+    difference, values = earlier.log_density(sample.thetas) - sample.log_density, parameters.values(sample.thetas.T)
+    difference -= weights @ difference
+    moved = tail_change({name: values[name] for name in parameters.names}, weights, difference)
+    error, doubt = density_change(weights, difference), expansion.doubt(sample.thetas, weights)
+    settled = moved < SETTLED and error < UNCHANGED and doubt < SURE and _effective(weights) > TO_USE
+    return max(error, doubt) if settled else None
+
+
+def _next_thetas(expansion: Expansion, sample: ImportanceSample, mode: Mode) -> Array:
+    """The most telling lie far out, and the latent mixture needs one in the middle: that is among the last."""
+    gain = (1 - TEMPERING) * (sample.log_density.max() - sample.log_density)
+    wide = sample.weights * np.exp(np.minimum(gain, MOST_GAIN))
+    wide /= wide.sum()
+    picks = np.unique(np.cumsum(wide).searchsorted((np.arange(CANDIDATES) + 0.5) / CANDIDATES))
+    thetas = expansion.most_telling(sample.thetas[picks], sample.thetas, wide, AT_ONCE)
+    nearest = (expansion.normal_scores(np.array([point.theta for point in mode.points])) ** 2).mean(1).min()
+    if nearest > CENTRAL**2 and expansion.doubt(sample.thetas, sample.weights) < SURE:
+        thetas[-1] = sample.weights @ sample.thetas
+    return thetas
+
+
+def sample_expansion(expansion: Expansion, count: int, thetas: Array, weights: Array) -> ImportanceSample:
+    """From a Student's t with the mean and the scale of an earlier sample."""
+    size, (mean, covariance) = expansion.size, mean_and_covariance(thetas, weights)
+    normals, root = quasi_normals(count, size + 1), np.linalg.cholesky(covariance)
+    z = normals[:, 1:] / np.sqrt(special.chdtri(FREEDOM, special.ndtr(normals[:, :1])) / FREEDOM)
+    constant = special.gammaln((FREEDOM + size) / 2) - special.gammaln(FREEDOM / 2) - size * np.log(FREEDOM * np.pi) / 2
+    log_proposal = constant - np.log(root.diagonal()).sum() - (FREEDOM + size) / 2 * np.log1p((z * z).sum(1) / FREEDOM)
+    thetas = mean + (z @ root.T).clip(-FARTHEST, FARTHEST)
+    log_density = np.fmax(expansion.log_density(thetas), -1e300)
+    weights = np.exp(log_density - log_proposal - (top := (log_density - log_proposal).max()))
+    scores, evidence = expansion.normal_scores(thetas), float(top + np.log(weights.mean()))
+    return ImportanceSample(thetas, scores, weights / weights.sum(), log_density, log_density, evidence)
+
+
+def _adapted(expansion: Expansion) -> ImportanceSample:
+    """Each sample gives the proposal for the next, from that of the frame, until their weights are even enough."""
+    thetas, weights = expansion.frame.thetas, expansion.frame.weights
+    for _ in range(MOST_ADAPTATIONS):
+        sample = sample_expansion(expansion, DRAWS, thetas, weights)
+        thetas, weights = sample.thetas, sample.weights
+        if _effective(weights) > TO_STOP:
+            break
+        while _effective(weights) < TO_FIT:
+            weights = (weights + 1e-300) ** TEMPERING
+            weights /= weights.sum()
+    return sample
+
+
+def _effective(weights: Array) -> float:
+    return float(1 / (weights @ weights) / len(weights))
