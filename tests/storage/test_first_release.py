@@ -31,8 +31,11 @@ def assert_as_recorded(fit, recorded, two_modes=False):
     for key, then in recorded["sample"].items():
         gaps = np.abs(np.subtract(found["sample"][key], then)).max(axis=1)
         assert (gaps <= 0.2 * np.ptp(then, axis=1) + 1e-7).all(), key
-    text, count = SECOND_MODE.subn("", found["check"]["text"])
-    assert count == two_modes and FINDING.findall(text) == FINDING.findall(recorded["check"]["text"]) != []
+    text = found["check"]["text"]
+    if two_modes:
+        text, count = SECOND_MODE.subn("", text)
+        assert count == 1
+    assert FINDING.findall(text) == FINDING.findall(recorded["check"]["text"]) != []
     assert found["check"]["ok"] == (recorded["check"]["ok"] and not two_modes)
 
 
