@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -151,3 +152,11 @@ def test_a_plain_fit_loads_only_its_own_layers():
     loaded = loaded_by("import pandas; print(il.fit('y ~ 1', pandas.DataFrame({'y': [1, 4, 2]}), 'poisson'))")
     unused = ("plots", "storage", "report", "fitting.many", "outputs.survival")
     assert {f"pyinla_lite.{name}" for name in unused} & loaded == set()
+
+
+def test_the_account_of_one_fit_uses_the_codes_own_names():
+    page = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`(\w+)`", page.partition("## One fit")[2].partition("## Layers")[0]))
+    source = "\n".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    assert len(named) > 40
+    assert named - set(re.findall(r"(?:def|class) (\w+)", source)) == set()
