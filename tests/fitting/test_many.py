@@ -180,3 +180,13 @@ def test_a_stratum_is_one_however_it_is_stored():
     table = pd.DataFrame({"y": [1, 4, 2, 3, 9, 7], "group": [1, "1", 1.0, 2, "2", 2]})
     fits = il.fit_many("y ~ 1", table, "poisson", by="group", workers=1)
     assert [len(fits[key].data) for key in (1, 2)] == [3, 3] and len(fits) == 2
+
+
+def test_a_folder_fitted_under_the_first_releases_r_inla_priors_is_not_resumed():
+    from pyinla_lite.fitting.many import folder
+
+    def first_stamp(arguments):
+        return folder.digest([folder.saving.release(), sorted(arguments.items())], folder.KINDS)
+
+    assert folder.model_stamp({"defaults": "weak"}) == first_stamp({"defaults": "weak"})
+    assert folder.model_stamp({"defaults": "r-inla"}) != first_stamp({"defaults": "r-inla"})

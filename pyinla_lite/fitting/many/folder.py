@@ -17,6 +17,9 @@ from pyinla_lite.storage.kinds import KINDS
 def model_stamp(arguments: dict[str, Any]) -> str | None:
     """Of all that the fits share. None if that holds a function, since nothing can tell whether one has changed."""
     decisive = sorted((name, value) for name, value in arguments.items() if name != "threads")
+    if arguments.get("defaults") == "r-inla":
+        # Files of format 1 were fitted under other priors by that name, with the same release number.
+        decisive.append(("format", 2))
     try:
         return digest([saving.release(), decisive], KINDS)
     except UnstorableError:
