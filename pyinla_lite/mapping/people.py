@@ -22,6 +22,8 @@ from pyinla_lite.study.log import Log
 PARTS, PARTS_ACROSS = 4_000_000, (3, 32)
 # Shares of a district's area. A raster with no data in more than `SETTLED` of all the area marks only settlements.
 BEYOND, HOLE, SETTLED = 0.05, 0.25, 0.3
+# The share of the people beyond the outer border that is worth a note. Over so many cells, it cannot be reached.
+CUT_OFF, MANY_CELLS = 0.02, 1_000_000
 
 
 def population_band(request: MapRequest) -> Band | None:
@@ -84,10 +86,25 @@ def people_in_pixels(band: Band, region: Region, grid: Grid, shares: Sparse, log
                 positions = grid.position(*band.grid.place(columns[some], rows[some]), band.grid.crs)
                 pixels = _nearest_own(*positions, shares.indices[own], grid)
                 found[own] += np.bincount(pixels, (share * people)[some], own.stop - own.start)
+        cut_off = _cut_off(shapes, reader) if region.districts is not None and reached.sum() < MANY_CELLS else 0.0
     if not found.any():
         raise InputError(f"{band} has no people within the map. Check that it is the right file, and the right band.")
+    if cut_off > CUT_OFF * found.sum():
+        log.note(
+            f"The outer border cuts cells of {band}, and {cut_off:,.0f} of their people count as beyond it: "
+            f"{cut_off / found.sum():.0%} as many as within. On a coast they live on the land, so those districts' "
+            "populations are too low. A finer raster has fewer such people."
+        )
     _check_cover(band, region, np.array([shape.area for shape in shapes]), reached, known, log)
     return sparse.csr_array((found, shares.indices, shares.indptr), shares.shape)
+
+
+def _cut_off(shapes: Any, reader: BandReader) -> float:
+    """The people of the cells that the polygons touch, who are counted in none of them."""
+    parts = [np.array(part) for shape in shapes for part in _parts(shape, reader, 1)]
+    columns, rows, shares, people = np.hstack([np.zeros((4, 0)), *parts])
+    _, first, cell = np.unique(rows * reader.band.grid.shape[1] + columns, return_index=True, return_inverse=True)
+    return float(np.nansum(people[first] * np.maximum(1 - np.bincount(cell, shares), 0)))
 
 
 def _check_cover(band: Band, region: Region, whole: Array, reached: Array, known: Array, log: Log) -> None:

@@ -12,6 +12,7 @@ import pyinla_lite as il
 from pyinla_lite.errors import BiasWarning
 from pyinla_lite.files.grids import Grid
 from pyinla_lite.mapping import coverage
+from pyinla_lite.study.log import Log
 from tests.mapping import country
 from tests.mapping.country import cell_boxes, districts, prepared, rain, write_raster
 
@@ -165,3 +166,12 @@ def test_faulty_polygons_are_repaired_queried_or_refused():
     for wrong in (shapes.set_crs(32736, allow_override=True), shapes.to_crs(32736).set_crs(4326, allow_override=True)):
         with pytest.raises(il.InputError, match="longitudes and latitudes. Save it again"):
             prepared(districts=wrong)
+
+
+def test_people_whom_the_outer_border_cuts_off_are_counted_in_a_note():
+    path, log = write_raster("people.tif", lambda x, _: np.full(x.shape, 1000.0), **GRIDS["shifted"][0]), Log()
+    prepared(log=log, covariates=write_raster("rain.tif", rain), population=path, districts=districts())
+    with rasterio.open(path) as dataset:
+        cells = cell_boxes(dataset.transform, dataset.shape)
+    shares = shapely.area(shapely.intersection(cells, shapely.union_all(districts().geometry))) / shapely.area(cells)
+    assert any(f" {1000 * (1 - shares[shares > 0]).sum():,.0f} of their people" in note for note in log.notes)
