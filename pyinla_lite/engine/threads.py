@@ -4,12 +4,14 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+from pyinla_lite.linalg.branches import branches_run_by
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -49,6 +51,11 @@ def computing() -> Iterator[None]:
     """
     with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         yield
+
+
+def sharing_factors(threads: int) -> AbstractContextManager[None]:
+    """Lets this thread's work on heavy factors use a second one. More would only hold more factors in memory."""
+    return branches_run_by(partial(in_threads, threads=min(threads, 2)))
 
 
 def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:

@@ -11,7 +11,7 @@ from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.mcmc.sampler import sample
 from pyinla_lite.engine.theta.integration import nested_laplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
-from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.engine.threads import in_threads, sharing_factors
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.fitting.likelihood import estimate
 from pyinla_lite.fitting.options import Options
@@ -32,9 +32,9 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
 
         def solve(problem: Problem) -> NestedPosterior:
             system = System(problem, rough=True)
-            return NestedPosterior(
-                system, nested_laplace(system, options.corrections, method == "laplace", bar.tick, share).approximation
-            )
+            with sharing_factors(share):
+                found = nested_laplace(system, options.corrections, method == "laplace", bar.tick, share)
+            return NestedPosterior(system, found.approximation)
 
         threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1
         posteriors = in_threads(solve, [part.problem for part in model.parts], threads)

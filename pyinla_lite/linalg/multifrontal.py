@@ -1,14 +1,17 @@
 """The SciPy solver: SuperLU's ordering, and a multifrontal Cholesky factorisation in LAPACK."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu, splu
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.linalg.branches import on_each
 from pyinla_lite.linalg.counts import MANY_ENTRIES, column_counts
 from pyinla_lite.linalg.dense import inverse_root
 from pyinla_lite.linalg.solver import LowRank
-from pyinla_lite.linalg.supernodes import Tree
+from pyinla_lite.linalg.supernodes import Supernode, Tree
 
 
 def dominant_values(size: int, rows: Array, cols: Array) -> Array:
@@ -49,20 +52,35 @@ class MultifrontalSolver:
         self.dense_work = float(sum(len(node.front) ** 3 - len(node.below) ** 3 for node in tree.nodes) / 3)
 
     def factor(self, values: Array, single: bool = False) -> "MultifrontalFactor":
-        """Only lower triangles are meaningful; each front passes its Schur complement up to its parent."""
-        nodes, blocks, log_det = self.tree.nodes, [], 0.0
+        tree, values = self.tree, values.astype(np.float32 if single else float, copy=False)
+        blocks: list[Any] = [None] * len(tree.nodes)
         fronts: dict[int, Array] = {}
-        values = values.astype(np.float32 if single else float, copy=False)
-        for s, node in enumerate(nodes):
+        log_det = 0.0
+        for part, passed in on_each(lambda branch: self._eliminate(branch, values, blocks, {}), tree.branches):
+            log_det += part
+            for s, front in passed.items():
+                fronts[s] = np.add(front, fronts[s], out=front) if s in fronts else front
+        return MultifrontalFactor(tree, blocks, log_det + self._eliminate(tree.trunk, values, blocks, fronts)[0])
+
+    def _eliminate(
+        self, part: list[int], values: Array, blocks: list, fronts: dict[int, Array]
+    ) -> tuple[float, dict[int, Array]]:
+        """Fills in these nodes' blocks, and gives their share of the log determinant and the fronts left open.
+
+        Only lower triangles are meaningful; each front passes its Schur complement up to its parent.
+        """
+        nodes, log_det = self.tree.nodes, 0.0
+        for s in part:
+            node = nodes[s]
             width, front = node.width, fronts.pop(s, None)
             panel = np.zeros((len(node.front), width), values.dtype)
             panel.put(node.places, values.take(node.entries))
             if front is not None:
                 panel += front[:, :width]
-            root, part = inverse_root(panel[:width])
+            root, own = inverse_root(panel[:width])
             lower = panel[width:] @ root.T
-            blocks.append((root, lower @ root))
-            log_det += part
+            blocks[s] = root, lower @ root
+            log_det += own
             if node.parent >= 0:
                 update = lower @ lower.T
                 if front is not None:
@@ -70,9 +88,20 @@ class MultifrontalSolver:
                 side = len(nodes[node.parent].front)
                 if node.parent not in fronts:
                     fronts[node.parent] = np.zeros((side, side), values.dtype)
-                places = (node.within_parent * side)[:, None] + node.within_parent
-                np.subtract.at(fronts[node.parent].reshape(-1), places.reshape(-1), update.reshape(-1))
-        return MultifrontalFactor(self.tree, blocks, log_det)
+                _subtract(fronts[node.parent], node, update)
+        return log_det, fronts
+
+
+def _subtract(front: Array, child: Supernode, update: Array) -> None:
+    """A child's update from its parent's front: by blocks where its rows lie in long runs, and else one by one."""
+    if child.runs is None:
+        places = (child.within_parent * len(front))[:, None] + child.within_parent
+        np.subtract.at(front.reshape(-1), places.reshape(-1), update.reshape(-1))
+        return
+    for k, (rows, down) in enumerate(child.runs):
+        for cols, across in child.runs[: k + 1]:
+            block = front[down, across]
+            block -= update[rows, cols]
 
 
 class MultifrontalFactor:

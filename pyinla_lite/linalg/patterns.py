@@ -15,6 +15,12 @@ def lower_keys(rows: Array, cols: Array, size: int) -> Array:
     return np.minimum(rows, cols).astype(np.int64) * size + np.maximum(rows, cols)
 
 
+def sorted_set(values: Array) -> Array:
+    """np.unique, which in NumPy 2.3 and later hashes integers and is several times as slow."""
+    values = np.sort(values)
+    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
+
+
 def distinct(keys: Array, limit: int) -> tuple[Array, Array]:
     """The sorted distinct keys, all below `limit`, and the position of each key among them."""
     if limit > 8 * len(keys) + 10_000:

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.linalg.patterns import pointer
+from pyinla_lite.linalg.branches import cut, on_each
+from pyinla_lite.linalg.patterns import pointer, sorted_set
 from pyinla_lite.linalg.solver import LowRank
+
+LONG_RUN = 25  # A square block of this side takes as long to slice as to index entry by entry.
+HEAVY = 1e9  # With fewer operations, threads would mostly wait for the interpreter.
 
 
 @dataclass(frozen=True)
@@ -32,18 +38,28 @@ class Supernode:
     def width(self) -> int:
         return len(self.front) - len(self.below)
 
+    @cached_property
+    def runs(self) -> list[tuple[slice, slice]] | None:
+        """The runs of R that lie together in the parent's front, and where; None unless they are long."""
+        within = self.within_parent
+        cuts = [0, *(np.flatnonzero(np.diff(within) > 1) + 1).tolist(), len(within)]
+        if len(within) < LONG_RUN * len(cuts):
+            return None
+        return [(slice(a, b), slice(int(within[a]), int(within[b - 1]) + 1)) for a, b in pairwise(cuts)]
+
 
 class Tree:
     """Supernodes for a pattern under a fill-reducing order; children come before their parents.
 
-    `counts` are the column counts of the factor, which only guide the merging.
+    `counts` are the column counts of the factor, which only guide the merging. A light tree is all `trunk`.
     """
 
     def __init__(self, size: int, rows: Array, cols: Array, order: Array, counts: Array) -> None:
         rank = np.argsort(order)
         parent = parents(size, rank[rows], rank[cols])
+        heavy = bool(np.square(counts, dtype=float).sum() > HEAVY)
         # With each subtree together, few fronts are open at a time.
-        group = postorder(parent)[0][_merge(parent, counts.tolist())]
+        group = postorder(parent)[0][_merge(parent, counts.tolist(), heavy)]
         regroup = np.argsort(group, kind="stable")
         self.size, self.order = size, order[regroup]
         self.rank = np.argsort(self.order)
@@ -51,6 +67,10 @@ class Tree:
         self.owner = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
         self.nodes = self._build(self.rank[rows], self.rank[cols])
         self.entries = len(rows)
+        self.trunk, self.branches = list(range(len(self.nodes))), list[list[int]]()
+        if heavy:
+            costs = [_microseconds(node.width, len(node.below), heavy) for node in self.nodes]
+            self.trunk, self.branches = cut([node.parent for node in self.nodes], costs)
 
     def _build(self, first: Array, second: Array) -> list[Supernode]:
         rows, cols, count = np.maximum(first, second), np.minimum(first, second), len(self.bounds) - 1
@@ -59,7 +79,7 @@ class Tree:
         inherited: list[list[Array]] = [[] for _ in range(count)]
         fronts = []
         for s in range(count):
-            front = np.unique(np.concatenate([rows[own[s]], *inherited[s]]))
+            front = sorted_set(np.concatenate([rows[own[s]], *inherited[s]]))
             below = front[self.bounds[s + 1] - self.bounds[s] :]
             if len(below):
                 inherited[self.owner[below[0]]].append(below)
@@ -80,32 +100,39 @@ class Tree:
         With T = L_JJ^-1 and Y = L_RJ T for each supernode, S_RJ = -S_RR Y and S_JJ = T'T - Y'S_RJ.
         """
         result, dtype = np.empty(self.entries), blocks[0][0].dtype
-        fronts: dict[int, Array] = {}
-        first_child: dict[int, int] = {}
-        for s, node in enumerate(self.nodes):
-            first_child.setdefault(node.parent, s)
         if plus is not None:
             left, right = (side.astype(dtype, copy=False).take(self.order, 0) for side in plus)
-        for s in reversed(range(len(self.nodes))):
-            node, (root, multipliers) = self.nodes[s], blocks[s]
-            width = len(root)
-            panel = np.empty((len(node.front), width), dtype)
-            np.matmul(root.T, root, out=panel[:width])
-            if node.parent >= 0:
-                source = fronts.pop(node.parent) if first_child[node.parent] == s else fronts[node.parent]
-                known = source.take(node.within_parent, 0).take(node.within_parent, 1)
-                product = known @ multipliers
-                panel[:width] += multipliers.T @ product
-                np.negative(product, out=panel[width:])
-            if s in first_child:
-                front = fronts[s] = np.empty((len(panel), len(panel)), dtype)
-                front[:, :width] = panel
+
+        def descend(part: list[int], fronts: dict[int, Array]) -> dict[int, Array]:
+            for s in reversed(part):
+                node, (root, multipliers) = self.nodes[s], blocks[s]
+                width = len(root)
+                panel = np.empty((len(node.front), width), dtype)
+                np.matmul(root.T, root, out=panel[:width])
                 if node.parent >= 0:
-                    front[:width, width:], front[width:, width:] = panel[width:].T, known
-            if plus is not None:
-                panel += left.take(node.front, 0) @ right[node.columns].T
-            result[node.entries] = panel.take(node.places)
+                    source = fronts.pop(node.parent) if self._last_reader[node.parent] == s else fronts[node.parent]
+                    known = source.take(node.within_parent, 0).take(node.within_parent, 1)
+                    product = known @ multipliers
+                    panel[:width] += multipliers.T @ product
+                    np.negative(product, out=panel[width:])
+                if s in self._last_reader:
+                    front = fronts[s] = np.empty((len(panel), len(panel)), dtype)
+                    front[:, :width] = panel
+                    if node.parent >= 0:
+                        front[:width, width:], front[width:, width:] = panel[width:].T, known
+                if plus is not None:
+                    panel += left.take(node.front, 0) @ right[node.columns].T
+                result[node.entries] = panel.take(node.places)
+            return fronts
+
+        above = descend(self.trunk, {})
+        on_each(lambda branch: descend(branch, dict(above)), self.branches)
         return result
+
+    @cached_property
+    def _last_reader(self) -> dict[int, int]:
+        """For each parent, the child after which its front can go."""
+        return {self.nodes[s].parent: s for part in (self.trunk, *self.branches) for s in reversed(part)}
 
 
 def parents(size: int, rows: Array, cols: Array) -> list[int]:
@@ -140,22 +167,26 @@ def postorder(parent: list[int]) -> tuple[Array, Array]:
     return np.array(post), np.array(below)
 
 
-def _microseconds(width: int, below: int) -> float:
-    """The rough cost of one supernode: the interpreter, moving its front, and the dense products."""
-    return 50 + 0.002 * below * below + width * (0.002 * (width + below) + (width + 2 * below) ** 2 / 25_000)
-
-
-def _merge(parent: list[int], counts: list[int]) -> Array:
+def _merge(parent: list[int], counts: list[int], heavy: bool) -> Array:
     """The top column of each column's supernode. A child joins its parent wherever that is cheaper."""
     size = len(parent)
     width, top = [1] * size + [0], list(range(size + 1))
     below = [count - 1 for count in counts] + [0]
     for child, above in enumerate(parent):
         own, other, reach = width[child], width[above], below[above]
-        apart = _microseconds(own, below[child]) + _microseconds(other, reach)
-        if _microseconds(own + other, reach) < apart:
+        apart = _microseconds(own, below[child], heavy) + _microseconds(other, reach, heavy)
+        if _microseconds(own + other, reach, heavy) < apart:
             width[above] += own
             top[child] = above
     for child in reversed(range(size)):
         top[child] = top[top[child]]
     return np.array(top[:size])
+
+
+def _microseconds(width: int, below: int, heavy: bool) -> float:
+    """The rough cost of one supernode: the interpreter, moving its front, and the dense products.
+
+    A heavy tree's products are in single precision, and its threads take turns at the interpreter.
+    """
+    fixed, speed = (200, 60_000) if heavy else (50, 25_000)
+    return fixed + 0.002 * below * below + width * (0.002 * (width + below) + (width + 2 * below) ** 2 / speed)

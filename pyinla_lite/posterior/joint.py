@@ -8,7 +8,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.engine.result import Draws
-from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.engine.threads import in_threads, sharing_factors
 from pyinla_lite.model.model import Model
 from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.posterior.alignment import aligned
@@ -57,7 +57,8 @@ class JointDraws:
     def of(cls, solution: Solution, count: int, rng: np.random.Generator) -> "JointDraws":
         jobs = zip(solution.posteriors, rng.spawn(len(solution.posteriors)), strict=True)
         threads = solution.threads if solution.model.rows <= MOST_ROWS_SIDE_BY_SIDE else 1
-        parts = in_threads(lambda job: aligned(job[0].draw(count, job[1]), job[0].problem), jobs, threads)
+        with sharing_factors(solution.threads):
+            parts = in_threads(lambda job: aligned(job[0].draw(count, job[1]), job[0].problem), jobs, threads)
         return cls(solution.model, solution.outcome, tuple(parts))
 
     @property

@@ -6,7 +6,6 @@ from pathlib import Path
 ENGINE = Path(__file__).parents[2] / "pyinla_lite" / "engine"
 # The functions whose other numbers are the coefficients of the formula that they compute.
 FORMULAS = {"cumulants", "quantiles", "convergence", "_normal_scores", "_propose", "_skewness_term"}
-NOT_YET_NAMED = {"system.py", "layout.py"}
 
 
 def is_number(node):
@@ -42,4 +41,4 @@ def test_bare_numbers_and_bare_names_are_seen():
 
 def test_every_tuning_number_has_a_name_and_a_reason():
     found = {path.name: list(faults(path.read_text(encoding="utf-8"))) for path in ENGINE.rglob("*.py")}
-    assert {name: own for name, own in found.items() if own and name not in NOT_YET_NAMED} == {}
+    assert {name: own for name, own in found.items() if own} == {}

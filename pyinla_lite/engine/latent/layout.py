@@ -8,21 +8,23 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.linalg.patterns import distinct, lower_keys, pointer, ranges, row_pairs
+from pyinla_lite.linalg.patterns import lower_keys, pointer, ranges, row_pairs, sorted_set
 
-PAIRS_AT_ONCE = 500_000
+PAIRS_AT_ONCE = 500_000  # More would only take memory.
+MANY_PLACES = 50_000  # Beyond these, a search within each column is quicker than one through all the keys.
+LONG_COLUMN = 500  # A walk along this many entries is no quicker than that search.
 
 
 class Layout:
-    """The storage of `BorderedSolver`, for a pattern that holds the diagonal and the given (rows, cols)."""
+    """The storage of `BorderedSolver`, for a pattern that holds the diagonal and the given symmetric (rows, cols)."""
 
     def __init__(self, size: int, border: int, pairs: Iterable[tuple[Array, Array]]) -> None:
         self.size, self.border, self.inner = size, border, size - border
         keys = [np.arange(self.inner, dtype=np.int64) * (size + 1)]
         for rows, cols in pairs:
-            inside = (rows < self.inner) & (cols < self.inner)
+            inside = (rows < self.inner) & (cols < rows)
             keys.append(lower_keys(rows[inside], cols[inside], size))
-        self.keys = distinct(np.concatenate(keys), size * size)[0]
+        self.keys = sorted_set(np.concatenate(keys))
         self.cols, self.rows = np.divmod(self.keys, size)
         self.entries = len(self.keys)
         self.length = self.entries + size * border
@@ -31,8 +33,19 @@ class Layout:
         low, high = np.minimum(rows, cols).astype(np.int64), np.maximum(rows, cols)
         places = low * self.border + high + (self.entries - self.inner)
         inside = np.flatnonzero(high < self.inner)
-        places[inside] = self.keys.searchsorted(low[inside] * self.size + high[inside])
+        if len(inside) > MANY_PLACES and self._numbered is not None:
+            places[inside] = self._numbered[low[inside], high[inside]]
+        else:
+            places[inside] = self.keys.searchsorted(low[inside] * self.size + high[inside])
         return places
+
+    @cached_property
+    def _numbered(self) -> Sparse | None:
+        """Each entry's place, by column. SciPy may walk along a column to find one, so none may be long."""
+        counts = np.bincount(self.cols, minlength=self.inner)
+        starts = pointer(counts)
+        structure = np.arange(self.entries), self.rows.astype(starts.dtype), starts
+        return sparse.csr_array(structure, shape=(self.inner,) * 2) if counts.max() < LONG_COLUMN else None
 
     def columns(self, storage: Array) -> Array:
         """The border's columns, as a view."""

@@ -20,7 +20,7 @@ SECOND_ORDER, SECOND_ORDER_EACH, DRIFT = 0.1, 1e-3, 0.04
 
 
 # Conjugate gradients end after so many steps, or one this short in every predictor; longer ones than the last are cut.
-MOST_GUIDED, CLOSE, LONGEST_GUIDED = 8, 0.05, 1.0
+MOST_GUIDED, CLOSE, LONGEST_GUIDED = 12, 0.015, 1.0
 
 
 class DivergenceError(ArithmeticError):

@@ -14,8 +14,9 @@ from pyinla_lite.engine.latent.prior import LatentPrior, Precision, constraints_
 from pyinla_lite.linalg.bordered import BorderedFactor, BorderedSolver
 from pyinla_lite.linalg.patterns import with_data
 
-WIDEST_BORDER = 64
-FEW_PAIRS = 100_000
+WIDEST_BORDER = 64  # Each coefficient in the border costs a solve for each factor; more are cheaper in the sparse part.
+FEW_PAIRS, MOSTLY_FULL = 100_000, 0.4  # BLAS pays beyond so many products, for columns that this share of rows have.
+FIXED_COST, ENTRY_COST, ROW_COST = 30_000, 5, 10  # The interpreter's work, against that of a stored entry and a row.
 
 
 class System:
@@ -47,7 +48,7 @@ class System:
     @property
     def cost(self) -> int:
         """Roughly the work of one approximation. It is counted and not timed, so that results repeat."""
-        return 30_000 + 5 * self.layout.length + 10 * self.weights.size * self.predictors**2
+        return FIXED_COST + ENTRY_COST * self.layout.length + ROW_COST * self.weights.size * self.predictors**2
 
     def _products(self, designs: list[Design]) -> dict[tuple[int, int], Product]:
         pairs = combinations_with_replacement(range(self.predictors), 2)
@@ -150,5 +151,5 @@ def _full_columns(problem: Problem, inner: int) -> Array:
     """Covariates that most rows have, where there are enough of them and of rows for BLAS to pay."""
     rows = len(problem.rows.weights)
     counts = sum(np.bincount(design.indices, minlength=problem.size)[inner:] for design in problem.rows.designs)
-    full = inner + np.flatnonzero(counts > 0.4 * rows)
+    full = inner + np.flatnonzero(counts > MOSTLY_FULL * rows)
     return full if len(full) > 3 and rows * len(full) ** 2 > 2 * FEW_PAIRS else full[:0]

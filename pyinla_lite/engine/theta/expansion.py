@@ -15,15 +15,15 @@ from scipy import linalg
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import STEP, Parameters
 from pyinla_lite.engine.latent.point import DensityPoint
-from pyinla_lite.engine.theta.frame import Frame
+from pyinla_lite.engine.theta.warping import Warping
 
-# The prior sd of a coefficient, by its degree: within a group of the frame, and across groups.
+# The prior sd of a coefficient, by its degree: within a group of the warping, and across groups.
 WITHIN, ACROSS = (30, 10, 0.4, 0.04, 0.008), (0, 0, 0.03, 0.004)
 FIRMNESS, RESCALINGS = 1.0, 4  # Those sds are rescaled so many times, and count as this many coefficients in it.
 NOISE = 0.025  # Warm starts and single precision leave about this in a value, and in a slope for each sd.
 LEAST_NOISE = 0.002  # Of a slope in theta itself, which a warp that has levelled off would magnify.
 REACH = 4.5  # In sds. The higher terms level off here, and the series is trusted no further.
-LONGEST_MOVE, FARTHEST = 1.5, 18.0  # Yet a narrow frame may look this far in theta, up to so many sds.
+LONGEST_MOVE, FARTHEST = 1.5, 18.0  # Yet a narrow warping may look this far in theta, up to so many sds.
 WALL = 4  # The power at which the log density falls beyond that: faster than any term can rise.
 REMAINDER, CROSS_REMAINDER = 0.2, 0.03  # What it leaves out of a slope there: within a group, and across groups.
 
@@ -43,17 +43,17 @@ def _terms(groups: tuple[int, ...]) -> tuple[list[tuple[int, ...]], Array, Array
 
 
 class Expansion:
-    """evidence: the log probability of the points under the regression, by which frames are compared."""
+    """evidence: the log probability of the points under the regression, by which warpings are compared."""
 
-    def __init__(self, frame: Frame, parameters: Parameters, points: Sequence[DensityPoint]) -> None:
-        self.frame, self.parameters, self.size = frame, parameters, parameters.size
-        self.terms, sds, kinds = _terms(tuple(frame.groups))
+    def __init__(self, warping: Warping, parameters: Parameters, points: Sequence[DensityPoint]) -> None:
+        self.warping, self.parameters, self.size = warping, parameters, parameters.size
+        self.terms, sds, kinds = _terms(tuple(warping.groups))
         self.top = max(point.log_density for point in points)
         thetas = np.array([point.theta for point in points])
         prior = _with_slopes(lambda at: parameters.log_prior(at.T)[None], thetas)[..., 0]
         seen = np.array([[point.log_density - self.top, *point.gradient] for point in points]) - prior
         design, scaling = self._equations(thetas)
-        design, precision = design.reshape(-1, len(sds)), frame.precision
+        design, precision = design.reshape(-1, len(sds)), warping.precision
         guess = np.array(
             [-precision[term] / (1 + (term[0] == term[1])) if len(term) == 2 else 0 for term in self.terms]
         )
@@ -75,7 +75,7 @@ class Expansion:
 
     def _monomials(self, thetas: Array) -> Array:
         """(terms, thetas)."""
-        z = self.frame.positions(thetas)
+        z = self.warping.positions(thetas)
         levelled = z / np.sqrt(np.sqrt(1 + np.square(np.square(z / REACH))))
         plain = {self.terms[0]: np.ones(len(thetas))}
         higher = dict(plain)
@@ -86,11 +86,11 @@ class Expansion:
 
     def _equations(self, thetas: Array) -> tuple[Array, Array]:
         """For each theta: the regressors of its value and slopes, and the matrix that has given them unit noise."""
-        radii, distance = self.frame.radii(thetas).T / REACH, np.linalg.norm(self.frame.positions(thetas), axis=0)
+        radii, distance = self.warping.radii(thetas).T / REACH, np.linalg.norm(self.warping.positions(thetas), axis=0)
         remainder = REMAINDER * radii ** (len(WITHIN) - 1) + CROSS_REMAINDER * (distance[:, None] / REACH) ** 2
         noise = NOISE + np.column_stack([distance * remainder.max(1) / 2, remainder])
         errors = np.zeros((len(thetas), self.size + 1, self.size + 1))
-        errors[:, 0, 0], errors[:, 1:, 1:] = 1, _with_slopes(self.frame.positions, thetas)[:, 1:]
+        errors[:, 0, 0], errors[:, 1:, 1:] = 1, _with_slopes(self.warping.positions, thetas)[:, 1:]
         errors *= noise[:, None]
         scaling = np.linalg.inv(
             np.linalg.cholesky(errors @ errors.transpose(0, 2, 1) + LEAST_NOISE**2 * np.eye(self.size + 1))
@@ -99,15 +99,15 @@ class Expansion:
 
     def log_density(self, thetas: Array) -> Array:
         """It falls steeply beyond the series' reach."""
-        radii, moves = self.frame.radii(thetas), np.abs(thetas - self.frame.weights @ self.frame.thetas).T
-        reach = (radii * LONGEST_MOVE / (self.frame.linked @ moves + 1e-9)).clip(REACH, FARTHEST)
+        radii, moves = self.warping.radii(thetas), np.abs(thetas - self.warping.weights @ self.warping.thetas).T
+        reach = (radii * LONGEST_MOVE / (self.warping.linked @ moves + 1e-9)).clip(REACH, FARTHEST)
         beyond = np.maximum(radii - reach, 0).max(0)
         return (
             self.top + self.coefficients @ self._monomials(thetas) + self.parameters.log_prior(thetas.T) - beyond**WALL
         )
 
     def normal_scores(self, thetas: Array) -> Array:
-        return self.frame.positions(thetas).T
+        return self.warping.positions(thetas).T
 
     def _spread(self, thetas: Array, weights: Array) -> Array:
         """The covariance over a sample of the terms, in coordinates in which their coefficients' errors are white."""
@@ -143,16 +143,16 @@ def _with_slopes(function: Callable[[Array], Array], thetas: Array) -> Array:
 
 
 def best_expansion(
-    frame: Frame, choices: list[tuple[str, ...]], parameters: Parameters, points: Sequence[DensityPoint]
+    warping: Warping, choices: list[tuple[str, ...]], parameters: Parameters, points: Sequence[DensityPoint]
 ) -> Expansion:
     """Under the warps that fit the points best, tried for one coordinate at a time."""
 
     def merit(own: Expansion) -> float:
-        return own.evidence + sum(name == first for name, (first, *_) in zip(own.frame.warps, choices, strict=True))
+        return own.evidence + sum(name == first for name, (first, *_) in zip(own.warping.warps, choices, strict=True))
 
-    best = Expansion(frame, parameters, points)
+    best = Expansion(warping, parameters, points)
     for index, own in enumerate(choices):
         best = max(
-            best, *(Expansion(other, parameters, points) for other in best.frame.rewarped(index, own)), key=merit
+            best, *(Expansion(other, parameters, points) for other in best.warping.rewarped(index, own)), key=merit
         )
     return best

@@ -15,7 +15,7 @@ from pyinla_lite.engine.quadrature import gaussian_sample
 from pyinla_lite.engine.theta.corrections import Correction, choose_correction, corrected
 from pyinla_lite.engine.theta.density import LogDensity, Mode, P
 from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample
-from pyinla_lite.engine.theta.latent_density import LaplaceDensity, fixed_point_steps
+from pyinla_lite.engine.theta.latent_density import FROM_AFAR, GuidedDensity, fixed_point_steps
 from pyinla_lite.engine.theta.mode import find_mode, refine_mode, whitening_axes
 from pyinla_lite.engine.theta.points import IntegrationPoints, lay_points, profile_if_gaussian
 from pyinla_lite.engine.theta.probes import latent_probes
@@ -28,8 +28,8 @@ from pyinla_lite.errors import FitError
 ROUGHLY, EXACTLY = 0.2, 0.02  # How near the mode is found, in sds: to lay points around, and to be the estimate.
 EXPENSIVE = 150_000  # In `System.cost`. Above it, the 40% of points that short cuts can save outweigh 0.02 sd.
 WORTH_THREADS = 2_000_000  # Below this cost, threads mostly wait for the interpreter.
-# Beyond this cost, points are laid by an expansion, unless it would have too many terms. That starts so many sds away.
-DEAR, MOST_EXPANDED, FROM_AFAR = 2_000_000, 8, 3.0
+# Beyond this cost points are laid by a sequential design, unless more hyperparameters give it too many terms.
+SEQUENTIAL, MOST_EXPANDED = 2_000_000, 8
 MOST_MISFIT = 0.04  # In sds. Latent quantiles that its few points miss by more need those along the profiles.
 SMALL_MIXTURE = 6_000  # Points times marginals below which dropping points would lose accuracy and save no time.
 DRAWS, DRAWS_IN_ONE_DIMENSION = 16_384, 4096  # Their own error in a quantile is about 0.01 sd.
@@ -90,13 +90,12 @@ def nested_laplace(
     propose: whether a sampler will want the `proposal`, which only the profiles give.
     """
     problem, parameters, calls = system.problem, system.problem.parameters, count()
-    latent = LaplaceDensity(system, lambda: (next(calls), tick()))
-    dear = integrate and not propose and system.cost > DEAR and 0 < parameters.size <= MOST_EXPANDED
-    within = FROM_AFAR if dear else ROUGHLY if integrate else EXACTLY / 2
-    latent.searching = True
-    mode = find_mode(LogDensity(latent), *fixed_point_steps(latent, dear), within)
-    latent.searching = False
-    correction, latent, mode = choose_correction(latent, mode, corrections)
+    search = GuidedDensity(system, lambda: (next(calls), tick()))
+    sequential = integrate and not propose and system.cost > SEQUENTIAL and 0 < parameters.size <= MOST_EXPANDED
+    within = FROM_AFAR if sequential else ROUGHLY if integrate else EXACTLY / 2
+    mode = find_mode(LogDensity(search), *fixed_point_steps(search, sequential), within)
+    correction, latent, mode = choose_correction(search, mode, corrections)
+    del search  # It holds a factor.
     finish = partial(corrected, centre=mode.point, correction=correction)
     density = LogDensity(latent, threads if system.cost > WORTH_THREADS else 1, system.cost > EXPENSIVE)
     if not (integrate and parameters.size):
@@ -104,11 +103,11 @@ def nested_laplace(
         diagnostics = Diagnostics(correction, next(calls), mode.distance)
         return NestedLaplace(_at_mode(replace(mode, point=finish(mode.point)), diagnostics), mode.point)
     fewest = SMALL_MIXTURE // (len(system.weights) + problem.readout.shape[0])
-    weigh = partial(weigh_points, density, probes=partial(latent_probes, problem), fewest=fewest, dear=dear)
+    weigh = partial(weigh_points, density, probes=partial(latent_probes, problem), fewest=fewest)
     draws = DRAWS if parameters.size > 1 else DRAWS_IN_ONE_DIMENSION
     try:
-        mode, few = lay_sequentially(density, mode, parameters, problem.theta_spans) if dear else (mode, None)
-        if few and (mixture := weigh(few, Reparameterisation(parameters))).misfit < MOST_MISFIT:
+        mode, few = lay_sequentially(density, mode, parameters, problem.theta_spans) if sequential else (mode, None)
+        if few and (mixture := weigh(few, Reparameterisation(parameters), sparing=True)).misfit < MOST_MISFIT:
             sample = sample_expansion(few.surrogate, draws, few.pilot.thetas, few.pilot.weights)
             diagnostics = Diagnostics(correction, next(calls), surrogate_error=few.error)
             return NestedLaplace(_mixed(mixture, finish, sample, sample.thetas, diagnostics), mode.point)

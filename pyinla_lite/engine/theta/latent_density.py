@@ -13,26 +13,25 @@ from pyinla_lite.engine.latent.propagation import propagate, refine
 from pyinla_lite.engine.latent.skewness import Skewness
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.latent.tilted_clusters import Clusters
+from pyinla_lite.engine.theta.components import scoring_step
 from pyinla_lite.engine.theta.density import LogDensity, Mode, WarmStarts
 from pyinla_lite.engine.theta.mode import LONGEST_STEP
 from pyinla_lite.errors import FitError
+from pyinla_lite.linalg.bordered import BorderedFactor
 
 REACH = 25.0  # Further from its start, exp(theta) and its powers swamp double precision.
 START_SHIFTS = (0, -1, 1, -3)  # Tried in turn. Smaller sds make the latent mode easier to find.
 SITE_RANGE = 3  # An extrapolated site's curvature stays within this factor of its neighbour's, and so keeps its sign.
 FIXED_POINT_STEPS, STEEP = 5, 10  # BFGS is quicker after so many, or if this slope is left where they do not apply.
-GAIN_IF_DEAR = 30  # Where a step promises less, the expansion does more with the evaluation.
+FROM_AFAR = 4.5  # In sds. Nearer the mode, a sequential design does more with an evaluation.
 SLOWEST, LEAST_CURVATURE = 0.15, 0.3  # Secants below these are noise, and would make the next step leap.
 
 
 class LaplaceDensity:
-    """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again.
-
-    searching: whether points come one after another, so that the latest factor may guide the next to its mode.
-    """
+    """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again."""
 
     def __init__(self, system: System, tick: Callable[[], object] = lambda: None) -> None:
-        self.system, self.tick, self.searching = system, tick, False
+        self.system, self.tick = system, tick
         self.latest: Evaluation | None = None
 
     def __call__(self, theta: Array, neighbours: Sequence[Point], weights: Array) -> Point:
@@ -44,16 +43,12 @@ class LaplaceDensity:
         return self._evaluate(point.theta, [point], np.ones(1))
 
     def _evaluate(self, theta: Array, neighbours: Sequence[Point], weights: Array) -> Evaluation:
-        problem, guide = self.system.problem, self.latest.factor if self.latest and self.searching else None
-        self.latest = None
+        problem, self.latest = self.system.problem, None
         self.tick()
         if np.abs(theta - problem.parameters.start).max(initial=0) > REACH:
             raise DivergenceError("a hyperparameter is at the end of its range")
         centres = [problem.carried(point.centre, point.theta, theta) for point in neighbours]
         try:
-            if guide and centres and self.system.solver.heavy:
-                start = approach_mode(self.system, self.system.prior.at(theta), _blend(centres, weights), guide)
-                centres, guide = [start] * len(centres), None
             found = self.latest = self._approximate(theta, neighbours, weights, centres)
         except np.linalg.LinAlgError as error:
             raise DivergenceError("the prior precision of an effect is singular") from error
@@ -65,6 +60,20 @@ class LaplaceDensity:
             with suppress(DivergenceError):
                 return laplace(self.system, theta, start, variance)
         return laplace(self.system, theta, self.system.problem.start, variance)
+
+
+class GuidedDensity(LaplaceDensity):
+    """For points that come one after another. Where factors are heavy, each guides the next point to its mode."""
+
+    guide: BorderedFactor | None = None
+
+    def _approximate(self, theta: Array, near: Sequence[Point], weights: Array, centres: list[Array]) -> Evaluation:
+        if self.guide and near:
+            start = approach_mode(self.system, self.system.prior.at(theta), _blend(centres, weights), self.guide)
+            centres, weights, self.guide = [start], np.ones(1), None
+        found = super()._approximate(theta, near, weights, centres)
+        self.guide = found.factor if self.system.solver.heavy else None
+        return found
 
 
 class PropagationDensity(LaplaceDensity):
@@ -109,15 +118,16 @@ def first_point(density: LaplaceDensity) -> Point:
     )
 
 
-def fixed_point_steps(density: LaplaceDensity, dear: bool = False) -> tuple[list[Point], Array | None]:
+def fixed_point_steps(density: LaplaceDensity, sequential: bool = False) -> tuple[list[Point], Array | None]:
     """Points that find the scales from afar faster than BFGS would (MacKay 1992); and a guess at the curvature.
 
     For a log sd the gradient is a - b, with a = x'Qx and b the effective number of levels, and the step is
-    log(a / b) / 2. The same rule serves any hyperparameter for which the two have one sign.
+    log(a / b) / 2. The same rule serves any hyperparameter for which the two have one sign. Where a `sequential`
+    design is to follow, variance components take a step of Fisher scoring instead.
     """
     point, hessian, prior = first_point(density), None, density.system.prior
     cache = WarmStarts(LogDensity(density), Mode(point, np.eye(len(point.theta)), (point,)))
-    last_ratio, last_step = None, np.zeros(0)
+    last_ratio, last_step, enough = None, np.zeros(0), FROM_AFAR**2 if sequential else 1
     for _ in range(FIXED_POINT_STEPS if len(point.theta) else 0):
         b = -prior.score(point.theta, prior.moments(density.in_full(point).covariance, 0 * point.mean, point.mean))
         a = point.gradient + b
@@ -127,10 +137,11 @@ def fixed_point_steps(density: LaplaceDensity, dear: bool = False) -> tuple[list
             # The rule creeps where the data say little about each level; a secant makes up for that.
             step = ratio / np.nan_to_num((last_ratio - ratio) / last_step, nan=1).clip(SLOWEST, 1)
             hessian = np.diag(np.nan_to_num(point.gradient / step, nan=1).clip(LEAST_CURVATURE, 2 + 3 * np.abs(b)))
-        if (
-            step @ point.gradient < (GAIN_IF_DEAR if dear else 1)
-            or np.abs(point.gradient[~usable]).max(initial=0) > STEEP
-        ):
+        if sequential and (scored := scoring_step(density.system, density.in_full(point))):
+            step, hessian = step.copy(), np.diag(np.abs(b) + 1) if hessian is None else hessian
+            step[scored.which], usable[scored.which] = scored.step, True
+            hessian[np.ix_(scored.which, scored.which)] = scored.information
+        if step @ point.gradient < enough or np.abs(point.gradient[~usable]).max(initial=0) > STEEP:
             break
         trial = cache(point.theta + step.clip(-LONGEST_STEP, LONGEST_STEP))
         if trial is None or trial.log_density < point.log_density:

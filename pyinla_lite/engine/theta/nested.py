@@ -19,10 +19,12 @@ from pyinla_lite.engine.theta.corrections import overall_size
 from pyinla_lite.engine.theta.integration import Approximation
 from pyinla_lite.engine.threads import in_threads
 from pyinla_lite.linalg.bordered import BorderedFactor
+from pyinla_lite.linalg.branches import on_each
 
 NOTICEABLE_SKEWNESS = 0.06  # Less moves a quantile by 0.03 sd, which is not worth a solve for each draw.
 # Numbers in the draws: more are kept in single precision; and so many are made at once, on which a seed's draws depend.
 DOUBLE_PRECISION, DRAWN_AT_ONCE = 10_000_000, 1_000_000
+DRAWN_IF_HEAVY = 4_000_000  # Each block of draws reads the whole factor.
 # For DIC and WAIC. Over so many rows times points, one Gaussian stands for the mixture: WAIC moves by under 1, in a
 # sixth of the time. Over so many rows, the second number of nodes on each predictor's axis will do.
 FEW_NUMBERS, FEW_ROWS, NODES = 20_000, 5_000, {1: (15, 7), 2: (9, 5), 3: (5, 3)}
@@ -72,11 +74,22 @@ class NestedPosterior:
         evenly = rng.permutation((np.arange(count) + rng.random()) / count)
         groups = np.searchsorted(np.cumsum(self.weights)[:-1], evenly)
         x = np.empty((system.size, count), dtype=np.float32 if system.size * count > DOUBLE_PRECISION else float)
-        for k in np.unique(groups):
+
+        def fill(k: int, rng: np.random.Generator, at_once: int) -> None:
             point, columns = self.points[k], np.flatnonzero(groups == k)
             law = SkewedGaussian(system, point, *self.restore(point), self._is_skewed(point))
-            for block in blocks(len(columns), law.width, DRAWN_AT_ONCE):
+            for block in blocks(len(columns), law.width, at_once):
                 x[:, columns[block]] = law.draw(block.stop - block.start, rng)
+
+        if system.solver.heavy:
+            # With a stream for each, the points can go side by side; the likeliest first, so that both end together.
+            used = [k for k in np.argsort(-self.weights, kind="stable") if k in groups]
+            on_each(
+                lambda job: fill(job[0], job[1], DRAWN_IF_HEAVY), list(zip(used, rng.spawn(len(used)), strict=True))
+            )
+        else:
+            for k in np.unique(groups):
+                fill(k, rng, DRAWN_AT_ONCE)
         return Draws(draw_thetas(*self.thetas(), self.anchors, self.weights, groups, rng), x, groups, self.anchors)
 
     def _is_skewed(self, point: Point) -> bool:

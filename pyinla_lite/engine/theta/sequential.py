@@ -1,4 +1,4 @@
-"""Mapping a dear density of theta two points at a time, each pair chosen by the expansion that the others give.
+"""A sequential design for a large model: two points at a time, each pair chosen by the expansion that the others give.
 
 Every pair first tests that expansion. If they keep changing it, the density is left to the profiles.
 """
@@ -11,12 +11,13 @@ from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Parameters
+from pyinla_lite.engine.marginals import INTERVAL, Sample
 from pyinla_lite.engine.quadrature import quasi_normals
 from pyinla_lite.engine.theta.density import LogDensity, Mode, P, WarmStarts
 from pyinla_lite.engine.theta.expansion import Expansion, best_expansion
-from pyinla_lite.engine.theta.frame import Frame, mean_and_covariance, warp_choices
 from pyinla_lite.engine.theta.importance import ImportanceSample
 from pyinla_lite.engine.theta.points import IntegrationPoints, density_change, tail_change
+from pyinla_lite.engine.theta.warping import Warping, mean_and_covariance, warp_choices
 
 AT_ONCE = 2  # The same on any machine, so that results are; more would each tell less.
 MOST_FOR_EACH, SPARE = 4, 8  # Points for each hyperparameter, and besides, after which the profiles take over.
@@ -25,6 +26,7 @@ MOST_FOR_EACH, SPARE = 4, 8  # Points for each hyperparameter, and besides, afte
 SETTLED, UNCHANGED, SURE = 0.25, 0.2, 0.15
 WIDEST_START = 0.3  # An sd in theta. The search only guesses the curvature, and a far point costs more.
 CENTRAL = 0.6  # A point within so many sds, on average over the axes, is in the middle.
+LONGEST_TAIL = 1.5  # In theta, from the median to the upper limit: a little more than for a half-normal sd.
 DRAWS, CANDIDATES = 2048, 256  # Enough to judge a pair by, and to choose the next from.
 FREEDOM, FARTHEST = 4, 20.0  # The proposal's tails outlast a logit's, but end where theta would overflow.
 MOST_ADAPTATIONS = 8  # Each may move the proposal by several sds.
@@ -39,8 +41,8 @@ def lay_sequentially(
     choices, size = warp_choices(parameters), parameters.size
     covariance = np.linalg.inv(mode.hessian + np.eye(size) / WIDEST_START**2)
     thetas = mode.point.theta + quasi_normals(DRAWS, size) @ np.linalg.cholesky(covariance).T
-    frame = Frame(thetas, np.full(DRAWS, 1 / DRAWS), spans, tuple(own[0] for own in choices))
-    expansion = Expansion(frame, parameters, mode.points)
+    warping = Warping(thetas, np.full(DRAWS, 1 / DRAWS), spans, tuple(own[0] for own in choices))
+    expansion = Expansion(warping, parameters, mode.points)
     sample = _adapted(expansion)
     for _ in range((MOST_FOR_EACH * size + SPARE) // AT_ONCE):
         cache, earlier = WarmStarts(density, mode), expansion
@@ -54,18 +56,18 @@ def lay_sequentially(
         except np.linalg.LinAlgError:
             break
         if (error := _error_if_settled(earlier, expansion, sample)) is not None:
-            return mode, IntegrationPoints(mode, expansion, sample, error)
+            return mode, None if _long_tailed(sample, choices) else IntegrationPoints(mode, expansion, sample, error)
     return mode, None
 
 
 def _refitted(
     expansion: Expansion, sample: ImportanceSample, choices: list[tuple[str, ...]], mode: Mode
 ) -> tuple[Expansion, ImportanceSample]:
-    """Twice, since the frame should suit the posterior that the new points give."""
-    frame = replace(expansion.frame, thetas=sample.thetas, weights=sample.weights)
-    sample = _adapted(Expansion(frame, expansion.parameters, mode.points))
-    frame = replace(frame, thetas=sample.thetas, weights=sample.weights)
-    expansion = best_expansion(frame, choices, expansion.parameters, mode.points)
+    """Twice, since the warping should suit the posterior that the new points give."""
+    warping = replace(expansion.warping, thetas=sample.thetas, weights=sample.weights)
+    sample = _adapted(Expansion(warping, expansion.parameters, mode.points))
+    warping = replace(warping, thetas=sample.thetas, weights=sample.weights)
+    expansion = best_expansion(warping, choices, expansion.parameters, mode.points)
     return expansion, _adapted(expansion)
 
 
@@ -77,6 +79,12 @@ def _error_if_settled(earlier: Expansion, expansion: Expansion, sample: Importan
     error, doubt = density_change(weights, difference), expansion.doubt(sample.thetas, weights)
     settled = moved < SETTLED and error < UNCHANGED and doubt < SURE and _effective(weights) > TO_USE
     return max(error, doubt) if settled else None
+
+
+def _long_tailed(sample: ImportanceSample, choices: list[tuple[str, ...]]) -> bool:
+    """Whether a scale may be several times its median. A mixture of few points would miss the latent tails there."""
+    middle, top = Sample(sample.thetas, sample.weights).quantiles((0.5, INTERVAL[1]))
+    return any(gap > LONGEST_TAIL and "scale" in own for gap, own in zip(top - middle, choices, strict=True))
 
 
 def _next_thetas(expansion: Expansion, sample: ImportanceSample, mode: Mode) -> Array:
@@ -107,8 +115,8 @@ def sample_expansion(expansion: Expansion, count: int, thetas: Array, weights: A
 
 
 def _adapted(expansion: Expansion) -> ImportanceSample:
-    """Each sample gives the proposal for the next, from that of the frame, until their weights are even enough."""
-    thetas, weights = expansion.frame.thetas, expansion.frame.weights
+    """Each sample gives the proposal for the next, from that of the warping, until their weights are even enough."""
+    thetas, weights = expansion.warping.thetas, expansion.warping.weights
     for _ in range(MOST_ADAPTATIONS):
         sample = sample_expansion(expansion, DRAWS, thetas, weights)
         thetas, weights = sample.thetas, sample.weights

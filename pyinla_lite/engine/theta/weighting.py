@@ -55,11 +55,11 @@ def weigh_points(
     coordinates: Reparameterisation,
     probes: Probes,
     fewest: int = 0,
-    dear: bool = False,
+    sparing: bool = False,
 ) -> WeightedPoints[P]:
     """More are evaluated if these cannot reproduce the `probes`; then the lightest go, down to the `fewest`.
 
-    Each point of a `dear` density costs a factorisation whenever draws are made, so fewer of those are kept.
+    sparing: whether to keep as few as will do, since each costs a factorisation whenever draws are made.
     """
     cache, surrogate, before = WarmStarts(coordinates.of_density(density), laid.mode), laid.surrogate, np.inf
     for batches_left in range(MOST_BATCHES, -1, -1):
@@ -69,7 +69,7 @@ def weigh_points(
             break
         before = matching.misfit
         cache.many(matching.helpful_thetas(surrogate.size + 2))
-    weights = matching.pruned(max((1 if dear else KEPT_FOR_EACH) * (surrogate.size + 1), fewest))
+    weights = matching.pruned(max((1 if sparing else KEPT_FOR_EACH) * (surrogate.size + 1), fewest))
     kept = tuple(coordinates.leave(points[k]) for k in np.flatnonzero(weights))
     return WeightedPoints(kept, weights[weights > 0], tuple(cache.failures), matching.misfit)
 

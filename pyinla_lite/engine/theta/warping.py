@@ -44,7 +44,7 @@ def mean_and_covariance(values: Array, weights: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Warping:
     """Warps theta, and then whitens a weighted sample of it (one to a row) within each of the `spans`."""
 
     thetas: Array
@@ -90,6 +90,6 @@ class Frame:
         """(coordinates, thetas): the length of the position within each coordinate's group."""
         return np.sqrt(self.linked @ self.positions(thetas) ** 2)
 
-    def rewarped(self, index: int, choices: Sequence[str]) -> Iterator["Frame"]:
+    def rewarped(self, index: int, choices: Sequence[str]) -> Iterator["Warping"]:
         others = (name for name in choices if name != self.warps[index])
         return (replace(self, warps=(*self.warps[:index], name, *self.warps[index + 1 :])) for name in others)
