@@ -6,7 +6,8 @@ import pytest
 from scipy import signal, stats
 
 import pyinla_lite as il
-from pyinla_lite.engine.mcmc import sampler
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.mcmc import sampler, workers
 from pyinla_lite.engine.mcmc.convergence import convergence
 from tests.engine.models import clustered, error_in_sds, fit_clustered, grid_quantiles, lattice, panel
 
@@ -86,5 +87,18 @@ def test_starting_the_workers_reads_the_problem_only_in_the_calling_thread():
             readers.append(threading.current_thread())
             return int, ()
 
-    list(sampler._start_workers(Watched(), 2))
+    workers.Workers(Watched(), 2)
     assert readers == [threading.current_thread()]
+
+
+@pytest.mark.filterwarnings("ignore::pyinla_lite.FitWarning")
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_process_builds_the_system_once_for_all_its_runs(threads, monkeypatch):
+    built, build = [], System.__init__
+    monkeypatch.setattr(System, "__init__", lambda *given, **more: (built.append(1), build(*given, **more))[1])
+    monkeypatch.setattr(sampler, "RUN_LENGTH", 10)
+    # The other processes' work is done in this one, where it can be counted.
+    monkeypatch.setattr(workers.Workers, "_start", lambda self, job, arguments: [job(*own) for own in arguments])
+    il.fit("count ~ a + iid(area)", panel(), "poisson", method="mcmc", draws=30, warmup=20, threads=threads)
+    assert len(built) == threads
+    assert workers._system.cache_info().currsize == 0

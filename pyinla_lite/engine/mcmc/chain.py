@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.laplace import laplace
 from pyinla_lite.engine.latent.newton import DivergenceError
 from pyinla_lite.engine.latent.propagation import refine
@@ -82,15 +81,14 @@ class Chain:
         return gaussian.locate(state.x, self.rng)
 
 
-def run(problem: Problem, chain: Chain, warmup: int, draws: int, thin: int, dtype: type) -> tuple[Chain, Array, Array]:
+def run(system: System, chain: Chain, warmup: int, draws: int, thin: int, dtype: type) -> tuple[Chain, Array, Array]:
     """The chain after the run, and its draws of theta and of x, one to a row."""
     with computing():
-        system = System(problem)
         state = chain._resume(system)
         if warmup:
             state = chain._warm_up(system, state, warmup)
         thetas = np.empty((draws, len(chain.theta)))
-        xs: Array = np.empty((draws, problem.size), dtype=dtype)
+        xs: Array = np.empty((draws, system.size), dtype=dtype)
         for draw in range(draws):
             for _ in range(thin):
                 state = chain._step(system, state, False)

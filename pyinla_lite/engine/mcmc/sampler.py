@@ -2,8 +2,7 @@
 
 import copy
 import math
-import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
@@ -16,6 +15,7 @@ from pyinla_lite.engine.mcmc.hmc import CentredHMC, NonCentredHMC
 from pyinla_lite.engine.mcmc.metropolis import IndependenceMove, RandomWalkMove
 from pyinla_lite.engine.mcmc.sampled import Chains, monitor
 from pyinla_lite.engine.mcmc.whitening import SiteRule
+from pyinla_lite.engine.mcmc.workers import Workers
 from pyinla_lite.engine.theta.integration import nested_laplace
 from pyinla_lite.engine.theta.latent_density import LaplaceDensity, first_point
 
@@ -29,9 +29,9 @@ MOST_NUMBERS, FEWEST_KEPT = 100_000_000, 100  # Chains are thinned to 400 MB, bu
 DOUBLE_PRECISION = 5_000_000  # More numbers are kept in single precision, to halve their memory.
 
 
-def _plan(problem: Problem, rngs: list[Generator]) -> tuple[list[Chain], float]:
+def _plan(system: System, rngs: list[Generator]) -> tuple[list[Chain], float]:
     """Chains from scattered starts, and the log evidence where the nested approximation gives one."""
-    system, size = System(problem), problem.parameters.size
+    problem, size = system.problem, system.problem.parameters.size
     if not all(field.gaussian for field in problem.fields) or size > MOST_FOR_LAPLACE:
         point = first_point(LaplaceDensity(system))
         scale = 1 / np.sqrt(1 + np.abs(point.gradient))
@@ -60,34 +60,14 @@ def _chains(rule: SiteRule, moves: list, starts: list[Array], rngs: list[Generat
     return [Chain(rule, copy.deepcopy(moves), start, rng) for start, rng in zip(starts, rngs, strict=True)]
 
 
-def _load(packed: bytes) -> None:
-    pickle.loads(packed)
-
-
-def _start_workers(problem: Problem, workers: int) -> Iterable[None]:
-    """Let the workers start, and import what the problem needs, while this process plans."""
-    import cloudpickle
-    from joblib import Parallel, delayed
-
-    if workers < 2:
-        return ()
-    # Packed here and now: joblib would pickle it in another thread, while planning fills its caches.
-    packed = cloudpickle.dumps(problem)
-    return Parallel(workers, return_as="generator")(delayed(_load)(packed) for _ in range(workers))
-
-
 def sample(
     problem: Problem, rngs: list[Generator], draws: int | None, warmup: int | None, processes: int, tick: Callable
 ) -> Chains:
     """A chain for each generator. Without `draws`, they run until enough are effective. `tick` gets their number."""
-    from joblib import Parallel, delayed
-
-    workers = min(processes, len(rngs))
-    starting = _start_workers(problem, workers)
-    try:
-        chains, log_evidence = _plan(problem, rngs)
-    finally:
-        list(starting)
+    workers = Workers(problem, min(processes, len(rngs)))
+    with workers.starting():
+        system = System(problem)
+        chains, log_evidence = _plan(system, rngs)
     by_hmc = any(isinstance(move, NonCentredHMC) for move in chains[0].moves)
     usual_warmup, fewest, enough = BY_HMC if by_hmc else BY_PROPOSALS
     warmup, least, most = warmup or usual_warmup, draws or fewest, draws or MOST_DRAWS
@@ -95,22 +75,22 @@ def sample(
     done, thin = 0, math.ceil(least / room)
     dtype = np.float32 if problem.size * len(chains) * least > DOUBLE_PRECISION else np.float64
     thetas, xs = [], []
-    with Parallel(workers, max_nbytes=None) as parallel:
-        while done < most:
-            count = math.ceil(min(RUN_LENGTH, most - done) / thin)
-            runs = parallel(delayed(run)(problem, chain, 0 if done else warmup, count, thin, dtype) for chain in chains)
-            chains, done = [own[0] for own in runs], done + count * thin
-            thetas.append(np.array([own[1] for own in runs]))
-            xs.append(np.array([own[2] for own in runs]))
-            tick(len(chains) * count * thin)
-            if done < least:
-                continue
-            thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
-            health = monitor(problem, thetas[0], xs[0])
-            if not ((health[:, 1:] < enough).any() or (health[:, 0] > GOOD_R_HAT).any()):
-                break
-            if xs[0].shape[1] + count > room:
-                thetas, xs, thin = [thetas[0][:, 1::2]], [xs[0][:, 1::2].copy()], 2 * thin
+    while done < most:
+        count = math.ceil(min(RUN_LENGTH, most - done) / thin)
+        runs = workers.each(run, system, [(chain, 0 if done else warmup, count, thin, dtype) for chain in chains])
+        chains, done = [own[0] for own in runs], done + count * thin
+        thetas.append(np.array([own[1] for own in runs]))
+        xs.append(np.array([own[2] for own in runs]))
+        tick(len(chains) * count * thin)
+        if done < least:
+            continue
+        thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
+        health = monitor(problem, thetas[0], xs[0])
+        if not ((health[:, 1:] < enough).any() or (health[:, 0] > GOOD_R_HAT).any()):
+            break
+        if xs[0].shape[1] + count > room:
+            thetas, xs, thin = [thetas[0][:, 1::2]], [xs[0][:, 1::2].copy()], 2 * thin
+    workers.release()
     theta, x = np.concatenate(thetas, axis=1), xs[0] if len(xs) == 1 else np.concatenate(xs, axis=1)
     theta, x = (own.reshape(len(chains) * own.shape[1], -1).T for own in (theta, x))
     return Chains(theta, np.ascontiguousarray(x), len(chains), log_evidence, health)
