@@ -34,6 +34,7 @@ STUDIES = {
     "piemonte": Study("A space-time Matérn field against three published fits", ("piemonte_pm10",)),
     "multivariate_recovery": Study("Multivariate effects recover known values", long=True),
     "calibration": Study("Simulation-based calibration of both engines", long=True),
+    "random_models.study": Study("Small random models against their exact posteriors", long=True),
     "hurdle_simulation": Study("Hurdle against Poisson, by DIC", long=True),
     "suppression": Study("Rates from suppressed counts", long=True),
     "area_trends": Study("Coverage of the areas' trends", long=True),

@@ -1,0 +1,1 @@
+"""Small models drawn at random, against an exact posterior that shares no code with the library."""
