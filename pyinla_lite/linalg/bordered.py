@@ -88,7 +88,8 @@ class BorderedSolver:
 
     @cached_property
     def _probes(self) -> tuple[Array, sparse.coo_array]:
-        lower = sparse.coo_array((np.zeros(self.entries), (self.rows, self.cols)), shape=(self.inner,) * 2)
+        pattern = self.rows.astype(np.int32), self.cols.astype(np.int32)
+        lower = sparse.coo_array((np.zeros(self.entries, dtype=bool), pattern), shape=(self.inner,) * 2)
         return np.random.default_rng(0).standard_normal((self.noise_size, PROBES)), lower
 
     def _rounding(self, factor: "BorderedFactor", values: Array, sides: Array, corner: Array) -> Array:

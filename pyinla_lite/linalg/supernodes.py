@@ -174,8 +174,10 @@ def _merge(parent: list[int], counts: list[int], heavy: bool) -> Array:
     below = [count - 1 for count in counts] + [0]
     for child, above in enumerate(parent):
         own, other, reach = width[child], width[above], below[above]
-        apart = _microseconds(own, below[child], heavy) + _microseconds(other, reach, heavy)
-        if _microseconds(own + other, reach, heavy) < apart:
+        # Most columns of a heavy tree add no zeros to their parent's, and there is nothing to weigh.
+        if (heavy and below[child] == other + reach) or _microseconds(own + other, reach, heavy) < (
+            _microseconds(own, below[child], heavy) + _microseconds(other, reach, heavy)
+        ):
             width[above] += own
             top[child] = above
     for child in reversed(range(size)):

@@ -11,8 +11,8 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.linalg.patterns import lower_keys, pointer, ranges, row_pairs, sorted_set
 
 PAIRS_AT_ONCE = 500_000  # More would only take memory.
-MANY_PLACES = 50_000  # Beyond these, a search within each column is quicker than one through all the keys.
-LONG_COLUMN = 500  # A walk along this many entries is no quicker than that search.
+# Beyond so many, a search within each column beats one through all the keys; SciPy bisects from a tenth of its entries.
+MANY_PLACES, LARGE_SHARE = 50_000, 0.11
 
 
 class Layout:
@@ -33,19 +33,18 @@ class Layout:
         low, high = np.minimum(rows, cols).astype(np.int64), np.maximum(rows, cols)
         places = low * self.border + high + (self.entries - self.inner)
         inside = np.flatnonzero(high < self.inner)
-        if len(inside) > MANY_PLACES and self._numbered is not None:
+        if len(inside) > max(MANY_PLACES, self.entries * LARGE_SHARE):
             places[inside] = self._numbered[low[inside], high[inside]]
         else:
             places[inside] = self.keys.searchsorted(low[inside] * self.size + high[inside])
         return places
 
     @cached_property
-    def _numbered(self) -> Sparse | None:
-        """Each entry's place, by column. SciPy may walk along a column to find one, so none may be long."""
-        counts = np.bincount(self.cols, minlength=self.inner)
-        starts = pointer(counts)
-        structure = np.arange(self.entries), self.rows.astype(starts.dtype), starts
-        return sparse.csr_array(structure, shape=(self.inner,) * 2) if counts.max() < LONG_COLUMN else None
+    def _numbered(self) -> Sparse:
+        """Each entry's place, by column."""
+        starts = pointer(np.bincount(self.cols, minlength=self.inner))
+        structure = np.arange(self.entries, dtype=starts.dtype), self.rows.astype(starts.dtype), starts
+        return sparse.csr_array(structure, shape=(self.inner,) * 2)
 
     def columns(self, storage: Array) -> Array:
         """The border's columns, as a view."""
@@ -138,7 +137,8 @@ def _pair_map(layout: Layout, left: Sparse, right: Sparse) -> Sparse:
     counts = np.diff(left.indptr).astype(np.int64)
     starts = pointer(counts * (counts + 1) // 2 if left is right else counts * np.diff(right.indptr))
     places, products = np.empty(starts[-1], dtype=starts.dtype), np.empty(starts[-1])
-    cuts = np.unique(np.r_[0, starts.searchsorted(np.arange(PAIRS_AT_ONCE, starts[-1], PAIRS_AT_ONCE)), len(counts)])
+    step = max(PAIRS_AT_ONCE, layout.entries // 3)
+    cuts = np.unique(np.r_[0, starts.searchsorted(np.arange(step, starts[-1], step)), len(counts)])
     for first, last in zip(cuts[:-1], cuts[1:], strict=True):
         own = left.indptr[first : last + 1]
         if left is right:

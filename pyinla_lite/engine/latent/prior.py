@@ -18,11 +18,13 @@ class Precision:
     """The latent prior at one theta.
 
     log_scale: log p(theta), with the constants of log p(x | theta) and of a Gaussian integral over x.
+    weights: of all the fields' matrices, end to end.
     """
 
     theta: Array
     matrix: Sparse
     log_scale: float
+    weights: Array
 
 
 def prior_pattern(problem: Problem) -> tuple[Array, Array]:
@@ -43,34 +45,50 @@ def constraints_and_pins(problem: Problem) -> tuple[Sparse, Array]:
     return sparse.vstack(blocks, format="csr"), np.concatenate(pins).astype(int)
 
 
+def _stored(problem: Problem, layout: Layout) -> tuple[sparse.coo_array, sparse.coo_array]:
+    """The maps from the weights of all the matrices to the solver's storage, and from a covariance to their traces.
+
+    The corner is stored whole; the rest by its lower triangle, so that its entries count twice in a trace.
+    """
+    parts, count = [], 0
+    for field, span in zip(problem.fields, problem.latent_spans, strict=True):
+        rows, cols = (np.repeat(own, np.diff(field.terms.indptr)) for own in (field.rows, field.cols))
+        kept = np.flatnonzero((rows >= cols) | (span.start >= layout.inner))
+        matrices = field.terms.indices[kept] + count
+        parts.append((rows[kept] + span.start, cols[kept] + span.start, matrices, field.terms.data[kept]))
+        count += field.terms.shape[1]
+    rows, cols, matrices, values = map(np.concatenate, zip(*parts, strict=True))
+    places, corner = layout.place(rows, cols), cols >= layout.inner
+    places[corner] = layout.entries + rows[corner].astype(np.int64) * layout.border + cols[corner] - layout.inner
+    index = pointer(np.array([layout.length, count])).dtype
+    stored = sparse.coo_array((values, (places.astype(index), matrices.astype(index))), (layout.length, count))
+    return stored, with_data(stored.T, np.where(corner | (rows == cols), values, 2 * values))
+
+
 class LatentPrior:
     def __init__(self, problem: Problem, layout: Layout, constraints: int) -> None:
-        self.problem, (self.rows, self.cols) = problem, prior_pattern(problem)
-        self.places = layout.place(self.rows, self.cols)
+        self.problem, (rows, cols) = problem, prior_pattern(problem)
         self.entries = spans([len(field.rows) for field in problem.fields])
+        self.matrices = spans([field.terms.shape[1] for field in problem.fields])
         self.transposed = [field.terms.T for field in problem.fields]
-        self.order = np.argsort(self.rows, kind="stable")
-        rows, cols = self.rows[self.order], self.cols[self.order]
-        starts = pointer(np.bincount(rows, minlength=layout.size))
-        self.template = sparse.csr_array((np.zeros(len(rows)), cols.astype(starts.dtype), starts), (layout.size,) * 2)
-        # The corner is stored whole; the rest by its lower triangle.
-        corner = rows >= layout.inner
-        self.stored = np.flatnonzero(corner | (rows >= cols))
-        in_corner = layout.entries + rows.astype(np.int64) * layout.border + cols - layout.inner
-        self.stored_places = np.where(corner, in_corner, self.places[self.order])[self.stored]
+        self.order, starts = np.argsort(rows, kind="stable"), pointer(np.bincount(rows, minlength=layout.size))
+        structure = np.zeros(len(rows), dtype=bool), cols.astype(starts.dtype)[self.order], starts
+        self.template = sparse.csr_array(structure, (layout.size,) * 2)
+        self.stored, self.tracing = _stored(problem, layout)
         improper = layout.size - constraints - sum(field.rank for field in problem.fields)
         self.constant = 0.5 * improper * math.log(2 * math.pi)
 
     def at(self, theta: Array) -> Precision:
-        values, log_det = np.empty(len(self.rows)), 0.0
+        values, weights, log_det = np.empty(len(self.order)), [], 0.0
         for field, own, entries in zip(self.problem.fields, self.problem.theta_spans, self.entries, strict=False):
-            values[entries] = field.terms @ field.weights(theta[own])
+            weights.append(field.weights(theta[own]))
+            values[entries] = field.terms @ weights[-1]
             log_det += field.log_det(theta[own])
         log_scale = float(self.problem.parameters.log_prior(theta)) + 0.5 * log_det + self.constant
-        return Precision(theta, with_data(self.template, values.take(self.order)), log_scale)
+        return Precision(theta, with_data(self.template, values.take(self.order)), log_scale, np.concatenate(weights))
 
     def add(self, precision: Precision, storage: Array) -> None:
-        storage[self.stored_places] += precision.matrix.data.take(self.stored)
+        storage += self.stored @ precision.weights
 
     def gradient(self, theta: Array, covariance: Array, left: Array, right: Array) -> Array:
         """Of log p(theta) + E log p(x | theta), where E[x x'] is held at the covariance plus left right'."""
@@ -78,10 +96,14 @@ class LatentPrior:
 
     def moments(self, covariance: Array | None, left: Array, right: Array) -> list[Array]:
         """For each field, the expectation of x'M x for each of its matrices M."""
-        second = left.take(self.rows) * right.take(self.cols)
-        if covariance is not None:
-            second += covariance.take(self.places)
-        return [terms @ second[entries] for terms, entries in zip(self.transposed, self.entries, strict=True)]
+        fields = zip(self.problem.fields, self.problem.latent_spans, self.transposed, strict=True)
+        forms = [terms @ (left[own].take(field.rows) * right[own].take(field.cols)) for field, own, terms in fields]
+        return forms if covariance is None else list(map(np.add, forms, self.traces(covariance)))
+
+    def traces(self, covariance: Array) -> list[Array]:
+        """For each field, tr(S M) for each of its matrices M."""
+        traces = np.atleast_1d(self.tracing @ covariance)
+        return [traces[own] for own in self.matrices]
 
     def score(self, theta: Array, moments: list[Array]) -> Array:
         gradient = self.problem.parameters.gradient(theta) if len(theta) else np.zeros(0)

@@ -60,8 +60,10 @@ def _reaching(field: Field, theta: Array, factors: Array) -> Array:
 
 def scoring_step(system: System, evaluation: Evaluation) -> ScoringStep | None:
     """For all the fields that consist of components, if any do. The priors are left out."""
+    from scipy.optimize import lsq_linear
+
     problem, theta, x = system.problem, evaluation.point.theta, evaluation.point.mean
-    traces = system.prior.moments(evaluation.covariance, 0 * x, x)
+    traces = system.prior.traces(evaluation.covariance)
     found, pulls, levels = [], [], []
     for field, own, nodes, trace in zip(
         problem.fields, problem.theta_spans, problem.latent_spans, traces, strict=False
@@ -79,9 +81,11 @@ def scoring_step(system: System, evaluation: Evaluation) -> ScoringStep | None:
     # The average information grows with a, and the expected one with b.
     information = (np.diag(a) - sides.T @ evaluation.factor.solve(sides)) * np.sqrt(np.outer(b / a, b / a)) / 2
     values, vectors = np.linalg.eigh(information)
-    information = vectors * np.maximum(values, LEAST_INFORMATION) @ vectors.T
-    factors = np.split((1 + np.linalg.solve(information, (a - b) / 2)).clip(*FACTORS), np.cumsum([*map(len, levels)]))
+    root = (vectors * np.sqrt(np.maximum(values, LEAST_INFORMATION))).T
+    # Where one variance is held at its bound, its rivals must allow for that.
+    changes = lsq_linear(root, np.linalg.solve(root.T, (a - b) / 2), np.subtract(FACTORS, 1), "bvls").x
+    factors = np.split(1 + changes, np.cumsum([*map(len, levels)]))
     steps = [_reaching(field, theta[own], part) for (field, own), part in zip(found, factors, strict=False)]
     slopes = linalg.block_diag(*(_slopes(field, theta[own]) for field, own in found))
     which = np.concatenate([np.arange(own.start, own.stop) for _, own in found])
-    return ScoringStep(which, np.concatenate(steps), slopes.T @ information @ slopes)
+    return ScoringStep(which, np.concatenate(steps), slopes.T @ root.T @ root @ slopes)

@@ -61,9 +61,9 @@ def choose_correction(
     density: LaplaceDensity, mode: Mode[Point], wish: str
 ) -> tuple[Correction, LaplaceDensity, Mode[Point]]:
     """With the density for the rest of the fit, and the mode under it. `wish` is "auto", "full" or "none"."""
-    system, unguided = density.system, LaplaceDensity(density.system, density.tick)
+    system, fixed = density.system, LaplaceDensity(density.system, density.tick, density.guide)
     if system.likelihood.quadratic:
-        return Correction("exact"), unguided, mode
+        return Correction("exact"), fixed, mode
     plain, refined = density.in_full(mode.point), None
     point, found = plain.point, find_clusters(system, plain)
     first, second = _quantile_shift(system, point.mean - point.centre, point, point), np.nan
@@ -76,10 +76,10 @@ def choose_correction(
         second = max(_quantile_shift(system, refined.point.mean - point.mean, point, refined.point), theta_shift)
         break
     if wish == "none":
-        return Correction("none", first, second), unguided, replace(mode, point=point)
+        return Correction("none", first, second), fixed, replace(mode, point=point)
     if refined is None or (wish == "auto" and second < WORTH_CORRECTING):
         point = Skewness(system, keep=False).add_to(plain)
-        return Correction("first-order", first, second), unguided, replace(mode, point=point)
+        return Correction("first-order", first, second), fixed, replace(mode, point=point)
     finer, applied = PropagationDensity(density, clusters), "clusters" if clusters else "propagation"
     point = finer.skewness.add_to(refined)
     return Correction(applied, first, second), finer, replace(mode, point=point, points=(point,))

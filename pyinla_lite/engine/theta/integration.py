@@ -15,7 +15,7 @@ from pyinla_lite.engine.quadrature import gaussian_sample
 from pyinla_lite.engine.theta.corrections import Correction, choose_correction, corrected
 from pyinla_lite.engine.theta.density import LogDensity, Mode, P
 from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample
-from pyinla_lite.engine.theta.latent_density import FROM_AFAR, GuidedDensity, fixed_point_steps
+from pyinla_lite.engine.theta.latent_density import FROM_AFAR, SearchDensity, fixed_point_steps
 from pyinla_lite.engine.theta.mode import find_mode, refine_mode, whitening_axes
 from pyinla_lite.engine.theta.points import IntegrationPoints, lay_points, profile_if_gaussian
 from pyinla_lite.engine.theta.probes import latent_probes
@@ -31,6 +31,7 @@ WORTH_THREADS = 2_000_000  # Below this cost, threads mostly wait for the interp
 # Beyond this cost points are laid by a sequential design, unless more hyperparameters give it too many terms.
 SEQUENTIAL, MOST_EXPANDED = 2_000_000, 8
 MOST_MISFIT = 0.04  # In sds. Latent quantiles that its few points miss by more need those along the profiles.
+ONE_AT_A_TIME = 3e10  # Operations. Such a point takes a gigabyte, so the cores share its factor instead.
 SMALL_MIXTURE = 6_000  # Points times marginals below which dropping points would lose accuracy and save no time.
 DRAWS, DRAWS_IN_ONE_DIMENSION = 16_384, 4096  # Their own error in a quantile is about 0.01 sd.
 HARMLESS_DROP, HARMLESS_ERROR = 3, 0.1  # Failures lower down, and lost ridges that err less, lose no mass.
@@ -90,14 +91,15 @@ def nested_laplace(
     propose: whether a sampler will want the `proposal`, which only the profiles give.
     """
     problem, parameters, calls = system.problem, system.problem.parameters, count()
-    search = GuidedDensity(system, lambda: (next(calls), tick()))
+    search = SearchDensity(system, lambda: (next(calls), tick()))
     sequential = integrate and not propose and system.cost > SEQUENTIAL and 0 < parameters.size <= MOST_EXPANDED
     within = FROM_AFAR if sequential else ROUGHLY if integrate else EXACTLY / 2
     mode = find_mode(LogDensity(search), *fixed_point_steps(search, sequential), within)
     correction, latent, mode = choose_correction(search, mode, corrections)
-    del search  # It holds a factor.
+    del search  # It holds a whole evaluation.
     finish = partial(corrected, centre=mode.point, correction=correction)
-    density = LogDensity(latent, threads if system.cost > WORTH_THREADS else 1, system.cost > EXPENSIVE)
+    side_by_side = system.cost > WORTH_THREADS and system.solver.sparse.dense_work < ONE_AT_A_TIME
+    density = LogDensity(latent, threads if side_by_side else 1, system.cost > EXPENSIVE)
     if not (integrate and parameters.size):
         mode = refine_mode(density, mode, EXACTLY)
         diagnostics = Diagnostics(correction, next(calls), mode.distance)

@@ -28,10 +28,15 @@ SLOWEST, LEAST_CURVATURE = 0.15, 0.3  # Secants below these are noise, and would
 
 
 class LaplaceDensity:
-    """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again."""
+    """The `at` of a `LogDensity`. It keeps the factorisation of the `latest` point, to save making it again.
 
-    def __init__(self, system: System, tick: Callable[[], object] = lambda: None) -> None:
-        self.system, self.tick = system, tick
+    guide: a heavy factor from another theta, by which each mode is approached.
+    """
+
+    def __init__(
+        self, system: System, tick: Callable[[], object] = lambda: None, guide: BorderedFactor | None = None
+    ) -> None:
+        self.system, self.tick, self.guide = system, tick, guide
         self.latest: Evaluation | None = None
 
     def __call__(self, theta: Array, neighbours: Sequence[Point], weights: Array) -> Point:
@@ -58,19 +63,17 @@ class LaplaceDensity:
         variance = near[0].row_variance[..., self.system.live] if near else None
         for start in (_blend(centres, weights), centres[0]) if near else ():
             with suppress(DivergenceError):
-                return laplace(self.system, theta, start, variance)
+                return laplace(self.system, theta, self._approached(theta, start), variance)
         return laplace(self.system, theta, self.system.problem.start, variance)
 
+    def _approached(self, theta: Array, start: Array) -> Array:
+        return approach_mode(self.system, self.system.prior.at(theta), start, self.guide) if self.guide else start
 
-class GuidedDensity(LaplaceDensity):
-    """For points that come one after another. Where factors are heavy, each guides the next point to its mode."""
 
-    guide: BorderedFactor | None = None
+class SearchDensity(LaplaceDensity):
+    """For points that come one after another. Where factors are heavy, each is the guide to the next point."""
 
     def _approximate(self, theta: Array, near: Sequence[Point], weights: Array, centres: list[Array]) -> Evaluation:
-        if self.guide and near:
-            start = approach_mode(self.system, self.system.prior.at(theta), _blend(centres, weights), self.guide)
-            centres, weights, self.guide = [start], np.ones(1), None
         found = super()._approximate(theta, near, weights, centres)
         self.guide = found.factor if self.system.solver.heavy else None
         return found
@@ -129,7 +132,7 @@ def fixed_point_steps(density: LaplaceDensity, sequential: bool = False) -> tupl
     cache = WarmStarts(LogDensity(density), Mode(point, np.eye(len(point.theta)), (point,)))
     last_ratio, last_step, enough = None, np.zeros(0), FROM_AFAR**2 if sequential else 1
     for _ in range(FIXED_POINT_STEPS if len(point.theta) else 0):
-        b = -prior.score(point.theta, prior.moments(density.in_full(point).covariance, 0 * point.mean, point.mean))
+        b = -prior.score(point.theta, prior.traces(density.in_full(point).covariance))
         a = point.gradient + b
         usable = (a * b > 0) & (np.arange(len(a)) < density.system.family.start)
         step = ratio = np.where(usable, np.sign(b) * np.log(a / b), point.gradient / (np.abs(point.gradient) + 1)) / 2
@@ -137,13 +140,14 @@ def fixed_point_steps(density: LaplaceDensity, sequential: bool = False) -> tupl
             # The rule creeps where the data say little about each level; a secant makes up for that.
             step = ratio / np.nan_to_num((last_ratio - ratio) / last_step, nan=1).clip(SLOWEST, 1)
             hessian = np.diag(np.nan_to_num(point.gradient / step, nan=1).clip(LEAST_CURVATURE, 2 + 3 * np.abs(b)))
+        longest = np.full(len(step), LONGEST_STEP)
         if sequential and (scored := scoring_step(density.system, density.in_full(point))):
             step, hessian = step.copy(), np.diag(np.abs(b) + 1) if hessian is None else hessian
-            step[scored.which], usable[scored.which] = scored.step, True
+            step[scored.which], usable[scored.which], longest[scored.which] = scored.step, True, np.inf
             hessian[np.ix_(scored.which, scored.which)] = scored.information
         if step @ point.gradient < enough or np.abs(point.gradient[~usable]).max(initial=0) > STEEP:
             break
-        trial = cache(point.theta + step.clip(-LONGEST_STEP, LONGEST_STEP))
+        trial = cache(point.theta + step.clip(-longest, longest))
         if trial is None or trial.log_density < point.log_density:
             break
         point, last_ratio, last_step = trial, ratio, trial.theta - point.theta
