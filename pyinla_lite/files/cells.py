@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -22,6 +23,9 @@ FORMULA = re.compile(r"'*\s*[=+\-@]")
 SPREADSHEET_ERROR = re.compile(r"#(N/[A-Z]|NV|I/T|SAKNAS!?|[¡¿]?[A-ZÀ-Ü/0]{3,}[!?]|#+)")
 # The prose that closes an export of CDC WONDER, TabNet or GENESIS is full of commas, and may be longer than its table.
 _NOTES = re.compile(r'\n"?---"?[\s,;"]*\n"?Dataset:|;[0-9-]+\n Fonte:|;[0-9.-]+\n_{10};*\n')
+# Two ways in which spreadsheet users keep leading zeros.
+_WITH_ZEROS = re.compile(r"""="[0-9]+"|'[0-9]+""")
+_LINES_AT_ONCE = 2000
 _PLAIN = str.maketrans("０１２３４５６７８９．", "0123456789.", "\u200b")
 
 
@@ -54,9 +58,11 @@ class Cells:
 
     def rows(self, which: slice | np.ndarray) -> "Cells":
         """Some of the rows."""
+        if np.array_equal(self.lines[which], self.lines):
+            return self
         return Cells(self.values[which], self.widths[which], self.lines[which], self.separator)
 
-    @property
+    @cached_property
     def filled(self) -> np.ndarray:
         """Which cells hold something."""
         return self.values != ""
@@ -64,7 +70,7 @@ class Cells:
 
 def trim(text: str) -> str:
     """Without surrounding or invisible spaces, and with ordinary digits for full-width ones."""
-    return text.translate(_PLAIN).strip()
+    return (text if text.isascii() else text.translate(_PLAIN)).strip()
 
 
 class _Cleaned(dict[str, str]):
@@ -74,8 +80,7 @@ class _Cleaned(dict[str, str]):
         text = trim(raw)
         if text.startswith("'") and FORMULA.match(text):
             text = text[1:]
-        elif re.fullmatch(r"""="[0-9]+"|'[0-9]+""", text):
-            # Two ways in which spreadsheet users keep leading zeros.
+        elif _WITH_ZEROS.fullmatch(text):
             text = text.strip("='\"")
         self[raw] = text
         return text
@@ -127,6 +132,24 @@ def _records(text: str, separator: str, path: PathLike) -> Iterator[tuple[int, l
         raise InputError(unclosed.format(line, path)) from error
 
 
+def _plain_cells(text: str, separator: str, path: PathLike) -> Cells | None:
+    """What `_records` gives, without a step for each row, if nothing is quoted and all lines are as wide."""
+    if separator == " " or any(mark in text for mark in '"\r\0'):
+        return None
+    lines = text.removesuffix("\n").split("\n")
+    if (
+        len(counts := set(map(str.count, lines, repeat(separator)))) > 1
+        or max(map(len, lines)) > csv.field_size_limit()
+    ):
+        return None
+    require_size(path, len(lines) - 1, width := counts.pop() + 1)
+    runs = (lines[first : first + _LINES_AT_ONCE] for first in range(0, len(lines), _LINES_AT_ONCE))
+    cleaned = map(_Cleaned().__getitem__, chain.from_iterable(separator.join(run).split(separator) for run in runs))
+    values = np.fromiter(cleaned, object, len(lines) * width).reshape(-1, width)
+    cells = Cells(values, np.full(len(lines), width), np.arange(1, len(lines) + 1), separator)
+    return cells if cells.filled.any(axis=1).all() else None
+
+
 def split_text(text: str, path: PathLike, separator: str | None = None) -> Cells:
     """Split delimited text. The separator is found unless given, or declared in a first line such as "sep=;"."""
     declared = re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, flags=re.IGNORECASE)
@@ -135,4 +158,4 @@ def split_text(text: str, path: PathLike, separator: str | None = None) -> Cells
     separator = separator or (declared[1] if declared else _find_separator(text))
     if len(separator) != 1 or separator in '"\n':
         raise InputError(f"separator= takes one character, such as ';' or '\\t', not {separator!r}.")
-    return Cells.from_rows(_records(text, separator, path), separator, path)
+    return _plain_cells(text, separator, path) or Cells.from_rows(_records(text, separator, path), separator, path)

@@ -99,8 +99,9 @@ def with_one_header(cells: Cells, start: int) -> Cells:
     if end == start + 1 and (top == start or len(set(names)) == len(names)):
         return cells.rows(slice(start, None))
     body = cells.rows(np.r_[start, end : len(values)])
-    body.values[0], body.widths[0] = _joined(values[top:end]), cells.widths[start:end].max()
-    return body
+    joined, widths = body.values.copy(), body.widths.copy()
+    joined[0], widths[0] = _joined(values[top:end]), cells.widths[start:end].max()
+    return Cells(joined, widths, body.lines, body.separator)
 
 
 def with_labels_repeated(cells: Cells) -> Cells:

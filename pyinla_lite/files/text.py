@@ -107,4 +107,5 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None, *, quiet
             )
     if "\0" in text:
         raise InputError(f"{path} is in no format that is read, or is damaged. Save it as CSV UTF-8.")
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text

@@ -13,7 +13,7 @@ from pyinla_lite.errors import InputError
 from pyinla_lite.files import limits
 from pyinla_lite.files.tables import read_table
 from pyinla_lite.graph.reading import read_graph
-from pyinla_lite.model import building
+from pyinla_lite.model import reading
 
 
 def zipped(content, *others):
@@ -28,7 +28,7 @@ PACKERS = [gzip.compress, bz2.compress, lzma.compress, zipped, lambda content: z
 
 
 def test_a_file_may_have_as_many_rows_as_a_fit():
-    assert limits.MOST_ROWS == building.MOST_ROWS
+    assert limits.MOST_ROWS == reading.MOST_ROWS
 
 
 @pytest.mark.parametrize("pack", PACKERS)

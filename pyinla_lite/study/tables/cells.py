@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.errors import BiasWarning, InputError, examples, warn
-from pyinla_lite.ids import canonical, distinct, order
+from pyinla_lite.ids import canonical, distinct, factorize, order
 from pyinla_lite.outputs.rates.standards import pooled_labels
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.study.tables.counts import summed
@@ -21,17 +21,17 @@ def one_spelling(values: pd.Series) -> pd.Series:
     """Each label as it is first written. A blank in a row of totals must not turn 1979 into 1979.0."""
     if pd.api.types.is_float_dtype(values) and (values % 1 == 0).all():
         values = values.astype(np.int64)
-    spellings = distinct(values)
-    return pd.Series(spellings[pd.Index(canonical(spellings)).get_indexer(canonical(values))], index=values.index)
+    spellings, (codes, keys) = distinct(values), factorize(values)
+    return pd.Series(spellings[pd.Index(canonical(spellings)).get_indexer(keys)[codes]], index=values.index)
 
 
 def in_a_fixed_order(cells: pd.DataFrame) -> pd.DataFrame:
     """Sums depend on the order of their terms in the last digits, and the order of the table's rows should not show."""
 
     def ranks(labels: pd.Series) -> pd.Series:
-        own = pd.Index(labels.unique())
-        own = own[order(canonical(own))]
-        return pd.Series((own if labels.name == "area" else in_order(own)).get_indexer(labels))
+        codes, written = pd.factorize(labels, use_na_sentinel=False)
+        own = written[order(canonical(written))]
+        return pd.Series((own if labels.name == "area" else in_order(own)).get_indexer(written)[codes])
 
     return cells.sort_values(keys_of(cells), key=ranks)
 

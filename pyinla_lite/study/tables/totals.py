@@ -15,7 +15,8 @@ ROUNDING = 1e-4
 def _sums_of_the_rest(labels: pd.Series, count: pd.Series, population: pd.Series) -> list[object]:
     """The labels, such as a state among its counties, whose people and cases are those of all others together."""
     sums = pd.DataFrame({"count": count, "people": population, "unknown": count.isna()})
-    sums = sums.groupby(labels.to_numpy(), dropna=False, sort=False).sum()
+    codes, names = pd.factorize(labels, use_na_sentinel=False)
+    sums = sums.groupby(codes).sum().set_axis(names)
     rest = sums.sum() - sums
     cases = np.where(rest["unknown"] > 0, sums["count"] >= rest["count"], sums["count"] == rest["count"])
     people = (sums["people"] - rest["people"]).abs() <= ROUNDING * sums["people"]
@@ -24,8 +25,9 @@ def _sums_of_the_rest(labels: pd.Series, count: pd.Series, population: pd.Series
 
 def named_totals(labels: pd.Series) -> list[object]:
     """The labels that call themselves totals. The only label of its column is the total of no other."""
-    named = [label for label in labels.dropna().unique() if is_total(label)]
-    return named if len(named) < labels.nunique() else []
+    written = labels.dropna().unique()
+    named = [label for label in written if is_total(label)]
+    return named if len(named) < len(written) else []
 
 
 def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) -> pd.Series:
@@ -33,8 +35,7 @@ def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) ->
     total = pd.Series(False, index=labels.index)
 
     def mark(name: str, found: list[object]) -> None:
-        rows = labels[name].isin(found) & ~total
-        if rows.any():
+        if found and (rows := labels[name].isin(found) & ~total).any():
             shown = examples("" if pd.isna(label) else label for label in found)
             warn(f"Left out {rows.sum():,} rows of totals, which have {shown} in {name!r}.")
             total[rows] = True
@@ -48,7 +49,7 @@ def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) ->
     # With two margins but not their corner, each is a sum only beside the rows that it has.
     for name, values in labels.dropna(axis=1, how="all").items():
         rest = labels.groupby(list(labels.columns.drop(name)), dropna=False, sort=False, observed=True).ngroup()
-        largest = population[~total].groupby(values[~total].to_numpy()).sum().idxmax()
+        largest = population[~total].groupby(values[~total], observed=True).sum().idxmax()
         beside = ~total & rest.isin(rest[values == largest])
         mark(name, _sums_of_the_rest(values[beside], count[beside], population[beside]))
     return total
