@@ -74,6 +74,7 @@ class EliminatingFactor:
         self.up = with_data(solver.coupling, self.multipliers)
 
     def _split(self, b: Array) -> tuple[Array, Array]:
+        b = np.ascontiguousarray(b)  # `take` would make such a copy each time.
         return b.take(self.solver.gone, 0), b.take(self.solver.kept, 0)
 
     def _join(self, gone: Array, kept: Array) -> Array:

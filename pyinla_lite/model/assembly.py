@@ -152,7 +152,7 @@ def _incidence(draft: _Draft, k: int, effects: dict[str, _Reported], predictors:
     entering, predictor = draft.incidence[k], draft.predictors[k]
     pieces = [entering[name] if name in entering else absent(own.readout.shape[0]) for name, own in effects.items()]
     pieces += [own.design if own is predictor else absent(own.design.shape[1]) for own in predictors]
-    return _compact(sparse.hstack(pieces, format="csr"))
+    return _compact(sparse.hstack([sparse.csr_array(own) for own in pieces], format="csr"))
 
 
 def _compact(matrix: Sparse) -> Sparse:

@@ -1,6 +1,6 @@
 """Joint draws of a whole model, and its predictors on the table's rows or on new ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from pyinla_lite.posterior.placed_rows import PlacedRows, PlacedTerm
 from pyinla_lite.posterior.solution import Solution
 
 # Beyond this, parts are drawn one after another: their working arrays together would set the peak of memory.
-MOST_ROWS_SIDE_BY_SIDE = 300_000
+MOST_ROWS_SIDE_BY_SIDE = 1_000_000
 # The new levels of a grid are made so many numbers at a time, and beyond that are kept in single precision.
 MOST_DOUBLES = 10_000_000
 
@@ -38,10 +38,9 @@ class RowDraws:
         """(K, draws, rows). Pass it with `theta` to the methods of `likelihood.take(rows)`."""
         offsets = np.array([offset[rows] for offset in self.offsets])
         eta = np.empty((*offsets.shape, self.theta.shape[1]), dtype=offsets.dtype)
-        eta[...] = offsets[..., None]
-        for total, pieces in zip(eta, self.pieces, strict=True):
+        for total, so_far, pieces in zip(eta, offsets[..., None], self.pieces, strict=True):
             for design, draws in pieces:
-                total += design[rows].astype(draws.dtype) @ draws
+                so_far = np.add(so_far, design[rows].astype(draws.dtype, copy=False) @ draws, out=total)
         return eta.transpose(0, 2, 1)
 
 
@@ -64,6 +63,14 @@ class JointDraws:
     @property
     def count(self) -> int:
         return self.parts[0].x.shape[1]
+
+    def averaged(self) -> "JointDraws":
+        """One draw, at the means of them all."""
+        parts = (
+            replace(own, theta=own.theta.mean(1)[:, None], x=own.x.mean(1, dtype=float)[:, None], groups=own.groups[:1])
+            for own in self.parts
+        )
+        return replace(self, parts=tuple(parts))
 
     def hyper(self) -> dict[str, Array]:
         """(draws) for each reported hyperparameter."""

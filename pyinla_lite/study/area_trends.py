@@ -39,20 +39,30 @@ def over_ages(cells: pd.DataFrame, expected: pd.Series) -> pd.DataFrame:
 
 
 def area_trends(
-    cells: pd.DataFrame, expected: pd.Series, graph: Graph, years: Mapping[Any, float], log: Log, **options: Any
+    cells: pd.DataFrame,
+    expected: pd.Series,
+    hyper: pd.Series,
+    graph: Graph,
+    years: Mapping[Any, float],
+    log: Log,
+    **options: Any,
 ) -> Any:
-    """The table of `trend_table`, or None if the model cannot be fitted. The rates stand whatever happens here."""
+    """The table of `trend_table`, or None if the model cannot be fitted. The rates stand whatever happens here.
+
+    hyper: the main fit's. A large table pins the common course down whatever its prior, so that is not fitted again.
+    """
     rows = over_ages(cells, expected.where(cells["time"].isin(list(years)), 0.0))
     when, places = rows["time"].astype(object).map(years).astype(float), np.array(list(years.values()))
     rows["year"] = (when - places.mean()) / places.std()
+    large = len(rows) >= MANY_ROWS
     try:
         with warnings.catch_warnings(record=True) as caught:
             # Whatever else there is to say of these counts, the main fit has said.
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", FitWarning)
-            formula, family = f"{models.count_formula(rows)} + {SLOPES}", models.MODELS["poisson"](rows, "")
-            solution = fit(formula, rows, family, graph=graph, **options)._solution
-            trends = trends_of_areas(solution, "area", "time", years, DRAWS if len(rows) < MANY_ROWS else FEWER_DRAWS)
+            formula = f"{models.count_formula(rows, hyper if large else None)} + {SLOPES}"
+            solution = fit(formula, rows, models.MODELS["poisson"](rows, ""), graph=graph, **options)._solution
+            trends = trends_of_areas(solution, "area", "time", years, FEWER_DRAWS if large else DRAWS)
     except (FitError, InputError):
         log.note("No trend is given for each area: the model for those could not be fitted. The rates are unaffected.")
         return None

@@ -29,7 +29,6 @@ from pyinla_lite.study.study import Presentation, RateStudy
 class Smoothed(NamedTuple):
     fit: Fit
     found: Indicators
-    age_rates: pd.Series
 
 
 def _fitted(request: Request, cells: pd.DataFrame, graph: Graph, log: Log) -> Fit:
@@ -53,7 +52,7 @@ def _smoothed(request: Request, prepared: Prepared, cells: pd.DataFrame, years: 
     keys = "area", "time" if "time" in cells else None, "age" if "age" in cells else None
     with log.keeping_warnings(), guarded("the rates"):
         found = indicators(fitted._solution, *keys, prepared.weights, request.per, request.above, years=years)
-    return Smoothed(fitted, found, models.age_rates(fitted))
+    return Smoothed(fitted, found)
 
 
 def _discreetly(request: Request, prepared: Prepared, counts: pd.Series, years: Any, log: Log) -> Smoothed:
@@ -63,8 +62,8 @@ def _discreetly(request: Request, prepared: Prepared, counts: pd.Series, years: 
     if limit is None or not (hidden := suppression.is_small(counts.to_numpy(float), limit)).any():
         return first
     rates = first.found.rates.loc[counts.index[hidden]]
-    expected = models.expected(cells, first.age_rates).groupby([cells[key] for key in by], observed=True).sum()
-    usual = request.per * (first.age_rates * (1 if weights is None else weights)).sum()
+    expected = models.expected(cells, first.found.by_age).groupby([cells[key] for key in by], observed=True).sum()
+    usual = request.per * (first.found.by_age * (1 if weights is None else weights)).sum()
     fitted = expected.loc[rates.index] * rates["mean"] / usual
     # The fitted counts add up to the true total, which would leave a count that is the only one withheld.
     if hidden.sum() > 1 and not suppression.follow_own_counts(rates, fitted):
@@ -98,7 +97,8 @@ def _trends(request: Request, prepared: Prepared, smoothed: Smoothed, years: Any
     log.tell("Fitting the areas' trends")
     release_free_memory()
     cells, options = smoothed.fit.data, {"seed": request.seed, "threads": request.threads}
-    areas = area_trends(cells, models.expected(cells, smoothed.age_rates), prepared.graph, years, log, **options)
+    expected, medians = models.expected(cells, smoothed.found.by_age), smoothed.fit.hyper["q0.5"]
+    areas = area_trends(cells, expected, medians, prepared.graph, years, log, **options)
     overall = _with_labelled_span(smoothed.found.overall_trend.to_frame().T, prepared).iloc[0]
     return None if areas is None else _with_labelled_span(areas, prepared), overall
 
@@ -116,7 +116,7 @@ def conduct(request: Request, log: Log) -> RateStudy:
     times = in_order(pd.Index(cells["time"].unique())) if "time" in cells else None
     years = None if times is None else midpoints([time for time in times if time not in prepared.partial])
     direct, together = (crude.crude_rates(cells, own, age, weights, per) for own in (by, by[1:]))
-    fitted, found, _ = smoothed = _discreetly(request, prepared, direct["count"], years, log)
+    fitted, found = smoothed = _discreetly(request, prepared, direct["count"], years, log)
     with log.keeping_warnings():
         crude.check_level(_beside(found.overall, together), per, figures=limit is None)
         crude.check_last_time(together.drop(index=prepared.partial), times)

@@ -1,6 +1,5 @@
 """The two models of Jay, Oleson, Charlton and Arab (2021), with their priors, for the cells of a study."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,8 +8,7 @@ import pandas as pd
 
 from pyinla_lite.checks.priors import Dominance
 from pyinla_lite.checks.verdict import Finding, Verdict
-from pyinla_lite.errors import InputError, InputWarning, examples, warn
-from pyinla_lite.fitting.result import Fit
+from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.model.effects.times.ordering import reader_for
 from pyinla_lite.model.families.base import Family
 from pyinla_lite.model.families.named.hurdle import Hurdle
@@ -21,11 +19,10 @@ DIFFUSE = Normal(0, 30)
 # With fewer cells than this on one side, the data bound a coefficient too weakly for the diffuse prior.
 FEW = 5
 _SD = "sd=HalfCauchy(10)"
+_COURSE = f"{_SD}, rho=Uniform(-1, 1)"
 _OF_AGES = ("C(age)", "nonzero.C(age)")
 # The topic of a finding that the first stage's priors apply at log(population) = 0, as they are meant to.
 ORIGIN = "Origin"
-# Rates by age only scale expected counts, and one that is a little off is so at all times.
-FEW_DRAWS = 50
 
 
 def _several(cells: pd.DataFrame, key: str) -> bool:
@@ -36,7 +33,7 @@ def _levels(cells: pd.DataFrame) -> str:
     return "0 + C(age)" if _several(cells, "age") else "1"
 
 
-def _space_and_time(cells: pd.DataFrame) -> str:
+def _space_and_time(cells: pd.DataFrame, course: str = _COURSE) -> str:
     space = f"icar(area, name='space', {_SD}, scale=False)"
     if "part" in cells:
         space += " + iid(part, name='part', sd=1)"
@@ -45,13 +42,19 @@ def _space_and_time(cells: pd.DataFrame) -> str:
     if reader_for(pd.Index(cells["time"].unique())) is None:
         warn("The order of the times cannot be read from their labels, so each has an independent effect.")
         return f"{space} + iid(time, name='time', {_SD})"
-    return f"{space} + ar1(time, name='time', {_SD}, rho=Uniform(-1, 1))"
+    return f"{space} + ar1(time, name='time', {course})"
 
 
-def count_formula(cells: pd.DataFrame) -> str:
-    """The Poisson model's predictor, which is also stage 2 of the hurdle."""
+def count_formula(cells: pd.DataFrame, held: pd.Series | None = None) -> str:
+    """The Poisson model's predictor, which is also stage 2 of the hurdle.
+
+    held: an earlier fit's hyperparameters, at which those of its AR(1) over time are to stay.
+    """
+    course = (
+        _COURSE if held is None or "time.rho" not in held else "sd={}, rho={}".format(*held[["time.sd", "time.rho"]])
+    )
     noise = "area, time" if _several(cells, "time") else "area"
-    return f"count ~ {_levels(cells)} + {_space_and_time(cells)} + iid({noise}, name='noise', {_SD})"
+    return f"count ~ {_levels(cells)} + {_space_and_time(cells, course)} + iid({noise}, name='noise', {_SD})"
 
 
 def _ranges(cells: pd.DataFrame) -> tuple[str, str] | None:
@@ -124,13 +127,6 @@ def default_model(cells: pd.DataFrame) -> str:
     return "poisson"
 
 
-def age_rates(fit: Fit) -> pd.Series:
-    """The fitted cases for each person, by age if there are ages, over all areas and times."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        return fit.rates("age" if "age" in fit.data else None, None, per=1, draws=FEW_DRAWS)["q0.5"]
-
-
 def expected(cells: pd.DataFrame, rates: pd.Series) -> pd.Series:
-    """Each cell's cases at the `age_rates`."""
+    """Each cell's cases at these rates by age."""
     return cells["population"] * (rates.reindex(cells["age"]).to_numpy() if "age" in cells else rates.iloc[0])

@@ -124,3 +124,8 @@ def test_an_absent_age_is_predicted_for_its_area_and_adds_nobody_to_all_areas(da
         found = indicators(fit._solution, "area", "time", "age", STANDARD)
         assert found.rates.equals(fit.rates(["area", "time"], "age", STANDARD))
     assert found.overall.to_numpy() == pytest.approx(fit.rates("time", "age", STANDARD).to_numpy())
+
+
+def test_the_rates_by_age_are_those_of_the_table(data, found):
+    totals = data.groupby("age")[["deaths", "n"]].sum()
+    np.testing.assert_allclose(found.by_age[totals.index], totals.deaths / totals.n, rtol=0.02)

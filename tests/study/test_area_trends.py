@@ -31,6 +31,17 @@ def test_intervals_hold_trends_that_differ_and_agree_with_the_overall_trend(smoo
     assert study.rates.equals(study.fit.rates(["area", "time"], "age").rename_axis(["area", "year"]))
 
 
+def test_holding_the_common_course_as_a_large_table_does_moves_no_trend(monkeypatch):
+    table, graph, _ = simulated(50, 12, 0.03, False, np.random.default_rng(1))
+    free = smoothed(table, graph).trends
+    monkeypatch.setattr(area_trends, "MANY_ROWS", 0)
+    monkeypatch.setattr(area_trends, "FEWER_DRAWS", area_trends.DRAWS)
+    held, columns = smoothed(table, graph).trends, [CHANGE, f"{CHANGE}_lower", f"{CHANGE}_upper"]
+    gaps = (held[columns] - free[columns]).div((free[columns[2]] - free[columns[1]]) / 3.92, axis=0)
+    # Two sets of 1,000 draws differ by 0.1 sd in these three quantiles.
+    assert 0 < np.sqrt(np.mean(gaps.to_numpy() ** 2)) < 0.13
+
+
 def test_an_ageing_population_is_no_trend():
     table, graph, _ = simulated(50, 6, 0.0, False, np.random.default_rng(2))
     growth = np.where((table["age"] == "65+") & (table["area"] < 24), 1.15 ** (table["year"] - 2000), 1)

@@ -30,6 +30,7 @@ EXPENSIVE = 150_000  # In `System.cost`. Above it, the 40% of points that short 
 WORTH_THREADS = 2_000_000  # Below this cost, threads mostly wait for the interpreter.
 # Beyond this cost points are laid by a sequential design, unless more hyperparameters give it too many terms.
 SEQUENTIAL, MOST_EXPANDED = 2_000_000, 8
+FEW_LEVELS = 50  # So few say little about an effect's sd and its correlation at once.
 MOST_MISFIT = 0.04  # In sds. Latent quantiles that its few points miss by more need those along the profiles.
 ONE_AT_A_TIME = 3e10  # Operations. Such a point takes a gigabyte, so the cores share its factor instead.
 SMALL_MIXTURE = 6_000  # Points times marginals below which dropping points would lose accuracy and save no time.
@@ -92,7 +93,7 @@ def nested_laplace(
     """
     problem, parameters, calls = system.problem, system.problem.parameters, count()
     search = SearchDensity(system, lambda: (next(calls), tick()))
-    sequential = integrate and not propose and system.cost > SEQUENTIAL and 0 < parameters.size <= MOST_EXPANDED
+    sequential = integrate and not propose and _suits_an_expansion(system)
     within = FROM_AFAR if sequential else ROUGHLY if integrate else EXACTLY / 2
     mode = find_mode(LogDensity(search), *fixed_point_steps(search, sequential), within)
     correction, latent, mode = choose_correction(search, mode, corrections)
@@ -124,6 +125,14 @@ def nested_laplace(
     diagnostics = diagnose(laid, sample, mixture.failures, Diagnostics(correction, next(calls), laid.mode.distance))
     approximation = _mixed(mixture, finish, sample, coordinates.to_theta(sample.thetas), diagnostics)
     return NestedLaplace(approximation, coordinates.leave(laid.mode.point), (coordinates, laid.surrogate, sample))
+
+
+def _suits_an_expansion(system: System) -> bool:
+    """An effect with few levels and several hyperparameters, such as an AR(1) over years, tends to leave them on a
+    long ridge. The profiles then have to take over, so only a heavy factor is worth the attempt."""
+    ridged = any(field.parameters.size > 1 and field.size < FEW_LEVELS for field in system.problem.fields)
+    affordable = system.cost > SEQUENTIAL and 0 < system.problem.parameters.size <= MOST_EXPANDED
+    return affordable and (system.solver.heavy or not ridged)
 
 
 def integration_points(

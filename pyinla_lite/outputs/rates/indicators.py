@@ -15,7 +15,7 @@ from pyinla_lite.keywords import finite
 from pyinla_lite.outputs.draws.groups import Groups, group_rows
 from pyinla_lite.outputs.draws.weighted_sums import WeightedSums, summary_rows, summary_table
 from pyinla_lite.outputs.rates.adjustment import RateCells
-from pyinla_lite.outputs.rates.smoothed import drawn, rate_rows
+from pyinla_lite.outputs.rates.smoothed import group_rates, joint_draws, rate_rows
 from pyinla_lite.outputs.rates.trends import positions, slope_weights, trend_table
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.posterior.tables import NUMBERS_AT_ONCE, in_blocks
@@ -37,12 +37,14 @@ class Indicators:
             it among the areas at that time, 1 being the highest. It is `reliable` if its median exceeds the width of
             its interval (Quick and Song 2024, "Reliable event rates for disease mapping").
         overall_trend: the row of `trend_table` for `overall`. None without two times of known years.
+        by_age: the fitted cases for each person at the posterior means, over all areas and times; one row without ages.
     """
 
     rates: pd.DataFrame
     overall: pd.DataFrame
     comparisons: pd.DataFrame
     overall_trend: pd.Series | None
+    by_age: pd.Series
 
 
 @computing()
@@ -63,25 +65,27 @@ def indicators(
     rows = rate_rows(solution.outcome, by, age, standard, per, None)
     labels = rows.cells.groups.labels
     times = group_rows(labels.to_frame(index=False), time)
-    pooled, sums = rows.weights(_of_all_areas(rows.cells, times)), drawn(solution, rows, draws, seed)
+    pooled, (joint, rng) = rows.weights(_of_all_areas(rows.cells, times)), joint_draws(solution, draws, seed)
+    sums, within = group_rates(rows, joint, rng), max(solution.threads // len(times.labels), 1)
 
-    overall, found = np.empty((len(times.labels), sums.draws)), []
-    # One time after another, since the draws of all times at once can outgrow the fit itself.
-    for t in range(len(times.labels)):
-        wanted = np.flatnonzero(times.codes == t)
-        summary, rates, overall[t] = _at_one_time(sums, wanted, pooled, above, solution.threads)
-        ratios, ranks = _ratios(rates, overall[t], solution.threads), _ranks(rates, summary[:, 0], solution.threads)
-        found.append((summary, ratios, ranks))
+    def at_time(t: int) -> tuple[Array, ...]:
+        summary, rates, overall = _at_one_time(sums, np.flatnonzero(times.codes == t), pooled, above, within)
+        return summary, _ratios(rates, overall, within), _ranks(rates, summary[:, 0], within), overall[None]
 
+    # A few times at once, since the draws of all of them can outgrow the fit itself.
+    found = in_threads(at_time, range(len(times.labels)), solution.threads)
+    *by_row, overall = (np.concatenate(part) for part in zip(*found, strict=True))
     back = np.argsort(np.argsort(times.codes, kind="stable"))
-    summary, ratios, ranks = (np.concatenate(part)[back] for part in zip(*found, strict=True))
+    summary, ratios, ranks = (part[back] for part in by_row)
     table = summary_table(summary, labels, above)
     comparisons = pd.DataFrame(ratios, labels, RATIO).assign(**dict(zip(RANK, ranks.T, strict=True)))
     comparisons["reliable"] = table["q0.5"] > table["q0.975"] - table["q0.025"]
     moments, trend = positions(times.labels, years)[None], None
     if (pull := slope_weights(moments)).any():
         trend = trend_table(pull @ _log(overall), moments, pd.Index(["all"]), times.labels).iloc[0]
-    return Indicators(table, summary_table(summary_rows(overall, None), times.labels, None), comparisons, trend)
+    together = summary_table(summary_rows(overall, None), times.labels, None)
+    by_age = group_rates(rate_rows(solution.outcome, age, None, standard, 1, None), joint.averaged(), rng)
+    return Indicators(table, together, comparisons, trend, by_age.summary(None, 1)["mean"])
 
 
 def _of_all_areas(cells: RateCells, times: Groups) -> RateCells:

@@ -122,21 +122,28 @@ def _denominators(outcome: Outcome, source: Any, name: str, what: str) -> tuple[
 
 def drawn(solution: Solution, rows: RateRows, draws: Any, seed: Any) -> WeightedSums:
     """Joint draws of the rate of each group."""
-    weights, count = rows.weights(rows.cells), draw_count(solution, draws)
-    large = len(weights) * count > MANY_RATES
-    if large:
+    return group_rates(rows, *joint_draws(solution, draws, seed))
+
+
+def joint_draws(solution: Solution, draws: Any, seed: Any) -> tuple[JointDraws, np.random.Generator]:
+    """With the generator, for rows that the table lacks."""
+    count, rng = draw_count(solution, draws), generator(solution, seed, "rates")
+    if len(solution.outcome.data) * count > MANY_RATES:
         release_free_memory()
-    # The stages are drawn one after the other, so that their working memory does not add up.
-    rng = generator(solution, seed, "rates")
-    joint = JointDraws.of(replace(solution, threads=1), count, rng)
+    return JointDraws.of(solution, count, rng), rng
+
+
+def group_rates(rows: RateRows, joint: JointDraws, rng: np.random.Generator) -> WeightedSums:
+    weights, count = rows.weights(rows.cells), joint.count
+    large = len(weights) * count > MANY_RATES
     exact, anew, places = _with_people(joint, weights > 0, rows.age, rows.added, rng)
     quick = _in_single_precision(exact) if large else exact
 
     def rate(some: Array) -> Array:
         values = _rate(quick, some)
-        if quick is exact or (sound := np.isfinite(values)).all():
+        if quick is exact or np.isfinite(values.max()):
             return values
-        return np.where(sound, values, _rate(exact, some))
+        return np.where(np.isfinite(values), values, _rate(exact, some))
 
     either = rate if anew is None else _spliced(rate, anew, places)
     return WeightedSums(either, weights, rows.cells.groups, count)
@@ -185,6 +192,8 @@ def _rate(draws: RowDraws, rows: Array) -> Array:
 def _in_single_precision(draws: RowDraws) -> RowDraws:
     """Exponentials are then several times as fast, and the rounding is far below the Monte Carlo error."""
     columns = {name: values.astype(np.float32) for name, values in draws.likelihood.columns.items()}
-    pieces = [[(design, x.astype(np.float32, copy=False)) for design, x in own] for own in draws.pieces]
+    pieces = [
+        [(design.astype(np.float32), x.astype(np.float32, copy=False)) for design, x in own] for own in draws.pieces
+    ]
     offsets = [offset.astype(np.float32) for offset in draws.offsets]
     return RowDraws(replace(draws.likelihood, columns=columns), pieces, offsets, draws.theta)

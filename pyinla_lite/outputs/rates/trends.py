@@ -64,5 +64,7 @@ def trends_of_areas(
     when[own, at] = positions(times.labels, years)[at]
     pull = sparse.csr_array((slope_weights(when)[own, at], (own, rows)), (len(when), len(areas.codes)))
     drawn = JointDraws.of(solution, draws, generator(solution, seed, "rates")).on_table()
-    slopes = (pull @ drawn.offsets[0])[:, None] + sum((pull @ design) @ x for design, x in drawn.pieces[0])
+    slopes = (pull @ drawn.offsets[0])[:, None] + sum(
+        (pull @ design).astype(x.dtype) @ x for design, x in drawn.pieces[0]
+    )
     return trend_table(slopes, when, areas.labels, times.labels)

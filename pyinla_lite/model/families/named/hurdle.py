@@ -110,5 +110,6 @@ class HurdleCounts(TwoPart):
         return np.vstack([self.counts.one_sided(), self._first_stage().one_sided()]) - self._undecided()
 
     def rate(self, eta: Array, theta: Array) -> Array:
+        drawn, empty = self.drawn(eta), np.isinf(self.columns["log_exposure"])
         # With nobody at risk the chance of a count means nothing, so stage 2's rate stands alone.
-        return np.where(np.isinf(self.columns["log_exposure"]), 1.0, self.drawn(eta)) * self.counts.rate(eta, theta)
+        return (np.where(empty, 1.0, drawn) if empty.any() else drawn) * self.counts.rate(eta, theta)

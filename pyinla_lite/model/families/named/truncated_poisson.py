@@ -131,8 +131,9 @@ class TruncatedPoissonCounts(Truncated):
         return parts
 
     def mean(self, eta: Array, theta: Array) -> Array:
-        mu = bounded_exp(self.log_mean(eta))
-        return mu / -np.expm1(-mu) * np.isfinite(self.columns["log_exposure"])
+        negative, peopled = -bounded_exp(self.log_mean(eta)), np.isfinite(self.columns["log_exposure"])
+        negative /= np.expm1(negative)
+        return negative if peopled.all() else negative * peopled
 
     def inverse_link(self, eta: Array) -> Array | None:
         return self.mean(eta, np.zeros(0))

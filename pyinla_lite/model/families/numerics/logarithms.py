@@ -13,7 +13,7 @@ LARGEST = 705.0
 
 def bounded_exp(x: Array) -> Array:
     """exp(x), kept away from zero and infinity so that its ratios and products are never NaN."""
-    return np.exp(np.minimum(np.maximum(x, -LARGEST), LARGEST))
+    return np.exp(np.asarray(x).clip(-LARGEST, LARGEST))
 
 
 def tame_exp(x: Any) -> Any:
