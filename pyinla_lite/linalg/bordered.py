@@ -12,6 +12,7 @@ A large factor is made in single precision, at half the time and memory. A few d
 their mean corrects the determinant, and if they disagree, the factor is made again in double precision.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,9 @@ PROBES = 4  # They cost no more than one, since the time goes in reading the fac
 # The most by which their errors may differ, as an sd; no variance is then out by more than about this share. And
 # the largest correction to the determinant, which also bounds the error of its gradient.
 MOST_SPREAD, MOST_CORRECTION = 0.02, 0.2
+MOST_CANCELLATION = 1e10  # A difference this much smaller than its terms, each a long sum, has about four digits left.
+
+Form = Callable[[Array], Array]
 
 
 class BorderedSolver:
@@ -52,8 +56,8 @@ class BorderedSolver:
         self.heavy = self.sparse.dense_work > WORTH_SINGLE
         self.rough = rough and self.heavy
 
-    def factor(self, storage: Array) -> "BorderedFactor":
-        """Factorises in place: the storage is spoiled."""
+    def factor(self, storage: Array, form: Form | None = None) -> "BorderedFactor":
+        """Factorises in place: the storage is spoiled. `form` gives V'HV from the terms of which H is the sum."""
         inner, border, free = self.inner, self.border, self.border + len(self.pins)
         values, columns = storage[: self.entries], storage[self.entries :].reshape(self.size, border)
         stiffness = values[self.pin_entries]
@@ -69,22 +73,35 @@ class BorderedSolver:
                 errors = self._rounding(factor, values, sides[:, :free], corner)
                 if errors.std(ddof=1) < MOST_SPREAD and abs(errors.mean()) < MOST_CORRECTION:
                     return replace(factor, log_det=factor.log_det + float(errors.mean()), rough=True)
-        return self._with_border(self.sparse.factor(values), sides, corner)
+        return self._with_border(self.sparse.factor(values), sides, corner, form)
 
-    def _with_border(self, factor: Factor, sides: Array, corner: Array) -> "BorderedFactor":
+    def _complement(self, solved: Array, corner: Array, form: Form) -> Array:
+        """F - E'S^-1 E as a sum of squares. The difference loses every digit where the sparse part can all but stand
+        in for a covariate that is far from zero, as a field can for a longitude when there is next to no noise."""
+        variables = np.eye(len(corner))
+        gaps = solved[self.pins] + variables[self.border :]
+        return (
+            form(np.vstack([-solved, variables[: self.border]])) + gaps.T @ corner[self.border :, self.border :] @ gaps
+        )
+
+    def _with_border(self, factor: Factor, sides: Array, corner: Array, form: Form | None = None) -> "BorderedFactor":
         inner, border, free = self.inner, self.border, len(corner)
         solved = factor.solve(sides)
         gram = sides.T @ solved
         kriging, kriging_log_det = inverse_root(gram[free:, free:])
         overlap = kriging @ gram[free:, :free]
-        root, log_det = inverse_root(corner - gram[:free, :free] + overlap.T @ overlap)
+        complement = corner - gram[:free, :free] + overlap.T @ overlap
+        cancellation = 0.0 if form is None else _cancellation(complement, corner)
+        if form is not None and cancellation > MOST_CANCELLATION:
+            complement = self._complement(solved[:, :free], corner, form) + overlap.T @ overlap
+        root, log_det = inverse_root(complement)
         mix = np.zeros(gram.shape)
         mix[:free, :free], mix[free:, :free], mix[free:, free:] = -root.T, kriging.T @ overlap @ root.T, kriging.T
         low_rank = np.zeros((self.size, len(mix)))
         np.matmul(solved, mix, out=low_rank[:inner])
         low_rank[inner:, :free] = root.T[:border]
         log_det += factor.log_det + kriging_log_det - self.constraint_log_det - np.log(corner.diagonal()[border:]).sum()
-        return BorderedFactor(self, factor, low_rank, root, kriging, float(log_det))
+        return BorderedFactor(self, factor, low_rank, root, kriging, float(log_det), cancellation=cancellation)
 
     @cached_property
     def _probes(self) -> tuple[Array, sparse.coo_array]:
@@ -106,11 +123,19 @@ class BorderedSolver:
         return (x * pull).sum(0) + (outer * (corner @ outer)).sum(0) + (removed**2).sum(0) - (z * z).sum(0)
 
 
+def _cancellation(complement: Array, corner: Array) -> float:
+    try:
+        return float(np.square(inverse_root(complement)[0]).sum(0) @ corner.diagonal())
+    except np.linalg.LinAlgError:
+        return np.inf
+
+
 @dataclass(frozen=True)
 class BorderedFactor:
     """`low_rank` is [U, C], with `free` columns in U. `log_det` is that of H on the constrained subspace.
 
     rough: whether it was made in single precision.
+    cancellation: how many times as large the border's precision would be if the sparse part were known.
     """
 
     solver: BorderedSolver
@@ -120,6 +145,7 @@ class BorderedFactor:
     kriging: Array
     log_det: float
     rough: bool = False
+    cancellation: float = 0.0
 
     @property
     def free(self) -> int:

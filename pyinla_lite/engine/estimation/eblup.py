@@ -31,7 +31,7 @@ STEP_DOWN, SHRUNK = 5.0, 0.2  # An sd belongs to a coordinate if a step this far
 class SecondOrder:
     def __init__(self, system: System, maximum: Maximum, given: GivenCoefficients, curvature: Array) -> None:
         self.system, self.theta, self.given, self.curvature = system, maximum.theta, given, curvature
-        self.prior = system.factor(system.prior.at(self.theta), system.assemble(FAINT * curvature))
+        self.prior = system.factor(system.prior.at(self.theta), FAINT * curvature)
         # A variance at zero still has an error; a correlation at its bound, or of an absent effect, has none to give.
         vanished = np.isin(np.arange(len(self.theta)), list(zero_scales(system.problem.parameters, maximum).values()))
         units = np.eye(len(self.theta))[~maximum.held | vanished]

@@ -22,7 +22,7 @@ def laplace(
     mode = conditional_mode(system, precision, start, variance, tolerance)
     at, factor = mode.at, mode.factor
     covariance = factor.covariance()
-    variance = system.variances(covariance)
+    variance = system.exact_variances(factor, covariance)
     sites = Sites(at.parts[1], -at.parts[2], at.parts[3])
     # The factor is one step behind the mode; the first-order effect of that step is known.
     log_det = factor.log_det + np.einsum("abn,abn->", sites.curvature - mode.curvature, variance)

@@ -64,10 +64,10 @@ def positive_part(curvature: Array) -> Array:
 def safe_factor(system: System, precision: Precision, curvature: Array) -> tuple[BorderedFactor, Array]:
     """The factor under this curvature or, where the likelihood is not log-concave enough, under its positive part."""
     with suppress(np.linalg.LinAlgError):
-        return system.factor(precision, system.assemble(curvature)), curvature
+        return system.factor(precision, curvature), curvature
     curvature = positive_part(curvature)
     try:
-        return system.factor(precision, system.assemble(curvature)), curvature
+        return system.factor(precision, curvature), curvature
     except np.linalg.LinAlgError as error:
         raise DivergenceError("the posterior precision is singular to within rounding") from error
 

@@ -17,6 +17,7 @@ from pyinla_lite.linalg.patterns import with_data
 WIDEST_BORDER = 64  # Each coefficient in the border costs a solve for each factor; more are cheaper in the sparse part.
 FEW_PAIRS, MOSTLY_FULL = 100_000, 0.4  # BLAS pays beyond so many products, for columns that this share of rows have.
 FIXED_COST, ENTRY_COST, ROW_COST = 30_000, 5, 10  # The interpreter's work, against that of a stored entry and a row.
+MOST_CANCELLATION = 1e13  # Beyond it, rounding in the rows' variances would move the gradient in a noise sd by 0.01.
 
 
 class System:
@@ -113,10 +114,25 @@ class System:
         self.layout.symmetrise(storage)
         return storage
 
-    def factor(self, precision: Precision, storage: Array) -> BorderedFactor:
-        """Of Q + B'WB. The storage is used up."""
-        self.prior.add(precision, storage)
-        return self.solver.factor(storage)
+    def factor(self, precision: Precision, curvature: Array) -> BorderedFactor:
+        """Of Q + B'WB."""
+
+        def form(x: Array) -> Array:
+            eta = self.spread(x)
+            weighted = np.einsum("abn,bnk->ank", curvature, eta)
+            return x.T @ (precision.matrix @ x) + np.tensordot(eta, weighted, ((0, 1), (0, 1)))
+
+        self.prior.add(precision, storage := self.assemble(curvature))
+        return self.solver.factor(storage, form)
+
+    def exact_variances(self, factor: BorderedFactor, covariance: Array) -> Array:
+        """Of the live rows. Where the covariance's entries would cancel, the rows meet its low rank part first."""
+        if factor.cancellation < MOST_CANCELLATION:
+            return self.variances(covariance)
+        storage, loadings = np.zeros(self.layout.length), self.spread(factor.low_rank)
+        storage[: self.layout.entries] = factor.sparse.inverse()
+        signs = np.where(np.arange(loadings.shape[2]) < factor.free, 1.0, -1.0)
+        return self.variances(storage) + np.einsum("ank,bnk->abn", loadings * signs, loadings)
 
     def variances(self, covariance: Array, everywhere: bool = False) -> Array:
         """(K, K, rows): the covariance of each row's predictors."""
