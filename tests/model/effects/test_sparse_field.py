@@ -150,3 +150,12 @@ def test_the_form_follows_the_size_unless_it_is_forced():
 def test_bad_keywords_are_refused(keywords, message):
     with pytest.raises(il.InputError, match=message):
         bind(il.matern("x", "y", **keywords), layout("scattered", 5))
+
+
+@pytest.mark.parametrize("nu", [0.5, 1, 1.5])
+def test_many_fine_sites_do_not_make_an_intercept_too_certain(nu):
+    data = layout("scattered", 1200)
+    with in_form((10, 1200)):
+        field = bind(il.matern("x", "y", nu=nu, range=2, sd=1), data).field
+    exact = np.linalg.solve(correlation(data, data, nu, 2) + 1e-8 * np.eye(1200), np.ones(1200)).sum()
+    assert field.precision(np.zeros(0)).sum() == pytest.approx(exact, rel=0.05)

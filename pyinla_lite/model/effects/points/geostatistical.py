@@ -89,7 +89,7 @@ class Geostatistical(Scaled):
         kernel = self._kernel(sites.geometry, sites.geometry.diameter(points), context.defaults).tabulated()
         search = untied(points)
         order, each = coarse_to_fine(search)[0], np.arange(count)
-        near = nearest_before(search[order], each, np.minimum(each, form.knots), min(form.neighbours, count - 1))
+        near = nearest_before(search[order], each, np.minimum(each, form.knots), min(form.neighbours, count))
         neighbours = np.append(order, -1)[near][np.argsort(order)]
         finer, costly = workload.finer(form, self.sparse), workload.operations(form) > CHEAP
         resolution = Resolution(key, self.name, form, finer, costly, kernel, points[order], search[order])
@@ -130,8 +130,6 @@ class Geostatistical(Scaled):
     def _kernel(self, geometry: Geometry, diameter: float, defaults: str) -> Kernel:
         shape, reach = self.shape(), self._range(diameter, defaults)
         both, (name,) = joined(reach, shape), shape.values(shape.start)
-        if self.practical_range is not None:
-            both = _with_practical_range(both)
         return Kernel(geometry, both, ("range", name), shape.size > 0, self.correlation, self.stretch)
 
     def _range(self, diameter: float, defaults: str) -> Parameters:
@@ -145,11 +143,7 @@ class Geostatistical(Scaled):
         if isinstance(setting, PC):
             setting = InverseGamma(1, -setting.u * math.log(setting.alpha))
         own = scalar(name, setting, POSITIVE, times * diameter / 10)
-        if times == 1:
-            return own
-        densities = {"range": lambda reach: own.densities[name](2 * reach) + math.log(2)} if own.size else {}
-        halved = own.renamed(lambda _: "range")
-        return replace(halved, values=lambda theta: {"range": own.values(theta)[name] / 2}, densities=densities)
+        return own if times == 1 else _with_range(own)
 
 
 def shape_parameter(name: str, setting: Setting, high: float, start: float) -> Parameters:
@@ -158,17 +152,14 @@ def shape_parameter(name: str, setting: Setting, high: float, start: float) -> P
     return scalar(name, setting, (0.0, high), start)
 
 
-def _with_practical_range(own: Parameters) -> Parameters:
-    """Reported next to the range, which comes first."""
-    if "range" not in own.names:
-        return own
+def _with_range(practical: Parameters) -> Parameters:
+    """The practical range, reported after the range that it is twice."""
 
     def values(theta: Array) -> dict[str, Array]:
-        found = own.values(theta)
-        return {"range": found["range"], "practical_range": 2 * found["range"], **found}
+        found = practical.values(theta)
+        return {"range": found["practical_range"] / 2, **found}
 
-    densities = {**own.densities, "practical_range": lambda reach: own.densities["range"](reach / 2) - math.log(2)}
-    return replace(own, values=values, names=("range", "practical_range", *own.names[1:]), densities=densities)
+    return replace(practical, values=values, names=("range", *practical.names) if practical.size else ())
 
 
 def _levels(sites: DistinctSites, kernel: Kernel, dense: Dense | None) -> Levels:

@@ -12,6 +12,16 @@ from pyinla_lite.model.effects.points.conditionals import Conditionals, backward
 from pyinla_lite.model.effects.precisions.remembered import Remembered
 from pyinla_lite.model.effects.structure import entrywise
 
+# A few close neighbours say too little of the field's mean, so their weights sum to less than they should. Over many
+# sites that would make an intercept up to a quarter too certain. So each regression allows for an unknown local mean,
+# whose variance is this factor times this power of the correlation with its farthest neighbour.
+LOCAL_MEAN, POWER = 3.0, 4
+
+
+def _roots(matrices: Array) -> Array:
+    matrices += LOCAL_MEAN * matrices[-1, -2] ** POWER
+    return factorise(matrices)
+
 
 def _whitener(roots: Array) -> Array:
     """The combination u of a site and its neighbours that is the site's standardised innovation."""
@@ -27,7 +37,7 @@ def vecchia_field(given: Conditionals) -> Field:
     def assemble(theta: Array) -> tuple[Array, float]:
         values, total, log_det = given.correlations(theta), np.zeros(count + 2), 0.0
         for _, entries in given.runs():
-            u = _whitener(factorise(values.take(entries)))
+            u = _whitener(_roots(values.take(entries)))
             np.add.at(total, entries[a, b].ravel(), (u[a] * u[b]).ravel())
             log_det += 2 * np.log(u[-1]).sum()
         return total[:count], log_det
@@ -39,12 +49,13 @@ def vecchia_field(given: Conditionals) -> Field:
         slopes = [np.append(slope, [0.0, 0.0]) for slope in given.kernel.slopes(given.distances, theta)]
         total = np.zeros(len(theta))
         for _, entries in given.runs():
-            roots = factorise(values.take(entries))
+            roots, farthest = _roots(values.take(entries)), entries[-1, -2]
             u = _whitener(roots)
             pull = np.einsum("abn,bn->an", second.take(entries), u)
             excess, solved = np.einsum("an,an->n", pull, u) - 1, backward(roots, forward(roots, pull[:-1]))
             for k, slope in enumerate(slopes):
                 change = np.einsum("abn,bn->an", slope.take(entries), u)
+                change += LOCAL_MEAN * POWER * values[farthest] ** (POWER - 1) * slope[farthest] * u.sum(0)
                 total[k] += np.vdot(change[:-1], solved) + np.einsum("an,an->n", change, u) @ excess / 2
         return total
 
