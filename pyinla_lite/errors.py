@@ -5,8 +5,11 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from itertools import islice
+
+_HEARD = ContextVar("heard", default=True)
 
 
 class InputError(ValueError):
@@ -54,8 +57,20 @@ def examples(values: Iterable[object], limit: int = 5) -> str:
     return f"{shown} and {more:,} more" if more else shown
 
 
+@contextlib.contextmanager
+def unheard() -> Iterator[None]:
+    """For work that repeats what has been warned of already. Unlike a filter, it leaves other threads alone."""
+    token = _HEARD.set(False)
+    try:
+        yield
+    finally:
+        _HEARD.reset(token)
+
+
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn at the first line outside this package, which is the one that the user wrote."""
+    if not _HEARD.get():
+        return
     package, frame, level = os.path.dirname(__file__), inspect.currentframe(), 1
     # Decorators and lazy tables put frames of the standard library between ours.
     while frame is not None and frame.f_code.co_filename.startswith((package, contextlib.__file__, functools.__file__)):

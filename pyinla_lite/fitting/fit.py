@@ -15,7 +15,7 @@ from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.likelihood import LIKELIHOOD_METHODS, prior_for
 from pyinla_lite.fitting.methods import METHODS, check_method, choose_method
 from pyinla_lite.fitting.options import Options
-from pyinla_lite.fitting.refining import refined
+from pyinla_lite.fitting.refining import solved_in_steps
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph.graph import Graph
 from pyinla_lite.graph.reading import as_graph
@@ -77,12 +77,12 @@ def fit(
     specification = Specification(formula, as_family(family), {}, as_effects(effects), weights, fixed_prior, defaults)
     with computing(), guarded("the fit"):
         finder, centring = _graph_finder(graph, data), method in LIKELIHOOD_METHODS
-        build = partial(build_model, specification, data, finder, centring=centring)
-        model = build()
+        build = partial(build_model, specification, find_graph=finder, centring=centring)
+        model = build(data)
         _mention_cholmod()
         check_design(model)
-        solve = partial(_solved, method=choose_method(model, method), options=options, progress=progress)
-        solution = refined(solve(model), build, solve)
+        method = choose_method(model, method)
+        solution = solved_in_steps(model, data, build, lambda own, how: _solved(own, method, how, progress), options)
         warn_if_poor(solution)
         return Fit(design_based(solution))
 

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.mcmc.sampler import sample
@@ -29,15 +28,16 @@ ROWS_FOR_THREADS = 40_000
 def _nested(model: Model, options: Options, progress: bool | None, method: str) -> Solution:
     share = max(options.threads // len(model.parts), 1)
     with Progress(progress, "Nested Laplace", "points") as bar:
+        guesses = options.pilot() or [None] * len(model.parts)
 
-        def solve(problem: Problem) -> NestedPosterior:
-            system = System(problem, rough=True)
+        def solve(k: int) -> NestedPosterior:
+            system, guess = System(model.parts[k].problem, rough=True), guesses[k]
             with sharing_factors(share):
-                found = nested_laplace(system, options.corrections, method == "laplace", bar.tick, share)
+                found = nested_laplace(system, options.corrections, method == "laplace", bar.tick, share, guess=guess)
             return NestedPosterior(system, found.approximation)
 
         threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1
-        posteriors = in_threads(solve, [part.problem for part in model.parts], threads)
+        posteriors = in_threads(solve, range(len(model.parts)), threads)
     return Solution(model, tuple(posteriors), method, options.seed, options.threads)
 
 

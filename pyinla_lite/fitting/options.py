@@ -1,7 +1,9 @@
 """How to compute, as opposed to what."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import whole_number
 
@@ -10,7 +12,10 @@ CORRECTIONS = ("auto", "full", "none")
 
 @dataclass(frozen=True)
 class Options:
-    """`draws` and `warmup` are for each chain; None leaves them to the sampler."""
+    """`draws` and `warmup` are for each chain; None leaves them to the sampler.
+
+    pilot: may give, for each part, a guess at the mode of theta and at the curvature there.
+    """
 
     seed: int
     threads: int
@@ -18,6 +23,7 @@ class Options:
     chains: int = 4
     draws: int | None = None
     warmup: int | None = None
+    pilot: Callable[[], Sequence[tuple[Array, Array] | None] | None] = lambda: None
 
     def __post_init__(self) -> None:
         for name, least in {"seed": 0, "threads": 1, "chains": 1, "draws": 10, "warmup": 20}.items():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
+from pyinla_lite.fitting import refining
 from pyinla_lite.model.effects.points import form
 from tests.model.effects.matern import correlation, in_form, layout
 
@@ -98,3 +99,28 @@ def test_a_prior_on_the_practical_range_is_one_on_twice_the_range(data, reach, p
     assert fit.hyper.loc["s.practical_range"].to_numpy() == pytest.approx(2 * fit.hyper.loc["s.range"].to_numpy())
     assert f"{2 * usual.hyper.at['s.range', 'q0.5']:#.4g}" in usual.summary().facts["Practical range"]
     assert fit.check().ok
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_a_trend_in_far_coordinates_with_next_to_no_noise(sparse):
+    """Moving the origin changes only the intercept, so the other results must stay."""
+    sites = layout("lattice", 225) / 100
+    sites["z"] = np.linalg.cholesky(correlation(sites, sites, 1, 0.03)) @ np.random.default_rng(0).standard_normal(225)
+    formula = f"z ~ x + y + exponential(x, y, sparse={sparse})"
+    near, far = (il.fit(formula, own, "gaussian") for own in (sites, sites.assign(x=sites.x - 960, y=sites.y + 370)))
+    assert gap(far.hyper, near.hyper) < 0.1 and gap(far.fixed[1:], near.fixed[1:]) < 0.05
+    assert far._solution.posteriors[0].approximation.diagnostics.failures == 0
+
+
+def test_a_pilot_on_patches_saves_evaluations_and_changes_no_answer(monkeypatch):
+    sites, rng = layout("scattered", 900), np.random.default_rng(0)
+    sites["z"] = np.linalg.cholesky(correlation(sites, sites, 1, 0.7) + 0.1 * np.eye(900)) @ rng.standard_normal(900)
+    with in_form((10, 900)):
+        plain = il.fit("z ~ matern(x, y, nu=1)", sites, "gaussian", method="eb")
+        for name, value in {"WORTH_A_PILOT": 100, "PILOT_SITES": 400, "PATCHES": 8}.items():
+            monkeypatch.setattr(refining, name, value)
+        guided = il.fit("z ~ matern(x, y, nu=1)", sites, "gaussian", method="eb")
+        # An array of known sds has not the patches' length, so there is no pilot.
+        il.fit("z ~ matern(x, y, nu=1)", sites, il.Gaussian(sd=np.full(900, 0.3)), method="eb")
+    counts = [own._solution.posteriors[0].approximation.diagnostics.evaluations for own in (guided, plain)]
+    assert counts[0] < counts[1] and gap(guided.linear_predictor, plain.linear_predictor) < 0.01

@@ -15,7 +15,7 @@ from pyinla_lite.engine.quadrature import gaussian_sample
 from pyinla_lite.engine.theta.corrections import Correction, choose_correction, corrected
 from pyinla_lite.engine.theta.density import LogDensity, Mode, P
 from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample
-from pyinla_lite.engine.theta.latent_density import FROM_AFAR, SearchDensity, fixed_point_steps
+from pyinla_lite.engine.theta.latent_density import FROM_AFAR, SearchDensity, fixed_point_steps, from_guess
 from pyinla_lite.engine.theta.mode import find_mode, refine_mode, whitening_axes
 from pyinla_lite.engine.theta.points import IntegrationPoints, lay_points, profile_if_gaussian
 from pyinla_lite.engine.theta.probes import latent_probes
@@ -86,16 +86,18 @@ def nested_laplace(
     tick: Callable = lambda: None,
     threads: int = 1,
     propose: bool = False,
+    guess: tuple[Array, Array] | None = None,
 ) -> NestedLaplace:
     """Without `integrate`, theta stays at its mode (empirical Bayes), and its own spread is taken as Gaussian.
 
     propose: whether a sampler will want the `proposal`, which only the profiles give.
+    guess: at the mode of theta and the curvature there, from a cheaper model.
     """
     problem, parameters, calls = system.problem, system.problem.parameters, count()
     search = SearchDensity(system, lambda: (next(calls), tick()))
     sequential = integrate and not propose and _suits_an_expansion(system)
     within = FROM_AFAR if sequential else ROUGHLY if integrate else EXACTLY / 2
-    mode = find_mode(LogDensity(search), *fixed_point_steps(search, sequential), within)
+    mode = find_mode(LogDensity(search), *(from_guess(search, guess) or fixed_point_steps(search, sequential)), within)
     correction, latent, mode = choose_correction(search, mode, corrections)
     del search  # It holds a whole evaluation.
     finish = partial(corrected, centre=mode.point, correction=correction)

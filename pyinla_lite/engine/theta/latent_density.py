@@ -121,6 +121,14 @@ def first_point(density: LaplaceDensity) -> Point:
     )
 
 
+def from_guess(density: LaplaceDensity, guess: tuple[Array, Array] | None) -> tuple[list[Point], Array] | None:
+    """The point at a `guess` of the mode, with the guessed curvature; None if there is no guess that works."""
+    if guess is not None:
+        with suppress(DivergenceError):
+            return [density(guess[0], [], np.zeros(0))], guess[1]
+    return None
+
+
 def fixed_point_steps(density: LaplaceDensity, sequential: bool = False) -> tuple[list[Point], Array | None]:
     """Points that find the scales from afar faster than BFGS would (MacKay 1992); and a guess at the curvature.
 
