@@ -28,7 +28,7 @@ def _timed(name: str, table: pd.DataFrame, edges: pd.DataFrame) -> tuple[float, 
     return time.perf_counter() - start, tables[0]
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     """On Linux, getrusage would count the parent's peak too. macOS gives it in bytes."""
     status = Path("/proc/self/status")
     if status.exists():
@@ -42,7 +42,7 @@ def main(model: str, folder: Path) -> None:
         _timed(model, *Case(model, 12, 3).simulate())
     table, edges = pd.read_csv(folder / "table.csv"), pd.read_csv(folder / "edges.csv")
     first, fixed = _timed(model, table, edges)
-    times, peak = [first], _peak_megabytes()
+    times, peak = [first], peak_megabytes()
     while len(times) < MOST_RUNS and sum(times) < ENOUGH_SECONDS:
         times.append(_timed(model, table, edges)[0])
     fixed.to_csv(folder / "fixed.csv")
