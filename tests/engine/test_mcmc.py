@@ -7,14 +7,14 @@ from scipy import signal, stats
 
 import pyinla_lite as il
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.mcmc import sampler, workers
+from pyinla_lite.engine.mcmc import planning, sampler, workers
 from pyinla_lite.engine.mcmc.convergence import convergence
 from tests.engine.models import clustered, error_in_sds, fit_clustered, grid_quantiles, lattice, panel
 
 
 @pytest.mark.parametrize("most_proposed_whole", [8, 0], ids=["independence", "hmc"])
 def test_the_sampler_matches_exact_quadrature(most_proposed_whole, monkeypatch):
-    monkeypatch.setattr(sampler, "MOST_PROPOSED_WHOLE", most_proposed_whole)
+    monkeypatch.setattr(planning, "MOST_PROPOSED_WHOLE", most_proposed_whole)
     data, exact, _ = clustered(60, 3, 2.0, -1.5, seed=2)
     fit = fit_clustered(data, method="mcmc", threads=1, chains=2, draws=1500)
     assert error_in_sds(fit.fixed.loc["Intercept"], exact["Intercept"]) < 0.2

@@ -12,7 +12,7 @@ import pyinla_lite as il
 from pyinla_lite.checks import approximation
 from pyinla_lite.engine import marginals
 from pyinla_lite.engine.latent import point
-from pyinla_lite.engine.mcmc import hmc, sampled, sampler
+from pyinla_lite.engine.mcmc import hmc, planning, sampled, sampler
 from pyinla_lite.engine.scoring import audit, cavities
 from pyinla_lite.engine.theta import integration, nested, points, surrogate
 from pyinla_lite.engine.theta.corrections import Correction
@@ -85,8 +85,8 @@ def test_quadrature_over_clusters_is_right_and_passes_its_check(module, name, li
     [
         {(sampler, "DOUBLE_PRECISION"): 0, (sampled, "MOST_EVALUATIONS"): 0},
         {(sampler, "MOST_NUMBERS"): 2 * 25 * 500},
-        {(sampler, "MOST_FOR_LAPLACE"): 0},
-        {(sampler, "MOST_PROPOSED_WHOLE"): 0, (hmc, "DENSE_METRIC"): 0},
+        {(planning, "MOST_FOR_LAPLACE"): 0},
+        {(planning, "MOST_PROPOSED_WHOLE"): 0, (hmc, "DENSE_METRIC"): 0},
         {},
     ],
     ids=["single precision", "thinned", "no start", "diagonal metric", "as it is"],

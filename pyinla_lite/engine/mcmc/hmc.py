@@ -14,6 +14,7 @@ QUARTER_TURN = math.pi / 2  # It gives an independent draw where the approximati
 # For a `StepSize`. Leapfrog steps do best at about 0.8; the length gives way only if the remainder costs far more.
 LATENT_STEP, THETA_STEP, THETA_LENGTH = (0.5, 0.8, QUARTER_TURN), (0.1, 0.8, 1.0), (2.0, 0.55, 2.0)
 MOST_LATENT_STEPS, MOST_THETA_STEPS = 24, 12  # They bound a draw's cost; each step in theta takes a factorisation.
+FAILED_PATH, FINER = -2, 4  # A path with a lower log ratio is run again, in so many times the steps.
 DIVERGED, POOR_PATH = 200, -3  # A theta about to overflow; and a leapfrog error that swamps the remainder.
 DENSE_METRIC = 60  # Learning correlations can double the effective draws, but costs the cube of the dimension.
 TRANSIENT, LEAST_INFORMATION = 0.25, 0.25  # The share of a window that is dropped; and a floor that bounds the scales.
@@ -21,27 +22,44 @@ TRANSIENT, LEAST_INFORMATION = 0.25, 0.25  # The share of a window that is dropp
 
 @dataclass
 class SplitHMC:
-    """Moves z at fixed theta, with the Gaussian part as an exact rotation (Shahbaba and others 2014)."""
+    """Moves z at fixed theta, with the Gaussian part as an exact rotation (Shahbaba and others 2014).
+
+    A path that meets a wall of the likelihood is tried again in shorter steps. To keep that reversible, it counts only
+    if the longer steps would also have failed on the way back (delayed rejection: Green and Mira 2001).
+    """
 
     step: StepSize = field(default_factory=lambda: StepSize(*LATENT_STEP))
+    length: float = QUARTER_TURN
 
     def __call__(self, state: State, rng: np.random.Generator, adapt: bool) -> State:
-        gaussian, momentum = state.gaussian, rng.standard_normal(len(state.z))
-        if gaussian.system.likelihood.quadratic:
-            return gaussian.state(momentum)
-        steps, angle = self.step.path(QUARTER_TURN, MOST_LATENT_STEPS, rng)
-        cos, sin = math.cos(angle), math.sin(angle)
-        before = state.remainder - 0.5 * (state.z @ state.z + momentum @ momentum)
-        trial, force = state, state.force()
-        for _ in range(steps):
-            momentum = momentum + 0.5 * angle * force
-            trial, momentum = gaussian.state(cos * trial.z + sin * momentum), cos * momentum - sin * trial.z
-            if trial.remainder == -np.inf:
-                break
-            force = trial.force()
-            momentum += 0.5 * angle * force
-        after = trial.remainder - 0.5 * (trial.z @ trial.z + momentum @ momentum)
-        return trial if self.step.accept(after - before, rng, adapt) else state
+        momentum = rng.standard_normal(len(state.z))
+        if state.gaussian.system.likelihood.quadratic:
+            return state.gaussian.state(momentum)
+        steps, angle = self.step.path(self.length, MOST_LATENT_STEPS, rng)
+        end, _, coarse = _rotate(state, momentum, steps, angle)
+        if self.step.accept(coarse, rng, adapt):
+            return end
+        if coarse > FAILED_PATH:
+            return state
+        end, last, fine = _rotate(state, momentum, FINER * steps, angle / FINER)
+        if fine == -np.inf or (back := _rotate(end, -last, steps, angle)[2]) > FAILED_PATH:
+            return state
+        return end if np.log(rng.random()) < fine + math.log(math.expm1(back) / math.expm1(coarse)) else state
+
+
+def _rotate(state: State, momentum: Array, steps: int, angle: float) -> tuple[State, Array, float]:
+    """The end of a path, its momentum there, and the log of the acceptance ratio."""
+    cos, sin, force = math.cos(angle), math.sin(angle), state.force()
+    before = state.remainder - 0.5 * (state.z @ state.z + momentum @ momentum)
+    for _ in range(steps):
+        momentum = momentum + 0.5 * angle * force
+        state, momentum = state.gaussian.state(cos * state.z + sin * momentum), cos * momentum - sin * state.z
+        if state.remainder == -np.inf:
+            break
+        force = state.force()
+        momentum += 0.5 * angle * force
+    after = state.remainder - 0.5 * (state.z @ state.z + momentum @ momentum)
+    return state, momentum, float(after - before) if np.isfinite(after) else -np.inf
 
 
 @dataclass

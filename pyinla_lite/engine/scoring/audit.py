@@ -13,7 +13,8 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.marginals import RMS_SCORE
 from pyinla_lite.engine.mcmc.hmc import SplitHMC
-from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, SiteRule, State
+from pyinla_lite.engine.mcmc.sites import SiteRule
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian, State
 from pyinla_lite.engine.theta.nested import NestedPosterior
 
 USABLE_SHARE, WARM_UP = 0.25, 0.25  # Less efficient weights give way to a chain, which warms up for this share.

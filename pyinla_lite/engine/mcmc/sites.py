@@ -1,0 +1,111 @@
+"""The Gaussian that whitens the field at each theta, from sites that are interpolated between a few anchors."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.latent.laplace import laplace
+from pyinla_lite.engine.latent.newton import DivergenceError, positive_part, safe_factor
+from pyinla_lite.engine.latent.point import Point
+from pyinla_lite.engine.latent.propagation import refine
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.mcmc.spline import Spline, farthest_first
+from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian
+
+SPACING = 0.5  # In sds of theta, times the root of their number. An anchor nearer to another adds little.
+
+
+@dataclass(frozen=True)
+class SiteRule:
+    """A fixed rule for the sites at any theta, so that the Gaussians are a function of theta alone.
+
+    Each anchor holds a mean of the field, and what expectation propagation adds there to the likelihood's own slope
+    and curvature. The `spline` blends these, and the likelihood at theta is expanded about the blend. The anchors lie
+    along the first axis, with their means carried to the level that suits `centre`.
+    """
+
+    centre: Array
+    x: Array
+    slope_correction: Array
+    curvature_correction: Array
+    spline: Spline | None = None
+
+    @classmethod
+    def at(cls, system: System, point: Point) -> "SiteRule":
+        x, slope, curvature = _anchor(system, point, point.theta)
+        return cls(point.theta, x[None], slope[None], curvature[None])
+
+    def through(self, system: System, points: Sequence[Point], scale: Array) -> "SiteRule":
+        """With these anchors too. `scale` holds the sds of theta."""
+        if not points:
+            return self
+        new = zip(*(_anchor(system, point, self.centre) for point in points), strict=True)
+        old = self.x, self.slope_correction, self.curvature_correction
+        x, slope, curvature = (np.concatenate([own, more]) for own, more in zip(old, new, strict=True))
+        spline = Spline.through(np.vstack([self.thetas, *(point.theta for point in points)]), scale)
+        return SiteRule(self.centre, x, slope, curvature, spline)
+
+    def covering(self, system: System, thetas: Array, most: int) -> "SiteRule":
+        """With up to `most` new anchors, at those of the `thetas` that lie farthest from the present ones."""
+        if system.likelihood.quadratic:
+            return self
+        scale = self.spline.scale if self.spline else thetas.std(0)
+        picks = farthest_first(thetas / scale, self.thetas / scale, most, SPACING * len(scale) ** 0.5)
+        points = (approximate(system, theta, self._blend(system, theta)[0]) for theta in thetas[picks])
+        return self.through(system, [point for point in points if point], scale)
+
+    @property
+    def thetas(self) -> Array:
+        return self.spline.knots if self.spline else self.centre[None]
+
+    def _blend(self, system: System, theta: Array) -> tuple[Array, Array, Array]:
+        weights = self.spline.weights(theta) if self.spline else np.ones(1)
+        x = system.problem.carried(weights @ self.x, self.centre, theta)
+        slope = np.einsum("k,kan->an", weights, self.slope_correction)
+        return x, slope, np.einsum("k,kabn->abn", weights, self.curvature_correction)
+
+    def gaussian(self, system: System, theta: Array) -> ConditionalGaussian | None:
+        """None where theta is so extreme that none can be computed."""
+        x, slope_correction, curvature_correction = self._blend(system, theta)
+        # A family's own hyperparameters can move the predictor far; with one anchor, a Newton step follows them.
+        follow = self.spline is None and system.likelihood.parameters.size > 0 and not system.likelihood.quadratic
+        try:
+            precision, eta = system.prior.at(theta), system.predictor(x)
+            for _ in range(1 + follow):
+                _, slope, bend = system.derivatives(eta, theta, 2)
+                curvature = curvature_correction - bend
+                if system.predictors == 1:
+                    curvature = positive_part(curvature)
+                factor, curvature = safe_factor(system, precision, curvature)
+                slope = slope + slope_correction
+                step = factor.solve(system.gather(slope) - precision.matrix @ x)
+                x, eta = x + step, eta + (change := system.spread(step))
+        except (DivergenceError, np.linalg.LinAlgError):
+            return None
+        log_scale = float(precision.log_scale - 0.5 * (x @ (precision.matrix @ x) + factor.log_det))
+        slope = slope - np.einsum("abn,bn->an", curvature, change)
+        gaussian = ConditionalGaussian(system, precision, factor, x, eta, slope, curvature, log_scale)
+        return gaussian if np.isfinite(log_scale) else None
+
+
+def _anchor(system: System, point: Point, centre: Array) -> tuple[Array, Array, Array]:
+    x = system.problem.carried(point.mean, point.theta, centre)
+    _, slope, bend, third = system.derivatives(system.predictor(point.mean), point.theta, 3)
+    if point.sites is not None:
+        return x, point.sites.slope - slope, point.sites.curvature + bend
+    return x, 0.5 * np.einsum("abcn,bcn->an", third, point.row_variance[..., system.live]), np.zeros(bend.shape)
+
+
+def approximate(system: System, theta: Array, start: Array) -> Point | None:
+    """By expectation propagation or, where that fails, by Laplace's method. None if both do."""
+    for x in (start, system.problem.start):
+        with suppress(DivergenceError, np.linalg.LinAlgError):
+            found = laplace(system, theta, x)
+            if not system.likelihood.quadratic:
+                with suppress(DivergenceError):
+                    found = refine(system, found, None)
+            return found.point
+    return None
