@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from validation.benchmark_cases import CASES
+from validation.benchmark_cases import CASES, MODELS
 
 HERE = Path(__file__).resolve().parent
 # How far two programs' means of a coefficient may be apart, in our posterior sds.
@@ -74,6 +74,7 @@ def _cell(value: float, form: str, otherwise: str = "-") -> str:
 def measure(name: str, rinla: bool, limit: float) -> tuple[list[str], list[str]]:
     """The case's row of the table, and what went wrong."""
     case = CASES[name]
+    rinla = rinla and MODELS[case.model].in_rinla
     command = [sys.executable, "-m", "validation.benchmark_fit", case.model]
     table, edges = case.simulate()
     with tempfile.TemporaryDirectory() as place:
@@ -99,7 +100,7 @@ def measure(name: str, rinla: bool, limit: float) -> tuple[list[str], list[str]]
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m validation.benchmark", description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; by default all")
-    parser.add_argument("--limit", type=float, default=90, metavar="SECONDS", help="for each process (90)")
+    parser.add_argument("--limit", type=float, default=180, metavar="SECONDS", help="for each process (180)")
     choices = {"default": "all but the two largest cases", "all": "those too", "none": "no case"}
     explained = "; ".join(f"{name}: {meaning}" for name, meaning in choices.items())
     parser.add_argument("--rinla", choices=list(choices), default="default", help=explained)

@@ -1,4 +1,4 @@
-"""The benchmark's models, and their simulated data. `benchmark.R` has the same models and priors for R-INLA."""
+"""The benchmark's models, and their simulated data. `benchmark.R` has most of them for R-INLA, with the same priors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,6 +68,19 @@ def _type4(centres: np.ndarray, years: int, rng: Rng) -> pd.DataFrame:
     return pd.DataFrame({"area": area + 1, "year": year + 1, "x": x, "E": expected, "y": y})
 
 
+def _national(centres: np.ndarray, years: int, rng: Rng) -> pd.DataFrame:
+    """Counts as small as a county's, with risks that drift by region and an outbreak in every third year."""
+    size = len(centres)
+    area, year = np.indices((size, years)).reshape(2, -1)
+    both = np.cumsum([_surface(centres, 0.15 / np.sqrt(years), rng) for _ in range(years)], axis=0)
+    for when in range(1, years, 3):
+        both[when] += np.exp(-((centres - rng.random(2)) ** 2).sum(1) / 0.1**2)
+    risk = (_surface(centres, 0.2, rng) + rng.normal(0, 0.1, size))[area] + _walk(years, 0.05, rng)[year]
+    expected = rng.lognormal(1, 1.4, size)[area]
+    y = rng.poisson(expected * np.exp(risk + both[year, area]))
+    return pd.DataFrame({"area": area + 1, "year": year + 1, "E": expected, "y": y})
+
+
 def _weibull(centres: np.ndarray, each: int, rng: Rng) -> pd.DataFrame:
     area = np.repeat(np.arange(len(centres)), each)
     x, z = rng.normal(size=len(area)), rng.integers(2, size=len(area))
@@ -81,6 +94,7 @@ class Model:
     formula: str
     family: Any
     simulate: Callable[[np.ndarray, int, Rng], pd.DataFrame]
+    in_rinla: bool = True
 
 
 _WIDE, _PC = "sd=HalfCauchy(10)", "sd=PC(1, 0.01)"
@@ -101,6 +115,15 @@ MODELS = {
         f"y ~ x + z + icar(area, {_PC})", il.Weibull(event="event", shape=il.priors.LogNormal(0, 1)), _weibull
     ),
 }
+_INTERACTIONS = {
+    "national-2": "iid(area), rw1(year)",
+    "national-3": "icar(area), iid(year)",
+    "national-4": "icar(area), rw1(year)",
+    "national-leroux": "leroux(area), ar1(year)",
+}
+for _name, _sides in _INTERACTIONS.items():
+    _formula = f"y ~ 1 + bym2(area, {_PC}) + rw1(year, {_PC}) + interaction({_sides}, {_PC})"
+    MODELS[_name] = Model(_formula, il.Poisson(exposure="E"), _national, in_rinla=False)
 
 
 @dataclass(frozen=True)
@@ -129,4 +152,11 @@ CASES = {
     "bym2-85000": Case("bym2", 85_000, largest=True),
     "type4": Case("type4", 88, 21),
     "weibull": Case("weibull", 87, 200),
+    **{name: Case(name, 3100, YEARS) for name in _INTERACTIONS},
+    "national-4-7900": Case("national-4", 7900, 25),
+    **{
+        f"{name}-{areas}x{years}": Case(name, areas, years)
+        for name in _INTERACTIONS
+        for areas, years in ((300, 6), (300, 60), (3000, 6))
+    },
 }

@@ -1,5 +1,7 @@
 """The choice of a solver for a pattern."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from pyinla_lite.arrays import Array
@@ -9,10 +11,13 @@ from pyinla_lite.linalg.dense import DenseSolver
 from pyinla_lite.linalg.elimination import EliminatingSolver, diagonal_block
 from pyinla_lite.linalg.multifrontal import MultifrontalSolver, superlu_tree
 from pyinla_lite.linalg.solver import Factor, Solver
+from pyinla_lite.linalg.supernodes import HEAVY
 
 DENSE_SIZE = 160
 # Beyond this many operations for each column, dense products beat CHOLMOD's column-by-column method.
 HEAVY_FILL = 4000
+# Beyond this many for each entry of the matrix, nested dissection is quick beside a fit, and often halves them.
+WORTH_DISSECTING = 10_000
 
 
 class Cholesky:
@@ -36,4 +41,7 @@ def _choose(size: int, rows: Array, cols: Array) -> Solver:
     if not sksparse.available():
         return MultifrontalSolver(superlu_tree(size, rows, cols))
     solver = CholmodSolver(size, rows, cols)
-    return MultifrontalSolver(solver.tree) if np.mean(solver.counts**2.0) > HEAVY_FILL else solver
+    if solver.operations > max(HEAVY, WORTH_DISSECTING * len(rows)):
+        with suppress(RuntimeError):  # CHOLMOD may have been built without METIS.
+            solver = min(solver, CholmodSolver(size, rows, cols, "metis"), key=lambda own: own.operations)
+    return MultifrontalSolver(solver.tree) if solver.operations > HEAVY_FILL * size else solver

@@ -19,17 +19,21 @@ from pyinla_lite.linalg.supernodes import Tree
 class CholmodSolver:
     name, dense_work = "cholmod", 0.0
 
-    def __init__(self, size: int, rows: Array, cols: Array) -> None:
+    def __init__(self, size: int, rows: Array, cols: Array, ordering: str = "amd") -> None:
         self.size, self.rows, self.cols = size, rows, cols
         self.by_column = np.argsort(lower_keys(rows, cols, size), kind="stable")
         values = dominant_values(size, rows, cols)[self.by_column]
         structure = values, rows[self.by_column].astype(np.int32), pointer(np.bincount(cols, minlength=size))
         self.template = sparse.csc_matrix(structure, shape=(size, size))
         with sksparse.failures():
-            self.analysis = sksparse.analyse(self.template)
+            self.analysis = sksparse.analyse(self.template, ordering)
         self.rank = np.argsort(self.analysis.order)
-        large = len(rows) > MANY_ENTRIES
+        large = len(rows) > MANY_ENTRIES or ordering != "amd"
         self.counts = column_counts(size, self.rank[rows], self.rank[cols]) if large else np.diff(self.fill.indptr)
+
+    @property
+    def operations(self) -> float:
+        return float(np.square(self.counts, dtype=float).sum())
 
     @cached_property
     def fill(self) -> sparse.csc_matrix:

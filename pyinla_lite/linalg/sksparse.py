@@ -73,18 +73,18 @@ def _silence(caution: type[Warning]) -> None:
             warnings.filterwarnings("ignore", category=caution, module=r"pyinla_lite\.linalg\.")
 
 
-def analyse(lower: Any) -> "Analysis":
+def analyse(lower: Any, ordering: str = "amd") -> "Analysis":
     """The symbolic factorisation of a CSC matrix that holds a lower triangle."""
     from sksparse import cholmod
 
-    return (Analysis if hasattr(cholmod, "CholeskyFactor") else _OlderAnalysis)(cholmod, lower)
+    return (Analysis if hasattr(cholmod, "CholeskyFactor") else _OlderAnalysis)(cholmod, lower, ordering)
 
 
 class Analysis:
     """scikit-sparse 0.5. The simplicial method needs no BLAS, so a slow system BLAS costs nothing."""
 
-    def __init__(self, cholmod: Any, lower: Any) -> None:
-        self.symbolic = cholmod.CholeskyFactor(lower, lower=True, order="amd", supernodal_mode="simplicial")
+    def __init__(self, cholmod: Any, lower: Any, ordering: str) -> None:
+        self.symbolic = cholmod.CholeskyFactor(lower, lower=True, order=ordering, supernodal_mode="simplicial")
         self.caution = cholmod.CholmodWarning
         self.order: Array = self.symbolic.get_perm().astype(int)
 
@@ -127,8 +127,8 @@ class Numeric:
 class _OlderAnalysis(Analysis):
     """scikit-sparse 0.4."""
 
-    def __init__(self, cholmod: Any, lower: Any) -> None:
-        self.symbolic = cholmod.analyze(lower, mode="simplicial", ordering_method="amd")
+    def __init__(self, cholmod: Any, lower: Any, ordering: str) -> None:
+        self.symbolic = cholmod.analyze(lower, mode="simplicial", ordering_method=ordering)
         self.order = self.symbolic.P().astype(int)
 
     def factor(self, lower: Any) -> Numeric:

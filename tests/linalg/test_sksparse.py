@@ -70,7 +70,7 @@ def test_only_a_bad_pivot_is_blamed_on_the_matrix(step, name, kind, said, monkey
     solver = CholmodSolver(len(GRID), ROWS, COLS)
     factor = solver.factor(GRID[ROWS, COLS])
     solver.analysis.symbolic = factor.numeric.factor = Failing()
-    monkeypatch.setattr(sksparse, "analyse", lambda lower: Failing().analyse)
+    monkeypatch.setattr(sksparse, "analyse", lambda lower, ordering: Failing().analyse)
     calls = {
         "analyse": lambda: CholmodSolver(len(GRID), ROWS, COLS),
         "factor": lambda: solver.factor(GRID[ROWS, COLS]),

@@ -5,6 +5,7 @@ Every pair first tests that expansion. If they keep changing it, the density is 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -20,17 +21,20 @@ from pyinla_lite.engine.theta.points import IntegrationPoints, density_change, t
 from pyinla_lite.engine.theta.warping import Warping, mean_and_covariance, warp_choices
 
 AT_ONCE = 2  # The same on any machine, so that results are; more would each tell less.
-MOST_FOR_EACH, SPARE = 4, 8  # Points for each hyperparameter, and besides, after which the profiles take over.
+MOST_FOR_EACH, SPARE = 3, 8  # Points for each hyperparameter, and besides, after which the profiles take over.
 # The last pair may move an interval's end by so many sds, and the log density by the second figure; and the regression
 # may expect the third as its error. The pair then corrects most of what it found.
 SETTLED, UNCHANGED, SURE = 0.25, 0.2, 0.15
 WIDEST_START = 0.3  # An sd in theta. The search only guesses the curvature, and a far point costs more.
 CENTRAL = 0.6  # A point within so many sds, on average over the axes, is in the middle.
-LONGEST_TAIL = 1.5  # In theta, from the median to the upper limit: a little more than for a half-normal sd.
+# A tail is long beyond this, in theta, from the median to an interval's end. It needs a point between these quantiles.
+LONG_TAIL, TAIL_BANDS = 0.8, (0.8, 0.95, 0.99, 0.9995)
+LONGEST_TAIL = 2.0  # A longer upper tail sets the latent intervals, and needs the many points of the profiles.
+ANCHOR = 0.08  # With this weight beside a sample, a point is never beyond the expansion's reach.
 DRAWS, CANDIDATES = 2048, 256  # Enough to judge a pair by, and to choose the next from.
 FREEDOM, FARTHEST = 4, 20.0  # The proposal's tails outlast a logit's, but end where theta would overflow.
 MOST_ADAPTATIONS = 8  # Each may move the proposal by several sds.
-TO_FIT, TO_USE, TO_STOP = 0.04, 0.15, 0.3  # A sample's effective share: for a proposal, for results, and at best.
+TO_FIT, TO_USE, TO_STOP = 0.04, 0.25, 0.3  # A sample's effective share: for a proposal, for results, and at best.
 TEMPERING, MOST_GAIN = 0.6, 4.0  # The power of the density by which errors count, since the intervals end in the tails.
 
 
@@ -44,9 +48,10 @@ def lay_sequentially(
     warping = Warping(thetas, np.full(DRAWS, 1 / DRAWS), spans, tuple(own[0] for own in choices))
     expansion = Expansion(warping, parameters, mode.points)
     sample = _adapted(expansion)
+    thetas = _next_thetas(expansion, sample, mode)
     for _ in range((MOST_FOR_EACH * size + SPARE) // AT_ONCE):
         cache, earlier = WarmStarts(density, mode), expansion
-        found = cache.many(_next_thetas(expansion, sample, mode))
+        found = cache.many(thetas)
         mode = cache.recorded(Mode(max(cache.points, key=lambda point: point.log_density), mode.hessian))
         if None in found:
             break
@@ -55,8 +60,12 @@ def lay_sequentially(
             mode = replace(mode, hessian=np.linalg.inv(mean_and_covariance(sample.thetas, sample.weights)[1]))
         except np.linalg.LinAlgError:
             break
-        if (error := _error_if_settled(earlier, expansion, sample)) is not None:
-            return mode, None if _long_tailed(sample, choices) else IntegrationPoints(mode, expansion, sample, error)
+        if (error := _error_if_settled(earlier, expansion, sample)) is None:
+            thetas = _next_thetas(expansion, sample, mode)
+        elif _tail_lengths(sample, choices)[1].max() > LONGEST_TAIL:
+            break
+        elif not len(thetas := np.array(_unseen_tails(sample, choices, mode))):
+            return mode, IntegrationPoints(mode, expansion, sample, error)
     return mode, None
 
 
@@ -64,10 +73,14 @@ def _refitted(
     expansion: Expansion, sample: ImportanceSample, choices: list[tuple[str, ...]], mode: Mode
 ) -> tuple[Expansion, ImportanceSample]:
     """Twice, since the warping should suit the posterior that the new points give."""
-    warping = replace(expansion.warping, thetas=sample.thetas, weights=sample.weights)
-    sample = _adapted(Expansion(warping, expansion.parameters, mode.points))
-    warping = replace(warping, thetas=sample.thetas, weights=sample.weights)
-    expansion = best_expansion(warping, choices, expansion.parameters, mode.points)
+
+    def suiting(sample: ImportanceSample) -> Warping:
+        # The best point stays in view, or a mode that the expansion had invented could never be refuted.
+        thetas, weights = np.vstack([sample.thetas, mode.point.theta]), np.append(sample.weights, ANCHOR) / (1 + ANCHOR)
+        return replace(expansion.warping, thetas=thetas, weights=weights)
+
+    sample = _adapted(Expansion(suiting(sample), expansion.parameters, mode.points))
+    expansion = best_expansion(suiting(sample), choices, expansion.parameters, mode.points)
     return expansion, _adapted(expansion)
 
 
@@ -81,10 +94,25 @@ def _error_if_settled(earlier: Expansion, expansion: Expansion, sample: Importan
     return max(error, doubt) if settled else None
 
 
-def _long_tailed(sample: ImportanceSample, choices: list[tuple[str, ...]]) -> bool:
-    """Whether a scale may be several times its median. A mixture of few points would miss the latent tails there."""
-    middle, top = Sample(sample.thetas, sample.weights).quantiles((0.5, INTERVAL[1]))
-    return any(gap > LONGEST_TAIL and "scale" in own for gap, own in zip(top - middle, choices, strict=True))
+def _tail_lengths(sample: ImportanceSample, choices: list[tuple[str, ...]]) -> Array:
+    """(2, size): from the median down and up to the interval's ends, for the coordinates that have no bounds."""
+    low, middle, high = Sample(sample.thetas, sample.weights).quantiles((INTERVAL[0], 0.5, INTERVAL[1]))
+    return np.array([middle - low, high - middle]) * ["scale" in own for own in choices]
+
+
+def _unseen_tails(sample: ImportanceSample, choices: list[tuple[str, ...]], mode: Mode) -> list[Array]:
+    """Thetas along each long tail of a scale, where there are none yet.
+
+    The likelihood may level off where an effect vanishes, and the latent tails come from where it is large.
+    """
+    seen, found = np.array([point.theta for point in mode.points]), []
+    for upper, j in np.argwhere(_tail_lengths(sample, choices) > LONG_TAIL):
+        own, known = (thetas[:, j] if upper else -thetas[:, j] for thetas in (sample.thetas, seen))
+        for low, high in pairwise(Sample(own[:, None], sample.weights).quantiles(TAIL_BANDS)[:, 0]):
+            weights = sample.weights * ((own >= low) & (own <= high))
+            if weights.any() and not ((known >= low) & (known <= high)).any():
+                found.append(weights @ sample.thetas / weights.sum())
+    return found
 
 
 def _next_thetas(expansion: Expansion, sample: ImportanceSample, mode: Mode) -> Array:
