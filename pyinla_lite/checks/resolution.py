@@ -35,7 +35,8 @@ class FittedResolution:
         forms = self.resolution.finer
         if not forms or self.error() <= (TOO_COARSE if self.resolution.costly else FINE_ENOUGH):
             return None
-        return next((form for form in forms[:-1] if self.error(form) <= FINE_ENOUGH), forms[-1])
+        aim = (FINE_ENOUGH + TOO_COARSE) / 2 if self.resolution.costly else FINE_ENOUGH
+        return next((form for form in forms[:-1] if self.error(form) <= aim), forms[-1])
 
 
 def fitted_resolutions(solution: Solution) -> Iterator[FittedResolution]:

@@ -13,18 +13,17 @@ from pyinla_lite.engine.latent.drawing import barely_bounded
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
-from pyinla_lite.keywords import finite, one_of, switch
+from pyinla_lite.keywords import one_of, switch
 from pyinla_lite.model.columns import refuse
 from pyinla_lite.model.points import located
 from pyinla_lite.outputs.draws.arguments import draw_count, generator, latent_size
-from pyinla_lite.outputs.draws.weighted_sums import summary_table
 from pyinla_lite.outputs.rates.empty_cells import with_stand_ins
 from pyinla_lite.outputs.rates.exposures import check_empty_rows, exposures, for_one_person
 from pyinla_lite.outputs.surveys.population import per_person
 from pyinla_lite.posterior.joint import JointDraws, RowDraws
 from pyinla_lite.posterior.placed_rows import PlacedRows, check_new_rows
 from pyinla_lite.posterior.solution import Solution
-from pyinla_lite.posterior.tables import COLUMNS, in_blocks
+from pyinla_lite.posterior.tables import COLUMNS, in_blocks, table
 from pyinla_lite.progress import Progress
 
 # Noise from the draws shows on a map, so a grid gets more of them while rows times draws stays within this.
@@ -55,12 +54,10 @@ def predict(
     scale: Any = "response",
     draws: Any = None,
     seed: Any = None,
-    above: Any = None,
     progress: Any = None,
 ) -> pd.DataFrame:
-    """The summary for each new row, or without `new` for each fitted one; with `above`, the chance of exceeding it."""
+    """The summary for each new row, or without `new` for each fitted one."""
     switch(progress, "progress")
-    above = None if above is None else finite(above, "above")
     outcome, function = solution.outcome, one_of(SCALES, scale, "scale")
     if noise and function is not _mean:
         raise InputError(f'Observation noise belongs to the response: leave out scale="{scale}", or noise=True.')
@@ -79,7 +76,7 @@ def predict(
     rng = generator(solution, seed, "predict")
     placed = None
     if new is not None:
-        asked = per_person(outcome) if function is _rate and exposures(outcome) is not None else outcome
+        asked = per_person(outcome) if function is not _mean and exposures(outcome) is not None else outcome
         thetas = [np.average(own[0], axis=1, weights=own[1]) for own in (p.thetas() for p in solution.posteriors)]
         placed = PlacedRows.of(solution.model, asked, new, thetas)
     likelihood = outcome.response.likelihood if placed is None else placed.likelihood
@@ -88,19 +85,15 @@ def predict(
         count = max(count, min(GRID_BUDGET // max(len(data), 4 * latent_size(solution)), GRID_DRAWS))
 
     twins = np.full(len(data), -1)
-    if closed := not noise and above is None and (function is _linear or _is_monotone(likelihood)):
+    if closed := not noise and (function is _linear or _is_monotone(likelihood)):
         twins = np.arange(len(data)) if placed is None else _fitted_twins(solution, placed)
         if function is not _linear:
             twins[_walled(solution)[twins]] = -1
-    values, exact, drawn = (
-        np.empty((len(data), len(COLUMNS) + 1)),
-        np.flatnonzero(twins >= 0),
-        np.flatnonzero(twins < 0),
-    )
+    values, exact, drawn = np.empty((len(data), len(COLUMNS))), np.flatnonzero(twins >= 0), np.flatnonzero(twins < 0)
     if len(exact):
-        values[exact, :-1] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
+        values[exact] = _from_marginals(solution, twins[exact], likelihood.take(exact), function)
     if len(drawn) and closed and not grid and (marginals := solution.new_predictor(data.iloc[drawn])):
-        values[drawn, :-1] = _on_scale(marginals, likelihood.take(drawn), function, 1, solution.threads)
+        values[drawn] = _on_scale(marginals, likelihood.take(drawn), function, 1, solution.threads)
     elif len(drawn):
         with Progress(progress, "Predicting", "rows", len(drawn)) as bar:
             bar.tick(0)
@@ -114,14 +107,13 @@ def predict(
             def work(block: slice) -> Array:
                 found = sample(drawn[block])
                 bar.tick(found.shape[1])
-                chance = np.zeros(found.shape[1]) if above is None else (found > above).mean(0)
-                return np.column_stack([_of_observations(found) if noise else summarise(Sample(found)), chance])
+                return _of_observations(found) if noise else summarise(Sample(found))
 
             values[drawn] = in_blocks(work, len(drawn), count, solution.threads)
     if noise:
         remedy = "Give the family's known sd or variance for those rows, or predict without noise."
         refuse(data, np.isnan(values[:, 0]), "The size of the observation noise is not known", remedy)
-    return summary_table(values, data.index, above)
+    return table(values, data.index)
 
 
 def _is_monotone(likelihood: Likelihood) -> bool:

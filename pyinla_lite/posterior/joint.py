@@ -19,6 +19,8 @@ from pyinla_lite.posterior.solution import Solution
 MOST_ROWS_SIDE_BY_SIDE = 1_000_000
 # The new levels of a grid are made so many numbers at a time, and beyond that are kept in single precision.
 MOST_DOUBLES = 10_000_000
+# A sampler has a theta for each draw. Its grid is drawn at so many, as the nested approximation's is at its points.
+GRID_THETAS = 32
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,8 @@ class JointDraws:
 
 def _extend(term: PlacedTerm, x: Array, anchors: Array, groups: Array, rng: np.random.Generator) -> Array:
     assert term.simulate is not None
+    if term.interpolated and len(np.unique(groups)) > 2 * GRID_THETAS:
+        anchors, groups = _clustered(anchors[:, groups])
     shape = term.extra.shape[1], len(groups)
     extra = np.empty(shape, dtype=np.float32 if term.interpolated and np.prod(shape) > MOST_DOUBLES else x.dtype)
     for group in np.unique(groups):
@@ -147,3 +151,16 @@ def _extend(term: PlacedTerm, x: Array, anchors: Array, groups: Array, rng: np.r
         for own in filter(len, parts) if term.interpolated else [members]:
             extra[:, own] = term.simulate(anchors[:, group], x[:, own].astype(float), rng)
     return extra
+
+
+def _clustered(thetas: Array) -> tuple[Array, Array]:
+    """The means of a few groups of like draws, and each draw's group: the widest is halved until they are enough."""
+    centred, groups = thetas.T - thetas.mean(1), np.zeros(thetas.shape[1], dtype=int)
+    axes, lengths, _ = np.linalg.svd(centred, full_matrices=False)
+    white = axes[:, lengths > 1e-9]
+    for group in range(1, GRID_THETAS if white.size else 0):
+        spreads = np.array([white[groups == k].var(0) * (groups == k).sum() for k in range(group)])
+        widest, axis = np.unravel_index(spreads.argmax(), spreads.shape)
+        members = np.flatnonzero(groups == widest)
+        groups[members[np.argsort(white[members, axis], kind="stable")[len(members) // 2 :]]] = group
+    return np.array([thetas[:, groups == k].mean(1) for k in range(groups.max() + 1)]).T, groups

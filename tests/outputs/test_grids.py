@@ -8,7 +8,6 @@ import pytest
 
 import pyinla_lite as il
 from pyinla_lite.model.effects.points import new_sites
-from pyinla_lite.outputs.predictions import predict
 from pyinla_lite.posterior.joint import JointDraws
 from tests.model.effects.matern import correlation, distances, in_form, layout
 
@@ -116,6 +115,7 @@ def test_a_grid_needs_no_trials_and_agrees_with_its_rows_fitted_as_missing(surve
     missing = il.fit(formula, pd.concat([data, some.assign(n=1)], ignore_index=True), il.Binomial(trials="n"))
     expected = missing.fitted[len(data) :].to_numpy()
     assert np.sqrt(np.mean(((rates.loc[some.index].to_numpy() - expected) / expected[:, [1]]) ** 2)) < 0.06
+    assert fit.predict(some, scale="linear_predictor").notna().all().all()
     with pytest.raises(il.InputError, match="'n'"):
         fit.predict(pixels)
 
@@ -147,9 +147,13 @@ def test_memory_does_not_hold_pixels_times_draws(survey, monkeypatch):
     assert peak < 4 * len(pixels) * 1000
 
 
-def test_the_bar_counts_the_pixels_and_exceedance_matches_the_median(survey, capsys):
-    pixels = grid()
-    median = survey[1].predict(pixels, scale="rate", progress=True)["q0.5"]
+def test_the_bar_counts_the_pixels(survey, capsys):
+    survey[1].predict(grid(), scale="rate", progress=True)
     assert "1600/1600" in capsys.readouterr().err
-    chance = predict(survey[1]._solution, pixels, scale="rate", above=median[7])["exceedance"]
-    assert chance[7] == pytest.approx(0.5, abs=0.001) and ((chance > 0.5) == (median > median[7])).mean() > 0.99
+
+
+def test_a_samplers_draws_share_the_work_and_give_the_same_map(survey):
+    options = {"method": "mcmc", "chains": 1, "draws": 1500, "warmup": 100, "threads": 1}
+    fits = [il.fit("z ~ matern(x, y, nu=1)", survey[0][:30], il.Gaussian(sd=NOISE), **own) for own in (options, {})]
+    ours, nested = (fit.predict(grid(), scale="linear_predictor").to_numpy() for fit in fits)
+    assert np.sqrt(np.mean(((ours - nested) / nested[:, [1]]) ** 2)) < 0.15
