@@ -122,6 +122,16 @@ def test_a_fit_that_does_not_settle_goes_on_by_the_profiles(monkeypatch):
     assert max(distances(fit, exact).values()) < 0.07
 
 
+def test_single_precision_is_given_up_where_it_failed_at_the_mode(monkeypatch):
+    table, graph = outbreaks(60, 8)
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(bordered, "MOST_SPREAD", 0)
+    rounding, tried = bordered.BorderedSolver._rounding, []
+    monkeypatch.setattr(bordered.BorderedSolver, "_rounding", lambda *given: tried.append(1) or rounding(*given))
+    fit = il.fit(MAIN + TYPE_IV, table, POISSON, graph=graph)
+    assert 0 < len(tried) < evaluations(fit) - 3
+
+
 def test_draws_forecasts_and_scores_follow_whatever_the_threads(monkeypatch, tmp_path):
     table, graph = outbreaks(100, 8)
     ahead = table[table.year == 7].assign(year=9)

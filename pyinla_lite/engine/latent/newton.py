@@ -21,6 +21,7 @@ SECOND_ORDER, SECOND_ORDER_EACH, DRIFT = 0.1, 1e-3, 0.04
 
 # Conjugate gradients end after so many steps, or one this short in every predictor; longer ones than the last are cut.
 MOST_GUIDED, CLOSE, LONGEST_GUIDED = 12, 0.015, 1.0
+SMALL_GAIN = 0.5  # In the log density. A step that gains more moves many predictors together, however little.
 
 
 class DivergenceError(ArithmeticError):
@@ -131,7 +132,7 @@ def approach_mode(system: System, precision: Precision, x: Array, guide: Bordere
         if not trial.value > current.value:
             break
         current = trial
-        if abs(length) * longest < CLOSE:
+        if abs(length) * longest < CLOSE and length * last[2] < SMALL_GAIN:
             break
     return current.x
 

@@ -1,5 +1,6 @@
 """Everything about a problem that does not change with theta: patterns, maps and the symbolic factorisation."""
 
+from copy import copy
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -50,6 +51,13 @@ class System:
     def cost(self) -> int:
         """Roughly the work of one approximation. It is counted and not timed, so that results repeat."""
         return FIXED_COST + ENTRY_COST * self.layout.length + ROW_COST * self.weights.size * self.predictors**2
+
+    def in_double_precision(self) -> "System":
+        """A copy that shares all the arrays, and does not try single precision."""
+        other = copy(self)
+        other.solver = copy(self.solver)
+        other.solver.rough = False
+        return other
 
     def _products(self, designs: list[Design]) -> dict[tuple[int, int], Product]:
         pairs = combinations_with_replacement(range(self.predictors), 2)

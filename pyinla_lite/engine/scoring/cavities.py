@@ -53,7 +53,7 @@ def leave_out(
     Each is left out alone, or together with all that have its code in `groups`.
     """
     if posterior.system.solver.rough and (groups is not None or _leverage(posterior) > ROUGH_LEVERAGE):
-        posterior = NestedPosterior(System(posterior.problem), posterior.approximation)
+        posterior = NestedPosterior(posterior.system.in_double_precision(), posterior.approximation)
     system, problem = posterior.system, posterior.problem
     live, whole = np.flatnonzero(problem.rows.weights).searchsorted(rows), problem.rows.weights[rows]
     likelihood, plan = problem.rows.likelihood.take(rows), None if groups is None else _plan(posterior, rows, groups)

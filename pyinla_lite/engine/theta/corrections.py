@@ -61,7 +61,9 @@ def choose_correction(
     density: LaplaceDensity, mode: Mode[Point], wish: str
 ) -> tuple[Correction, LaplaceDensity, Mode[Point]]:
     """With the density for the rest of the fit, and the mode under it. `wish` is "auto", "full" or "none"."""
-    system, fixed = density.system, LaplaceDensity(density.system, density.tick, density.guide)
+    # Where single precision failed its check so near the mode, trying it again would only waste time.
+    system = density.system.in_double_precision() if density.guide and not density.guide.rough else density.system
+    fixed = LaplaceDensity(system, density.tick, density.guide)
     if system.likelihood.quadratic:
         return Correction("exact"), fixed, mode
     plain, refined = density.in_full(mode.point), None
@@ -80,7 +82,7 @@ def choose_correction(
     if refined is None or (wish == "auto" and second < WORTH_CORRECTING):
         point = Skewness(system, keep=False).add_to(plain)
         return Correction("first-order", first, second), fixed, replace(mode, point=point)
-    finer, applied = PropagationDensity(density, clusters), "clusters" if clusters else "propagation"
+    finer, applied = PropagationDensity(fixed, clusters), "clusters" if clusters else "propagation"
     point = finer.skewness.add_to(refined)
     return Correction(applied, first, second), finer, replace(mode, point=point, points=(point,))
 

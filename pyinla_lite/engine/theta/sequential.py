@@ -23,7 +23,7 @@ from pyinla_lite.engine.theta.warping import Warping, mean_and_covariance, warp_
 AT_ONCE = 2  # The same on any machine, so that results are; more would each tell less.
 MOST_FOR_EACH, SPARE = 3, 8  # Points for each hyperparameter, and besides, after which the profiles take over.
 # The last pair may move an interval's end by so many sds, and the log density by the second figure; and the regression
-# may expect the third as its error. The pair then corrects most of what it found.
+# must have expected less than the third before it, or they may agree by luck. The pair corrects most of what it finds.
 SETTLED, UNCHANGED, SURE = 0.25, 0.2, 0.15
 WIDEST_START = 0.3  # An sd in theta. The search only guesses the curvature, and a far point costs more.
 CENTRAL = 0.6  # A point within so many sds, on average over the axes, is in the middle.
@@ -89,9 +89,9 @@ def _error_if_settled(earlier: Expansion, expansion: Expansion, sample: Importan
     difference, values = earlier.log_density(sample.thetas) - sample.log_density, parameters.values(sample.thetas.T)
     difference -= weights @ difference
     moved = tail_change({name: values[name] for name in parameters.names}, weights, difference)
-    error, doubt = density_change(weights, difference), expansion.doubt(sample.thetas, weights)
+    error, doubt = density_change(weights, difference), earlier.doubt(sample.thetas, weights)
     settled = moved < SETTLED and error < UNCHANGED and doubt < SURE and _effective(weights) > TO_USE
-    return max(error, doubt) if settled else None
+    return max(error, expansion.doubt(sample.thetas, weights)) if settled else None
 
 
 def _tail_lengths(sample: ImportanceSample, choices: list[tuple[str, ...]]) -> Array:
