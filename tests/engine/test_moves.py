@@ -11,7 +11,7 @@ from pyinla_lite.engine.mcmc.chain import Chain, run
 from pyinla_lite.engine.mcmc.metropolis import Metropolis
 from pyinla_lite.engine.mcmc.mixture import FREEDOM, StudentMixture
 from pyinla_lite.engine.mcmc.sites import SiteRule, approximate
-from pyinla_lite.engine.mcmc.spline import Spline
+from pyinla_lite.engine.mcmc.spline import PolyharmonicSpline
 from pyinla_lite.engine.mcmc.tuning import StepSize
 from pyinla_lite.engine.theta import integration
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
@@ -72,7 +72,7 @@ def test_the_proposal_draws_from_the_density_that_it_states():
 
 def test_the_spline_follows_a_curve_and_is_held_far_away():
     knots = np.random.default_rng(0).uniform(-1, 1, (40, 2)) * [1, 100]
-    spline, values = Spline.through(knots, knots.std(0)), np.exp(knots[:, 0]) + knots[:, 1] / 100
+    spline, values = PolyharmonicSpline.through(knots, knots.std(0)), np.exp(knots[:, 0]) + knots[:, 1] / 100
     assert spline.weights(np.array([0.3, -20])) @ values == pytest.approx(np.exp(0.3) - 0.2, abs=0.01)
     np.testing.assert_array_equal(spline.weights(np.array([5.0, 0])), spline.weights(np.array([50.0, 0])))
 

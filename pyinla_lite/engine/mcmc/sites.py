@@ -12,7 +12,7 @@ from pyinla_lite.engine.latent.newton import DivergenceError, positive_part, saf
 from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.latent.propagation import refine
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.mcmc.spline import Spline, farthest_first
+from pyinla_lite.engine.mcmc.spline import PolyharmonicSpline, farthest_first
 from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian
 
 SPACING = 0.5  # In sds of theta, times the root of their number. An anchor nearer to another adds little.
@@ -31,7 +31,7 @@ class SiteRule:
     x: Array
     slope_correction: Array
     curvature_correction: Array
-    spline: Spline | None = None
+    spline: PolyharmonicSpline | None = None
 
     @classmethod
     def at(cls, system: System, point: Point) -> "SiteRule":
@@ -45,7 +45,7 @@ class SiteRule:
         new = zip(*(_anchor(system, point, self.centre) for point in points), strict=True)
         old = self.x, self.slope_correction, self.curvature_correction
         x, slope, curvature = (np.concatenate([own, more]) for own, more in zip(old, new, strict=True))
-        spline = Spline.through(np.vstack([self.thetas, *(point.theta for point in points)]), scale)
+        spline = PolyharmonicSpline.through(np.vstack([self.thetas, *(point.theta for point in points)]), scale)
         return SiteRule(self.centre, x, slope, curvature, spline)
 
     def covering(self, system: System, thetas: Array, most: int) -> "SiteRule":

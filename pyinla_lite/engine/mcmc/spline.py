@@ -11,7 +11,7 @@ OVERHANG = 0.5  # In sds. So far beyond the outermost knots the spline is still 
 
 
 @dataclass(frozen=True)
-class Spline:
+class PolyharmonicSpline:
     """A cubic polyharmonic spline (Duchon 1977), which has no length scale and is linear far from its knots.
 
     Theta is measured in units of `scale`. `solution` turns the basis at a theta into a weight for each knot.
@@ -24,7 +24,7 @@ class Spline:
     high: Array
 
     @classmethod
-    def through(cls, thetas: Array, scale: Array) -> "Spline":
+    def through(cls, thetas: Array, scale: Array) -> "PolyharmonicSpline":
         knots, count = (thetas - thetas[0]) / scale, len(thetas)
         basis = np.array([_basis(knots, knot) for knot in knots])
         matrix = np.zeros((basis.shape[1],) * 2)
