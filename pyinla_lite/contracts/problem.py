@@ -77,6 +77,8 @@ class Problem:
 
     def carried(self, x: Array, source: Array, theta: Array) -> Array:
         """Latent vectors that suit `source`, with their level moved to suit theta."""
+        if (family := self.theta_spans[-1]).start == family.stop:
+            return x
         return self.raised(x, self.level_at(theta) - self.level_at(source))
 
     @cached_property

@@ -18,6 +18,9 @@ MOST_SKEWNESS, MOST_KURTOSIS = 0.2, 0.25  # Within these, and two sds, Cornish a
 # In sds. A Newton step about squares a gap below the first figure, which will do in a long table; otherwise the
 # search goes on until it is below the second after such a step, or the third after a bisection.
 ONE_STEP, STEP_GAP, FINAL_GAP, LONG_TABLE, MOST_STEPS = 0.1, 0.02, 1e-3, 200, 60
+# The normal tail as the density times a polynomial (Abramowitz and Stegun, 26.2.17).
+TAIL_TERMS = np.array([0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429]) / np.sqrt(2 * np.pi)
+TAIL_SCALE, LONG_ARRAY = 0.2316419, 10_000  # Of its argument; and the fewest numbers for which its many passes pay.
 
 
 class Marginals(Protocol):
@@ -35,6 +38,24 @@ class Marginals(Protocol):
 def summarise(marginals: Marginals) -> Array:
     """(quantities, 5): the mean, the sd and the quantiles at `LEVELS`."""
     return np.column_stack([*marginals.moments(), *marginals.quantiles(LEVELS)])
+
+
+def normal_cdf(z: Array) -> Array:
+    """For a long array, by a formula that is right to 1e-7 and four times as fast as SciPy's."""
+    if z.size < LONG_ARRAY:
+        return special.ndtr(z)
+    work = np.abs(z)
+    work += 1 / TAIL_SCALE
+    t = np.divide(1 / TAIL_SCALE, work, out=work)
+    tail = TAIL_TERMS[-1] * t
+    for term in TAIL_TERMS[-2::-1]:
+        tail += term
+        tail *= t
+    np.square(z, out=work)
+    work *= -0.5
+    tail *= np.exp(work, out=work)
+    tail -= z > 0
+    return np.abs(tail, out=tail)
 
 
 def lognormal_shape(skewness: Array) -> tuple[Array, Array]:
@@ -122,7 +143,7 @@ class SkewedMixture:
     def _newton(self, z: Array, x: Array) -> tuple[Array, Array]:
         """The gap in the normal score of the cdf, which is nearly linear in x; and Newton's next point."""
         scores, slopes = self._scores(x)
-        reached = special.ndtri(np.clip(self.weights @ special.ndtr(scores), 1e-300, 1 - 1e-16))
+        reached = special.ndtri(np.clip(self.weights @ normal_cdf(scores), 1e-300, 1 - 1e-16))
         scores *= -0.5 * scores
         slopes *= np.exp(scores, out=scores)
         return z - reached, x + (z - reached) / (self.weights @ slopes * np.exp(0.5 * reached * reached) + 1e-300)

@@ -26,7 +26,9 @@ from pyinla_lite.linalg.dense import inverse_root
 from pyinla_lite.linalg.patterns import with_data
 from pyinla_lite.linalg.solver import Factor
 
-WORTH_SINGLE = 1e9  # With fewer operations the interpreter takes most of the time, and single precision saves little.
+HEAVY = 1e9  # With more operations, a factorisation costs many solves.
+# Short of that, single precision pays only with so many operations for each column, and so many pins to solve for.
+WORTH_SINGLE, MANY_PINS = 15_000, 8
 PROBES = 4  # They cost no more than one, since the time goes in reading the factor.
 # The most by which their errors may differ, as an sd; no variance is then out by more than about this share. And
 # the largest correction to the determinant, which also bounds the error of its gradient.
@@ -53,8 +55,9 @@ class BorderedSolver:
         self.constraints = constraints.toarray()[:, : self.inner]
         self.constraint_log_det = inverse_root(self.constraints @ self.constraints.T)[1]
         self.noise_size = size + len(pins)
-        self.heavy = self.sparse.dense_work > WORTH_SINGLE
-        self.rough = rough and self.heavy
+        self.heavy = self.sparse.dense_work > HEAVY
+        wide = self.sparse.dense_work > WORTH_SINGLE * self.inner and len(pins) >= MANY_PINS
+        self.rough = rough and (self.heavy or wide)
 
     def factor(self, storage: Array, form: Form | None = None) -> "BorderedFactor":
         """Factorises in place: the storage is spoiled. `form` gives V'HV from the terms of which H is the sum."""

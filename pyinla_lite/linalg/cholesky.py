@@ -18,6 +18,9 @@ DENSE_SIZE = 160
 HEAVY_FILL = 4000
 # Beyond this many for each entry of the matrix, nested dissection is quick beside a fit, and often halves them.
 WORTH_DISSECTING = 10_000
+# The share of nodes that a diagonal block must hold to be taken out. The rest may then yield another: on a long map
+# each round is a few vector operations, and spares the selected inverse many small supernodes.
+LEAST_SHARE, LEAST_SHARE_IF_LONG, LONG = 0.3, 0.15, 1000
 
 
 class Cholesky:
@@ -34,7 +37,7 @@ class Cholesky:
 def _choose(size: int, rows: Array, cols: Array) -> Solver:
     if size > DENSE_SIZE / 2:
         chosen = diagonal_block(size, rows, cols)
-        if chosen.mean() > 0.3:
+        if chosen.mean() > (LEAST_SHARE_IF_LONG if size > LONG else LEAST_SHARE):
             return EliminatingSolver(rows, cols, chosen, _choose)
     if size <= DENSE_SIZE or len(rows) > size * size / 8:
         return DenseSolver(size, rows, cols)

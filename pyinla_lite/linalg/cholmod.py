@@ -15,6 +15,8 @@ from pyinla_lite.linalg.patterns import by_row, lower_keys, pointer, with_data
 from pyinla_lite.linalg.solver import LowRank
 from pyinla_lite.linalg.supernodes import Tree
 
+CROWDED = 20  # With more entries for each column, a trial factorisation is slow even in a small pattern.
+
 
 class CholmodSolver:
     name, dense_work = "cholmod", 0.0
@@ -28,7 +30,7 @@ class CholmodSolver:
         with sksparse.failures():
             self.analysis = sksparse.analyse(self.template, ordering)
         self.rank = np.argsort(self.analysis.order)
-        large = len(rows) > MANY_ENTRIES or ordering != "amd"
+        large = len(rows) > min(MANY_ENTRIES, CROWDED * size) or ordering != "amd"
         self.counts = column_counts(size, self.rank[rows], self.rank[cols]) if large else np.diff(self.fill.indptr)
 
     @property

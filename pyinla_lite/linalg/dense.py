@@ -20,8 +20,7 @@ def lower_root(matrix: Array, overwrite: bool = False) -> Array:
 
 def log_det_of(pivots: Array) -> float:
     """The log of a product of pivots, which must all be positive and finite."""
-    with np.errstate(all="ignore"):
-        total = float(np.log(pivots, dtype=float).sum())
+    total = float(np.log(pivots, dtype=float).sum()) if pivots.min(initial=1) > 0 else math.nan
     if not math.isfinite(total):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return total

@@ -1,6 +1,5 @@
 """Index arithmetic on sparse patterns, done once so that each later use is one sparse product."""
 
-import copy
 from typing import TypeVar
 
 import numpy as np
@@ -54,8 +53,8 @@ def pointer(counts: Array) -> Array:
 
 def with_data(template: Matrix, data: Array) -> Matrix:
     """A sparse matrix with the template's pattern, made without the constructor's checks."""
-    matrix = copy.copy(template)
-    matrix.data = data  # type: ignore[attr-defined]
+    matrix = object.__new__(type(template))
+    vars(matrix).update(vars(template), data=data)
     return matrix
 
 

@@ -190,5 +190,5 @@ def _microseconds(width: int, below: int, heavy: bool) -> float:
 
     A heavy tree's products are in single precision, and its threads take turns at the interpreter.
     """
-    fixed, speed = (200, 60_000) if heavy else (50, 25_000)
+    fixed, speed = (200, 60_000) if heavy else (25, 25_000)
     return fixed + 0.002 * below * below + width * (0.002 * (width + below) + (width + 2 * below) ** 2 / speed)

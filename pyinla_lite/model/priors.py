@@ -119,7 +119,7 @@ class LogNormal(Prior):
 
     def log_density(self, x: Array) -> Array:
         log = np.log(x)
-        return Normal(self.mu, self.sigma).log_density(log) - log
+        return -0.5 * ((log - self.mu) / self.sigma) ** 2 - math.log(self.sigma * math.sqrt(2 * math.pi)) - log
 
 
 @dataclass(frozen=True)

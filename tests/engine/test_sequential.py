@@ -83,7 +83,7 @@ def test_so_is_one_that_breaks_down():
 def as_if_large(monkeypatch):
     monkeypatch.setattr(integration, "SEQUENTIAL", 0)
     monkeypatch.setattr(integration, "WORTH_THREADS", 0)
-    for module, name in ((bordered, "WORTH_SINGLE"), (supernodes, "HEAVY"), (cholesky, "HEAVY_FILL")):
+    for module, name in ((bordered, "HEAVY"), (supernodes, "HEAVY"), (cholesky, "HEAVY_FILL")):
         monkeypatch.setattr(module, name, 0)
 
 

@@ -27,7 +27,7 @@ def factor_and_covariance(precision, data, rough=True):
 @pytest.fixture
 def any_size(monkeypatch):
     monkeypatch.setenv("PYINLA_LITE_SOLVER", "scipy")
-    monkeypatch.setattr(bordered, "WORTH_SINGLE", 0)
+    monkeypatch.setattr(bordered, "HEAVY", 0)
 
 
 def test_a_small_factor_is_in_double_precision():

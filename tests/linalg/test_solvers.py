@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg, sparse, spatial
 
 from pyinla_lite.linalg import sksparse
 from pyinla_lite.linalg.bordered import BorderedSolver
@@ -70,6 +70,19 @@ def test_solvers_match_dense_algebra(name, shape):
     for spoil in (-1.0, np.nan):
         with pytest.raises(np.linalg.LinAlgError):
             solver.factor(np.where((rows == 7) & (cols == 7), spoil, matrix[rows, cols]))
+
+
+def test_a_long_map_loses_one_diagonal_block_after_another_and_keeps_its_inverse():
+    rng = np.random.default_rng(0)
+    corners = spatial.Delaunay(rng.random((1500, 2))).simplices
+    matrix = np.zeros((1500, 1500))
+    matrix[corners, np.roll(corners, 1, axis=1)] = matrix[np.roll(corners, 1, axis=1), corners] = -1
+    matrix += np.diag(0.1 - matrix.sum(1))
+    rows, cols = np.nonzero(np.tril(matrix))
+    solver = Cholesky(len(matrix), rows, cols)
+    assert isinstance(solver.solver.inner, EliminatingSolver)
+    found = solver.factor(matrix[rows, cols]).inverse()
+    np.testing.assert_allclose(found, np.linalg.inv(matrix)[rows, cols], atol=1e-10)
 
 
 @pytest.mark.parametrize("side", [4, 15])

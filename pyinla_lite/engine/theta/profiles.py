@@ -163,4 +163,6 @@ class Profile:
 
     def position(self, score: Array) -> tuple[Array, Array]:
         """At a normal score; and the log of its exact slope in the score, which is minus infinity beyond the grid."""
-        return np.interp(score, self.scores, self.grid), self.log_slopes[self.scores.searchsorted(score)]
+        cell = self.scores.searchsorted(score)
+        start, log_slope = np.maximum(cell - 1, 0), self.log_slopes[cell]
+        return self.grid[start] + np.exp(log_slope) * (score - self.scores[start]), log_slope

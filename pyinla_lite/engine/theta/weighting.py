@@ -13,7 +13,7 @@ from scipy import constants, special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.parameters import Role
-from pyinla_lite.engine.marginals import INTERVAL, INTERVAL_SDS, Sample, SkewedMixture
+from pyinla_lite.engine.marginals import INTERVAL, INTERVAL_SDS, Sample, SkewedMixture, normal_cdf
 from pyinla_lite.engine.theta.density import LogDensity, P, WarmStarts
 from pyinla_lite.engine.theta.importance import nearness
 from pyinla_lite.engine.theta.points import IntegrationPoints
@@ -187,7 +187,7 @@ def _latent_features(means_and_log_sds: Array, weights: Array) -> list[Array]:
 
 def _below(ends: Array, mean: Array, sd: Array) -> Array:
     """(thetas, levels times quantities): the Gaussians' distribution functions at `ends`."""
-    return special.ndtr((ends - mean[:, None]) / sd[:, None]).reshape(len(mean), -1)
+    return normal_cdf((ends - mean[:, None]) / sd[:, None]).reshape(len(mean), -1)
 
 
 def _tails(mean: Array, variance: Array, weights: Array) -> Array:
