@@ -31,8 +31,8 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
         guesses = options.pilot() or [None] * len(model.parts)
 
         def solve(k: int) -> NestedPosterior:
-            system, guess = System(model.parts[k].problem, rough=True), guesses[k]
             with sharing_factors(share):
+                system, guess = System(model.parts[k].problem, rough=True), guesses[k]
                 found = nested_laplace(system, options.corrections, method == "laplace", bar.tick, share, guess=guess)
             return NestedPosterior(system, found.approximation)
 

@@ -26,8 +26,9 @@ def branches_run_by(runner: Runner) -> Iterator[None]:
         _RUNNER.reset(token)
 
 
-def on_each(work: Callable[[Any], Any], branches: Sequence[Any]) -> list[Any]:
-    return _RUNNER.get()(work, branches)
+def on_each(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """For branches, and other heavy pieces that need nothing of each other: side by side, where that is allowed."""
+    return _RUNNER.get()(work, items)
 
 
 def cut(parents: list[int], costs: list[float]) -> tuple[list[int], list[list[int]]]:

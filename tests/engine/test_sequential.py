@@ -83,6 +83,7 @@ def test_so_is_one_that_breaks_down():
 def as_if_large(monkeypatch):
     monkeypatch.setattr(integration, "SEQUENTIAL", 0)
     monkeypatch.setattr(integration, "WORTH_THREADS", 0)
+    monkeypatch.setattr("pyinla_lite.engine.latent.system.BUILT_SIDE_BY_SIDE", 0)
     for module, name in ((bordered, "HEAVY"), (supernodes, "HEAVY"), (cholesky, "HEAVY_FILL")):
         monkeypatch.setattr(module, name, 0)
 
@@ -142,7 +143,9 @@ def test_draws_forecasts_and_scores_follow_whatever_the_threads(monkeypatch, tmp
     two.save(tmp_path / "fit")
     forecast = one.predict(ahead, scale="linear_predictor", draws=4000)
     assert one.hyper.equals(two.hyper)
-    for other in (two, il.load(tmp_path / "fit")):
+    monkeypatch.setattr(integration, "ONE_AT_A_TIME", 0)
+    singly = il.fit(MAIN + TYPE_IV, table, POISSON, graph=graph, seed=1, threads=2)
+    for other in (two, singly, il.load(tmp_path / "fit")):
         assert other.predict(ahead, scale="linear_predictor", draws=4000).equals(forecast)
     assert (abs(forecast["mean"] - expected["mean"]) / expected["sd"]).mean() < 0.04
     assert (forecast["sd"] / expected["sd"]).mean() == pytest.approx(1, abs=0.03)

@@ -52,11 +52,12 @@ def _stored(problem: Problem, layout: Layout) -> tuple[sparse.coo_array, sparse.
     """
     parts, count = [], 0
     for field, span in zip(problem.fields, problem.latent_spans, strict=True):
-        rows, cols = (np.repeat(own, np.diff(field.terms.indptr)) for own in (field.rows, field.cols))
-        kept = np.flatnonzero((rows >= cols) | (span.start >= layout.inner))
-        matrices = field.terms.indices[kept] + count
-        parts.append((rows[kept] + span.start, cols[kept] + span.start, matrices, field.terms.data[kept]))
-        count += field.terms.shape[1]
+        terms = field.terms
+        entry = np.repeat(np.arange(len(field.rows)), np.diff(terms.indptr))
+        kept = np.flatnonzero((field.rows >= field.cols)[entry] | (span.start >= layout.inner))
+        rows, cols = (own[entry[kept]] + span.start for own in (field.rows, field.cols))
+        parts.append((rows, cols, terms.indices[kept] + count, terms.data[kept]))
+        count += terms.shape[1]
     rows, cols, matrices, values = map(np.concatenate, zip(*parts, strict=True))
     places, corner = layout.place(rows, cols), cols >= layout.inner
     places[corner] = layout.entries + rows[corner].astype(np.int64) * layout.border + cols[corner] - layout.inner

@@ -1,8 +1,10 @@
 """Everything about a problem that does not change with theta: patterns, maps and the symbolic factorisation."""
 
+from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
+from operator import call
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +15,12 @@ from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.layout import Design, Layout, Product
 from pyinla_lite.engine.latent.prior import LatentPrior, Precision, constraints_and_pins, prior_pattern
 from pyinla_lite.linalg.bordered import BorderedFactor, BorderedSolver
+from pyinla_lite.linalg.branches import on_each
 from pyinla_lite.linalg.patterns import with_data
 
 WIDEST_BORDER = 64  # Each coefficient in the border costs a solve for each factor; more are cheaper in the sparse part.
 FEW_PAIRS, MOSTLY_FULL = 100_000, 0.4  # BLAS pays beyond so many products, for columns that this share of rows have.
+BUILT_SIDE_BY_SIDE = 300_000  # With fewer entries, the prior's maps and the ordering take too little time to share.
 FIXED_COST, ENTRY_COST, ROW_COST = 30_000, 5, 10  # The interpreter's work, against that of a stored entry and a row.
 MOST_CANCELLATION = 1e13  # Beyond it, rounding in the rows' variances would move the gradient in a noise sd by 0.01.
 
@@ -33,8 +37,13 @@ class System:
         border = problem.fields[-1].size if problem.fields[-1].size <= WIDEST_BORDER else 0
         self.layout = Layout(self.size, border, [prior_pattern(problem), *_meetings(problem, self.size - border)])
         constraints, pins = constraints_and_pins(problem)
-        self.prior = LatentPrior(problem, self.layout, constraints.shape[0])
-        self.solver = BorderedSolver(self.size, border, self.layout.rows, self.layout.cols, constraints, pins, rough)
+        parts: tuple[Callable, ...] = (
+            partial(LatentPrior, problem, self.layout, constraints.shape[0]),
+            partial(BorderedSolver, self.size, border, self.layout.rows, self.layout.cols, constraints, pins, rough),
+        )
+        built = on_each(call, parts) if self.layout.entries > BUILT_SIDE_BY_SIDE else [part() for part in parts]
+        self.prior: LatentPrior = built[0]
+        self.solver: BorderedSolver = built[1]
 
         self.all_live = bool(problem.rows.weights.all())
         self.live = slice(None) if self.all_live else np.flatnonzero(problem.rows.weights)

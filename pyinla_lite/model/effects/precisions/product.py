@@ -67,6 +67,12 @@ def _worth_rotating(side: Structure, other: Structure) -> bool:
 
 
 def _kron(first: Sparse, second: Sparse) -> Sparse:
+    if first.format == second.format == "csr" and all((np.diff(side.indptr) == 1).all() for side in (first, second)):
+        # As for the terms of an intrinsic field, which run to millions of rows; this needs no sorting.
+        shape = first.shape[0] * second.shape[0], first.shape[1] * second.shape[1]
+        columns = _pairs(first.indices, second.indices, second.shape[1]).astype(np.int32)
+        structure = np.outer(first.data, second.data).ravel(), columns, np.arange(shape[0] + 1, dtype=np.int32)
+        return sparse.csr_array(structure, shape=shape)
     return sparse.csr_array(sparse.kron(first, second, format="csr"))
 
 
