@@ -12,7 +12,7 @@ from pyinla_lite.engine.latent.laplace import laplace
 from pyinla_lite.engine.latent.newton import DivergenceError, approach_mode
 from pyinla_lite.engine.latent.point import DensityPoint
 from pyinla_lite.engine.marginals import Sample
-from pyinla_lite.engine.theta import integration
+from pyinla_lite.engine.theta import integration, sequential
 from pyinla_lite.engine.theta.components import scoring_step
 from pyinla_lite.engine.theta.density import LogDensity, Mode
 from pyinla_lite.engine.theta.sequential import lay_sequentially, sample_expansion
@@ -69,7 +69,17 @@ def test_a_density_that_no_series_fits_is_left_to_the_profiles():
     assert mode.point.log_density == max(point.log_density for point in mode.points)
 
 
-def test_so_is_one_that_breaks_down():
+def test_independent_hyperparameters_stay_so_from_a_start_that_is_off_in_both():
+    _, laid = laid_on(lambda sd, rho: skewed(sd, 0.01) + stats.norm.logpdf(rho, 0.4, 0.05), [-2.9, -1.0])
+    assert abs(np.cov(laid.pilot.thetas.T, aweights=laid.pilot.weights)[0, 1]) < 0.02 * 0.18 * 0.21  # The two sds.
+
+
+def test_a_sample_that_collapses_is_no_error(monkeypatch):
+    monkeypatch.setattr(sequential, "mean_and_covariance", lambda thetas, weights: (thetas[0], np.zeros((2, 2))))
+    assert laid_on(skewed, [-1.9, -2.5])[1] is None
+
+
+def test_a_density_that_breaks_down_is_left_to_the_profiles():
     def failing(sd, rho):
         if sd > 0.115:
             raise DivergenceError

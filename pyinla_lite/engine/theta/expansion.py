@@ -53,10 +53,9 @@ class Expansion:
         prior = _with_slopes(lambda at: parameters.log_prior(at.T)[None], thetas)[..., 0]
         seen = np.array([[point.log_density - self.top, *point.gradient] for point in points]) - prior
         design, scaling = self._equations(thetas)
-        design, precision = design.reshape(-1, len(sds)), warping.precision
-        guess = np.array(
-            [-precision[term] / (1 + (term[0] == term[1])) if len(term) == 2 else 0 for term in self.terms]
-        )
+        design = design.reshape(-1, len(sds))
+        # The prior mean is a standard normal. With the sample's own correlations, a false one would confirm itself.
+        guess = np.array([-0.5 * (len(term) == 2 and term[0] == term[1]) for term in self.terms])
         targets = (scaling @ seen[..., None]).ravel() - design @ guess
         gram, pull, scales = design.T @ design, design.T @ targets, np.ones(len(sds))
         for _ in range(RESCALINGS):

@@ -4,6 +4,7 @@ Every pair first tests that expansion. If they keep changing it, the density is 
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -21,6 +22,7 @@ from pyinla_lite.engine.theta.points import IntegrationPoints, density_change, t
 from pyinla_lite.engine.theta.warping import Warping, mean_and_covariance, warp_choices
 
 AT_ONCE = 2  # The same on any machine, so that results are; more would each tell less.
+FEWEST_PAIRS = 3  # Fewer may leave a link between two effects unseen, and the regression too sure.
 MOST_FOR_EACH, SPARE = 3, 8  # Points for each hyperparameter, and besides, after which the profiles take over.
 # The last pair may move an interval's end by so many sds, and the log density by the second figure; and the regression
 # must have expected less than the third before it, or they may agree by luck. The pair corrects most of what it finds.
@@ -29,7 +31,7 @@ WIDEST_START = 0.3  # An sd in theta. The search only guesses the curvature, and
 CENTRAL = 0.6  # A point within so many sds, on average over the axes, is in the middle.
 # A tail is long beyond this, in theta, from the median to an interval's end. It needs a point between these quantiles.
 LONG_TAIL, TAIL_BANDS = 0.8, (0.8, 0.95, 0.99, 0.9995)
-LONGEST_TAIL = 2.0  # A longer upper tail sets the latent intervals, and needs the many points of the profiles.
+LONGEST_TAIL = 1.4  # A longer upper tail sets the latent intervals, and needs the many points of the profiles.
 ANCHOR = 0.08  # With this weight beside a sample, a point is never beyond the expansion's reach.
 DRAWS, CANDIDATES = 2048, 256  # Enough to judge a pair by, and to choose the next from.
 FREEDOM, FARTHEST = 4, 20.0  # The proposal's tails outlast a logit's, but end where theta would overflow.
@@ -43,30 +45,32 @@ def lay_sequentially(
 ) -> tuple[Mode[P], IntegrationPoints[P, Expansion] | None]:
     """From a few sds off the mode. The best point with all the others; and their expansion, if it has settled."""
     choices, size = warp_choices(parameters), parameters.size
-    covariance = np.linalg.inv(mode.hessian + np.eye(size) / WIDEST_START**2)
-    thetas = mode.point.theta + quasi_normals(DRAWS, size) @ np.linalg.cholesky(covariance).T
-    warping = Warping(thetas, np.full(DRAWS, 1 / DRAWS), spans, tuple(own[0] for own in choices))
-    expansion = Expansion(warping, parameters, mode.points)
-    sample = _adapted(expansion)
-    thetas = _next_thetas(expansion, sample, mode)
-    for _ in range((MOST_FOR_EACH * size + SPARE) // AT_ONCE):
-        cache, earlier = WarmStarts(density, mode), expansion
-        found = cache.many(thetas)
-        mode = cache.recorded(Mode(max(cache.points, key=lambda point: point.log_density), mode.hessian))
-        if None in found:
-            break
-        try:
+    with suppress(np.linalg.LinAlgError):  # A sample that has collapsed is one way of not settling.
+        expansion = Expansion(_first_warping(mode, spans, choices), parameters, mode.points)
+        sample = _adapted(expansion)
+        thetas = _next_thetas(expansion, sample, mode)
+        for done in range(1, 1 + (MOST_FOR_EACH * size + SPARE) // AT_ONCE):
+            cache, earlier = WarmStarts(density, mode), expansion
+            found = cache.many(thetas)
+            mode = cache.recorded(Mode(max(cache.points, key=lambda point: point.log_density), mode.hessian))
+            if any(point is None for point in found):
+                break
             expansion, sample = _refitted(expansion, sample, choices, mode)
-            mode = replace(mode, hessian=np.linalg.inv(mean_and_covariance(sample.thetas, sample.weights)[1]))
-        except np.linalg.LinAlgError:
-            break
-        if (error := _error_if_settled(earlier, expansion, sample)) is None:
-            thetas = _next_thetas(expansion, sample, mode)
-        elif _tail_lengths(sample, choices)[1].max() > LONGEST_TAIL:
-            break
-        elif not len(thetas := np.array(_unseen_tails(sample, choices, mode))):
-            return mode, IntegrationPoints(mode, expansion, sample, error)
+            if _effective(sample.weights) > TO_USE:
+                mode = replace(mode, hessian=np.linalg.inv(mean_and_covariance(sample.thetas, sample.weights)[1]))
+            if done < FEWEST_PAIRS or (error := _error_if_settled(earlier, expansion, sample)) is None:
+                thetas = _next_thetas(expansion, sample, mode)
+            elif _tail_lengths(sample, choices)[1].max() > LONGEST_TAIL:
+                break
+            elif not len(thetas := np.array(_unseen_tails(sample, choices, mode))):
+                return mode, IntegrationPoints(mode, expansion, sample, error)
     return mode, None
+
+
+def _first_warping(mode: Mode, spans: Sequence[slice], choices: list[tuple[str, ...]]) -> Warping:
+    covariance = np.linalg.inv(mode.hessian + np.eye(len(choices)) / WIDEST_START**2)
+    thetas = mode.point.theta + quasi_normals(DRAWS, len(choices)) @ np.linalg.cholesky(covariance).T
+    return Warping(thetas, np.full(DRAWS, 1 / DRAWS), spans, tuple(own[0] for own in choices))
 
 
 def _refitted(

@@ -77,11 +77,6 @@ class Warping:
     def _whitening(self) -> Array:
         return np.linalg.inv(np.linalg.cholesky(self._moments[1] * self.linked))
 
-    @property
-    def precision(self) -> Array:
-        """Of the sample's positions."""
-        return np.linalg.inv(self._whitening @ self._moments[1] @ self._whitening.T)
-
     def positions(self, thetas: Array) -> Array:
         """(coordinates, thetas)."""
         return self._whitening @ (self._warped(thetas) - self._moments[0]).T
