@@ -41,6 +41,8 @@ def _key(value: object) -> str:
 def factorize(values: Any) -> tuple[np.ndarray, np.ndarray]:
     """Codes and keys, such that `keys[codes]` is the key of each value. Two keys may be equal."""
     codes, distinct = pd.factorize(as_index(values))
+    if distinct.dtype.kind in "iu":
+        return codes, np.array([*map(str, distinct.tolist()), MISSING], dtype=object)
     if distinct.dtype.kind == "f" and distinct.dtype.itemsize < 8:
         distinct = [own if own % 1 == 0 else str(own) for own in distinct.to_numpy(f"f{distinct.dtype.itemsize}")]
     # The last key serves the code -1 of a missing value.
@@ -58,7 +60,9 @@ def canonical(values: Any) -> np.ndarray:
 
 def distinct(values: Any) -> pd.Index:
     """The first spelling of each id among the values, without missing ones."""
-    index = as_index(values).unique()
+    index = as_index(values)
+    # An index would first hash every value a second time, to see whether it is unique already.
+    index = index[~index.to_series(index=pd.RangeIndex(len(index))).duplicated().to_numpy()]
     if isinstance(index, pd.CategoricalIndex):
         index = index.dropna().astype(index.categories.dtype)
     keys = pd.Index(canonical(index), dtype=object)

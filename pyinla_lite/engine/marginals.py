@@ -194,7 +194,8 @@ class Sample:
         result = np.empty((len(levels), self.values.shape[1]))
         for j, values in enumerate(self.values.T):
             order = np.argsort(values)
-            result[:, j] = np.interp(levels, np.cumsum(self.weights[order]) - self.weights[order] / 2, values[order])
+            weights = self.weights[order]
+            result[:, j] = np.interp(levels, np.cumsum(weights) - weights / 2, values[order])
         return result
 
     def cdf(self, x: Array) -> Array:

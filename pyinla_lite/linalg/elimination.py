@@ -11,6 +11,7 @@ from pyinla_lite.linalg.patterns import by_row, distinct, lower_keys, pointer, r
 from pyinla_lite.linalg.solver import LowRank, Solver
 
 MOST_NEIGHBOURS = 12
+LINKS_AT_ONCE = 2048  # Their rows of a low-rank term then stay in the processor's cache.
 
 
 def diagonal_block(size: int, rows: Array, cols: Array) -> Array:
@@ -111,7 +112,9 @@ class EliminatingFactor:
         diagonal = 1 / self.pivots
         if plus is not None:
             left += self.up @ left_kept
-            links += np.einsum("ij,ij->i", left.take(solver.link_row, 0), plus[1].take(solver.link_other, 0))
+            for run in (slice(first, first + LINKS_AT_ONCE) for first in range(0, len(links), LINKS_AT_ONCE)):
+                own, other = left.take(solver.link_row[run], 0), plus[1].take(solver.link_other[run], 0)
+                links[run] += np.einsum("ij,ij->i", own, other)
             diagonal += np.einsum("ij,ij->i", left, right)
         diagonal -= np.bincount(solver.link_row, self.multipliers * links, len(diagonal))
         result[solver.rest] = reduced[solver.rest_places]
