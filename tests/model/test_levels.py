@@ -44,7 +44,7 @@ def rows(values, repeats=4):
 
 
 def predictor(terms, data):
-    return build_model(Specification(f"y ~ {terms}", il.Gaussian(), {}), data).predictors[0]
+    return build_model(Specification(f"y ~ {terms}", il.Gaussian(), {}), data).outcomes[0].predictors[0]
 
 
 @pytest.mark.parametrize("kind", STORAGES)
