@@ -7,6 +7,7 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.checks.verdict import Finding
+from pyinla_lite.contracts.parameters import Role
 from pyinla_lite.engine.result import Posterior
 from pyinla_lite.model.effects.base import Term
 from pyinla_lite.model.effects.points.form import MOST_EXACT_SITES, Form
@@ -46,9 +47,10 @@ def fitted_resolutions(solution: Solution) -> Iterator[FittedResolution]:
         for name in (own for own in part.effects if own in terms):
             thetas, weights = posterior.thetas()
             theta, position = np.average(thetas, axis=1, weights=weights), part.position(name)
-            found = terms[name].field.parameters.values(theta[part.problem.theta_spans[position]])
+            parameters = terms[name].field.parameters
+            found = parameters.values(theta[part.problem.theta_spans[position]])
             values = {key: float(value) for key, value in found.items()}
-            sd = max(value for key, value in values.items() if key.startswith("sd"))
+            sd = max(values[key] for key, role in parameters.roles.items() if role is Role.SD)
             signal = sd**2 * _information(posterior, terms[name], theta)
             yield from (FittedResolution(name, own, values, signal) for own in terms[name].resolutions)
 

@@ -33,7 +33,7 @@ class Parameters:
     names: the values that are reported.
     densities: for reported values whose marginal prior is known, its log density on the reported scale.
     prior_gradient: of `log_prior` at one point; worth giving only for a large block.
-    roles: of the reported values; one that is left out has `Role.OTHER`.
+    roles: of the values; one that is left out has `Role.OTHER`.
     """
 
     start: Array = field(default_factory=lambda: np.zeros(0))

@@ -62,11 +62,12 @@ def scalar(
     name: str, setting: Any, domain: tuple[float, float], start: float, closed: bool = False, role: Role | None = None
 ) -> Parameters:
     """One hyperparameter that lies in `domain`. With `closed`, it may be fixed at the lower end."""
+    roles = {name: role or _customary_role(name)}
     if isinstance(setting, Real) and not isinstance(setting, bool):
         number = float(setting)
         if not (domain[0] < number < domain[1] or (closed and number == domain[0])):
             raise InputError(f"{name}={setting!r} is out of range: it must lie between {domain[0]} and {domain[1]}.")
-        return Parameters(values=lambda theta: {name: np.full(theta.shape[1:], number)})
+        return Parameters(values=lambda theta: {name: np.full(theta.shape[1:], number)}, roles=roles)
     if not isinstance(setting, Prior):
         raise InputError(f"{name}= takes a prior from il.priors, or a number to fix its value; got {setting!r}.")
     interval = Interval(max(domain[0], setting.support[0]), min(domain[1], setting.support[1]))
@@ -79,7 +80,7 @@ def scalar(
         lambda theta: {name: interval.value(theta[0])},
         (name,),
         {name: density},
-        roles={name: role or _customary_role(name)},
+        roles=roles,
     )
 
 
@@ -120,7 +121,7 @@ class Scale:
         if power == 1:
             return inner
         if not inner.size:
-            return scalar("sd", setting ** (1 / power), POSITIVE, start)
+            return scalar("sd", setting ** (1 / power), POSITIVE, start, role=Role.SD)
 
         def density(sd: Array) -> Array:
             return inner.densities[quantity](sd**power) + math.log(abs(power)) + (power - 1) * np.log(sd)
