@@ -9,6 +9,7 @@ from validation.random_models.models import RandomModel
 
 STEP = 1e-4  # Derivatives are differences. They only steer the proposals, so their error does not reach the result.
 MOST_NEWTON_STEPS, SETTLED = 40, 1.0  # The second is a gain in log density; one more step is taken after it.
+TAILS = (0.45, 1.0)  # A normal z becomes sinh(a z) / a, with this a for the first predictor and for a second.
 PERSISTENCE = 0.8  # The share of its momentum that a path keeps from one temperature to the next.
 
 
@@ -99,13 +100,25 @@ class Latent:
         across, level = self.loadings.transpose(0, 2, 1), -np.log(np.einsum("tii->ti", factor)).sum(1)[:, None]
         mode = mode + self._towards_mean(mode, colour)
 
+        # The coefficients come last, so their marginal is that of the last normals, which get longer tails.
+        tails = np.concatenate([np.full(len(own[0]), TAILS[k]) for k, own in enumerate(self.model.coefficients)])
+        last, tails = slice(-len(tails), None), tails if steps else tails / 3
+
+        def field(z: np.ndarray) -> np.ndarray:
+            return (
+                mode[:, None]
+                + np.concatenate([z[..., : last.start], np.sinh(tails * z[..., last]) / tails], 2) @ colour
+            )
+
         def excess(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """The exact log density less the Gaussian's, and its gradient."""
-            w = mode[:, None] + z @ colour
+            """The exact log density of z less a standard normal's, and its gradient."""
+            w, stretch = field(z), np.cosh(tails * z[..., last])
             value, slope = self.rows(self.offset + w @ across, 1)
-            force = (np.nan_to_num(slope) @ self.loadings - w) @ colour.transpose(0, 2, 1) + z
+            force = (np.nan_to_num(slope) @ self.loadings - w) @ colour.transpose(0, 2, 1)
+            force[..., last] = force[..., last] * stretch + tails * np.tanh(tails * z[..., last])
+            value = value + 0.5 * (z * z - w * w).sum(2) + np.log(stretch).sum(2)
             # Any force leaves the move exact, and a bounded one cannot throw the path out of range.
-            return np.maximum(value + 0.5 * (z * z - w * w).sum(2), -1e12), np.nan_to_num(force).clip(-20, 20)
+            return np.maximum(value, -1e12), np.nan_to_num(force + z).clip(-20, 20)
 
         half = rng.standard_normal((2, len(mode), draws // 2, mode.shape[1]))
         z, momentum = np.concatenate([half, -half], axis=2)
@@ -125,7 +138,7 @@ class Latent:
                 own[taken] for own in (end, kicked, new_value, new_force)
             )
             log_weights += (later - now) * value
-        return mode[:, None] + z @ colour, log_weights
+        return field(z), log_weights
 
     def tables(self, w: np.ndarray) -> dict[str, np.ndarray]:
         """Each is (thetas, draws, quantities)."""

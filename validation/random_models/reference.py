@@ -102,9 +102,9 @@ class Sampler:
         """Enough to even out the weights of the draws at one theta."""
         thetas, prior, latent, (mode, factor, evidence) = self.batch(proposal)
         shares = special.softmax(prior + evidence - proposal.log_density(thetas))
-        for steps in (0, 2, 6):
+        for steps in (0, 2, 6)[len(self.model.coefficients) - 1 :]:
             weights = special.softmax(latent.draw(mode, factor, DRAWS, steps, self.rng)[1], axis=1)
-            if shares @ (weights**2).sum(1) * DRAWS < 1.3:
+            if shares @ (weights**2).sum(1) * DRAWS < 1.3 + 0.1 * (steps > 0):
                 return steps
         return 14
 
