@@ -31,7 +31,13 @@ LAYERS = [
     "__init__ __main__",
 ]
 RANK = {layer: rank for rank, line in enumerate(LAYERS) for layer in line.split()}
-ENGINE = ["quadrature marginals threads result scores", "latent", "theta", "estimation mcmc sandwich", "scoring"]
+ENGINE = [
+    "quadrature marginals threads result scores",
+    "latent",
+    "theta",
+    "estimation mcmc sandwich",
+    "scoring weighted",
+]
 SLOW = """
     libpysal geopandas shapely pyproj rasterio matplotlib scipy.stats openpyxl xarray joblib tqdm distributed sksparse
 """

@@ -1,17 +1,11 @@
 """Findings on the nested Laplace approximation."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
-from scipy import special
 
 from pyinla_lite.checks.verdict import Finding
-from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.scoring.audit import audit
-from pyinla_lite.engine.theta.density import LogDensity, Mode, WarmStarts
-from pyinla_lite.engine.theta.latent_density import LaplaceDensity
-from pyinla_lite.engine.theta.mode import other_modes
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import examples
 from pyinla_lite.model.model import Part
@@ -24,10 +18,7 @@ FAR_FROM_MODE, IRREGULAR = 1.5, 0.5
 # Corrections of more sds than the first number count only once the exact density bears them out. Beyond the second,
 # the Gaussian at the mode says nothing about the posterior, and the sampler, which is whitened by it, is lost too.
 LARGE_CORRECTION, ABSURD_CORRECTION = 3.0, 50.0
-# A mode beyond these quantiles was left out, and matters if it has enough mass to hold the end of an interval.
-EXPLORED, MISSED_SHARE = (0.001, 0.999), 0.025
-# In hyperparameters times `System.cost`. The search takes about twice the evaluations of the fit itself.
-SEARCH_COST = 1_000_000
+MISSED_SHARE = 0.025  # A mode that was left out matters if it has enough mass to hold the end of an interval.
 SIMPLIFY = "Look for extreme values, a response that never varies, or a term that the data cannot support."
 
 _APPLIED = {
@@ -83,27 +74,13 @@ def routine_findings(posterior: NestedPosterior, integrated: bool) -> Iterator[F
 
 
 def mode_findings(posterior: NestedPosterior) -> Iterator[Finding]:
-    """The fit explores around one mode of the hyperparameters. This looks for another, where that is quick."""
-    parameters, centre, (thetas, weights) = posterior.problem.parameters, posterior.most_probable, posterior.thetas()
-    if posterior.approximation.diagnostics.open_tails or not 0 < parameters.size * posterior.system.cost <= SEARCH_COST:
-        return
-    density, mode = LogDensity(LaplaceDensity(posterior.system)), Mode(centre, np.eye(parameters.size), (centre,))
-    # The other modes are found by Laplace's method, so the evidence is put on that footing.
-    if (plain := WarmStarts(density, mode)(centre.theta)) is None:
-        return
-    evidence = posterior.log_evidence + plain.log_density - centre.log_density
-    found: list[Mode] = []
-    # So far from where the fit needed it, a user's own precision may not be defined.
-    with suppress(ArithmeticError, ValueError):
-        found.extend(other_modes(density, mode, *Sample(thetas.T, weights).quantiles(EXPLORED)))
-    other = max(found, key=lambda own: own.log_mass, default=None)
-    if other is not None and (share := special.expit(other.log_mass - evidence)) > MISSED_SHARE:
-        values = parameters.values(other.point.theta)
-        moved = _moved_by(posterior, (int(np.abs(other.point.theta - centre.theta).argmax()),))
+    other, parameters = posterior.approximation.diagnostics.second_mode, posterior.problem.parameters
+    if other is not None and other.share > MISSED_SHARE:
+        values = parameters.values(other.theta)
+        moved = _moved_by(posterior, (int(np.abs(other.theta - posterior.most_probable.theta).argmax()),))
         where = ", ".join(f"{name} = {values[name]:.2g}" for name in moved)
-        text = (
-            f"The posterior has a second mode, at {where}, with about {share:.0%} of its mass; the fit leaves it out."
-        )
+        mass = f"with about {other.share:.0%} of its mass"
+        text = f"The posterior has a second mode, at {where}, {mass}; the fit leaves it out."
         yield Finding("Integration", False, text, "Give it a prior with no peak of its own, such as PC or HalfNormal.")
 
 

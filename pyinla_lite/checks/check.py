@@ -18,11 +18,14 @@ from pyinla_lite.checks.plausibility import model_findings, plausibility_finding
 from pyinla_lite.checks.priors import prior_findings
 from pyinla_lite.checks.resolution import resolution_findings
 from pyinla_lite.checks.verdict import Finding, Verdict
+from pyinla_lite.checks.weighing import replacement_finding, weighing_finding
 from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.errors import FitWarning, warn
+from pyinla_lite.model.model import Part
 from pyinla_lite.posterior.design_based import without_design
 from pyinla_lite.posterior.solution import Solution
 
@@ -32,6 +35,22 @@ def _without_sampler(finding: Finding) -> Finding:
     return replace(finding, advice=finding.advice.replace(USE_MCMC, "Mend the other problems first."))
 
 
+def _on_approximation(solution: Solution, posterior: NestedPosterior, part: Part, thorough: bool) -> list[Finding]:
+    findings = [*routine_findings(posterior, solution.method != "eb"), *mode_findings(posterior)]
+    if (test := posterior.approximation.diagnostics.exact_test) is not None:
+        # The test measures what the other findings can only suspect.
+        verdict = weighing_finding(test, part)
+        findings = [own for own in findings if own.ok or not verdict.ok]
+        return [*findings, *(own for own in [corrections_finding(posterior, True)] if own.ok), verdict]
+    tested = (thorough or suspect(posterior)) and not posterior.problem.rows.likelihood.quadratic
+    exact = [exact_density_finding(posterior, part, solution.rng("check"))] if tested else []
+    # Unasked, one warning of a failed test is enough.
+    findings += [corrections_finding(posterior, not thorough or all(own.ok for own in exact)), *exact]
+    if SIMPLIFY in (own.advice for own in findings) or posterior.approximation.diagnostics.open_tails:
+        return list(map(_without_sampler, findings))
+    return findings
+
+
 def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
     posterior, part = solution.posteriors[index], solution.model.parts[index]
     findings = []
@@ -39,15 +58,10 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
         findings.append(chain_finding(posterior, part))
     elif isinstance(posterior, EstimatedPosterior):
         findings += maximum_findings(posterior)
+    elif isinstance(posterior, WeightedPosterior) and (test := posterior.nested.approximation.diagnostics.exact_test):
+        findings.append(replacement_finding(test, part))
     elif isinstance(posterior, NestedPosterior):
-        findings += routine_findings(posterior, solution.method != "eb")
-        findings += mode_findings(posterior) if thorough else ()
-        tested = (thorough or suspect(posterior)) and not posterior.problem.rows.likelihood.quadratic
-        exact = [exact_density_finding(posterior, part, solution.rng("check"))] if tested else []
-        # Unasked, one warning of a failed test is enough.
-        findings += [corrections_finding(posterior, not thorough or all(own.ok for own in exact)), *exact]
-        if SIMPLIFY in (own.advice for own in findings) or posterior.approximation.diagnostics.open_tails:
-            findings = list(map(_without_sampler, findings))
+        findings += _on_approximation(solution, posterior, part, thorough)
     if len(solution.posteriors) == 1:
         return findings
     outcome, placement = solution.model.blocks_in(index)[0]

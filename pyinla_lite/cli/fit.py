@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--defaults", choices=DEFAULTS, default="weak", help="the default priors (default: weak)")
     families.add_family_flags(parser)
-    group = fitting.add_fitting_flags(parser, list(METHODS))
+    group = fitting.add_fitting_flags(parser, list(METHODS)[1:])
     group.add_argument("--corrections", choices=CORRECTIONS, default="auto", help="to the Laplace approximation")
     group.add_argument("--chains", type=values.at_least(1), default=4, metavar="N", help="for MCMC (default: 4)")
     group.add_argument("--draws", type=values.at_least(10), metavar="N", help="for each chain")

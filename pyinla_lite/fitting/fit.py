@@ -61,7 +61,7 @@ def fit(
             `il.Survey(...)` adds design-based intervals; `il.Frequency(column)` gives counts, which are not scaled.
         fixed_prior: a `Normal` or `Flat` prior for all coefficients, or a dict of them by name.
         defaults: "weak" for priors that follow the scale of the data, or "r-inla" for that package's.
-        method: "auto", "laplace", "eb", "reml", "ml" or "mcmc".
+        method: "auto", "laplace", "importance", "eb", "reml", "ml" or "mcmc".
         seed: for everything random. Without one, results are still the same from run to run.
         threads: how many cores to use; all by default. Results do not depend on it.
         progress: whether to show a bar. By default one appears on a terminal or in a notebook after two seconds.

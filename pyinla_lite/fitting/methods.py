@@ -8,12 +8,15 @@ import numpy as np
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.mcmc.sampler import sample
-from pyinla_lite.engine.theta.integration import nested_laplace
+from pyinla_lite.engine.theta.integration import IrregularError, nested_laplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads, sharing_factors
+from pyinla_lite.engine.weighted.doubt import SMALL
+from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.fitting.likelihood import estimate
 from pyinla_lite.fitting.options import Options
+from pyinla_lite.fitting.testing import tested, unsettled
 from pyinla_lite.model.model import Model
 from pyinla_lite.posterior.solution import Solution
 from pyinla_lite.progress import Progress
@@ -23,6 +26,8 @@ from pyinla_lite.progress import Progress
 FEW_HYPERPARAMETERS, MOST_HYPERPARAMETERS, LARGE_TABLE = 12, 40, 20_000
 # Below this many rows, threads mostly wait for the interpreter.
 ROWS_FOR_THREADS = 40_000
+# In `System.cost`: about 500 rows. The sampler can take minutes on a larger model, which is for the user to choose.
+QUICKLY_SAMPLED = 45_000
 
 
 def _nested(model: Model, options: Options, progress: bool | None, method: str) -> Solution:
@@ -30,15 +35,20 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
     with Progress(progress, "Nested Laplace", "points") as bar:
         guesses = options.pilot() or [None] * len(model.parts)
 
-        def solve(k: int) -> NestedPosterior:
+        def solve(k: int) -> NestedPosterior | WeightedPosterior:
             with sharing_factors(share):
                 system, guess = System(model.parts[k].problem, rough=True), guesses[k]
-                found = nested_laplace(system, options.corrections, method == "laplace", bar.tick, share, guess=guess)
-            return NestedPosterior(system, found.approximation)
+                if method == "importance" and system.cost > SMALL:
+                    raise InputError('This model is too large for method="importance". Use "laplace" or "mcmc".')
+                found = nested_laplace(system, options.corrections, method != "eb", bar.tick, share, guess=guess)
+            rng = np.random.default_rng([options.seed, k])
+            return tested(NestedPosterior(system, found.approximation), found, method, rng, lambda: bar.tick(0))
 
         threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1
         posteriors = in_threads(solve, range(len(model.parts)), threads)
-    return Solution(model, tuple(posteriors), method, options.seed, options.threads)
+    weighted = any(isinstance(own, WeightedPosterior) for own in posteriors)
+    ran = "importance" if weighted else "eb" if method == "eb" else "laplace"
+    return Solution(model, tuple(posteriors), ran, options.seed, options.threads)
 
 
 def _sampled(model: Model, options: Options, progress: bool | None) -> Solution:
@@ -52,8 +62,27 @@ def _sampled(model: Model, options: Options, progress: bool | None) -> Solution:
     return Solution(model, tuple(posteriors), "mcmc", options.seed, options.threads)
 
 
+def _automatic(model: Model, options: Options, progress: bool | None) -> Solution:
+    """The sampler takes a small model on which neither the approximation nor weighted draws can be trusted."""
+
+    def affordable() -> bool:
+        return all(System(part.problem).cost <= QUICKLY_SAMPLED for part in model.parts)
+
+    try:
+        solution = _nested(model, options, progress, "auto")
+    except IrregularError:
+        if not affordable():
+            raise
+    else:
+        if not (any(map(unsettled, solution.posteriors)) and affordable()):
+            return solution
+    return _sampled(model, options, progress)
+
+
 METHODS: dict[str, Callable[[Model, Options, bool | None], Solution]] = {
+    "auto": _automatic,
     "laplace": partial(_nested, method="laplace"),
+    "importance": partial(_nested, method="importance"),
     "eb": partial(_nested, method="eb"),
     "reml": partial(estimate, method="reml"),
     "ml": partial(estimate, method="ml"),
@@ -62,12 +91,12 @@ METHODS: dict[str, Callable[[Model, Options, bool | None], Solution]] = {
 
 
 def check_method(method: str) -> None:
-    if not isinstance(method, str) or (method != "auto" and method not in METHODS):
-        raise InputError(f"method={method!r} is not known. Choose from auto, {', '.join(METHODS)}.")
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"method={method!r} is not known. Choose from {', '.join(METHODS)}.")
 
 
 def choose_method(model: Model, method: str) -> str:
-    """Resolve "auto", and refuse an approximation that the model does not allow."""
+    """Refuse an approximation that the model does not allow; "auto" then becomes "mcmc"."""
     problems = [part.problem for part in model.parts]
     count = max(problem.parameters.size for problem in problems)
     few = FEW_HYPERPARAMETERS * (2 if model.rows >= LARGE_TABLE else 1)
@@ -76,7 +105,7 @@ def choose_method(model: Model, method: str) -> str:
     elif count > (few if method == "auto" else MOST_HYPERPARAMETERS):
         obstacle = f"the model has {count} hyperparameters"
     else:
-        return "laplace" if method == "auto" else method
+        return method
     if method == "auto":
         warn(f"Fitting by MCMC, since {obstacle}: too many for the nested Laplace approximation.", UserWarning)
     elif method != "mcmc":

@@ -17,9 +17,11 @@ from pyinla_lite.engine.mcmc.sampled import Chains, SampledPosterior
 from pyinla_lite.engine.result import Posterior
 from pyinla_lite.engine.sandwich import DesignPosterior, Sandwich, model_based
 from pyinla_lite.engine.theta.corrections import Correction
-from pyinla_lite.engine.theta.integration import Approximation, Diagnostics
+from pyinla_lite.engine.theta.diagnostics import Diagnostics, ExactTest, SecondMode
+from pyinla_lite.engine.theta.integration import Approximation
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import available_cores
+from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.model.model import Model
 from pyinla_lite.posterior.estimates import Estimates
 from pyinla_lite.posterior.solution import Solution
@@ -61,7 +63,18 @@ def _point(state: State) -> Point:
 
 def _nested_state(posterior: NestedPosterior) -> State:
     own, diagnostics = posterior.approximation, posterior.approximation.diagnostics
-    return {
+    found: State = {}
+    if (mode := diagnostics.second_mode) is not None:
+        found["second_mode"] = {"share": mode.share, "theta": mode.theta}
+    if (test := diagnostics.exact_test) is not None:
+        found["exact_test"] = {
+            "error": test.error,
+            "noise": test.noise,
+            "table": test.table,
+            "draws": test.draws,
+            "agreed": test.agreed,
+        }
+    return found | {
         "points": [_point_state(point) for point in own.points],
         "weights": own.weights,
         "thetas": own.thetas,
@@ -79,7 +92,8 @@ def _nested_state(posterior: NestedPosterior) -> State:
     }
 
 
-def _nested(problem: Problem, state: State) -> Posterior:
+def _nested(problem: Problem, state: State) -> NestedPosterior:
+    mode, test = state.get("second_mode"), state.get("exact_test")
     diagnostics = Diagnostics(
         correction=Correction(state["applied"], state["first_order"], state["second_order"]),
         evaluations=state["evaluations"],
@@ -88,6 +102,8 @@ def _nested(problem: Problem, state: State) -> Posterior:
         failures=state["failures"],
         open_tails=state["open_tails"],
         lost_ridge=state["lost_ridge"],
+        second_mode=mode and SecondMode(mode["share"], mode["theta"]),
+        exact_test=test and ExactTest(test["error"], test["noise"], test["table"], test["draws"], test["agreed"]),
     )
     approximation = Approximation(
         points=tuple(map(_point, state["points"])),
@@ -98,6 +114,16 @@ def _nested(problem: Problem, state: State) -> Posterior:
         diagnostics=diagnostics,
     )
     return NestedPosterior(System(problem, rough=True), approximation)
+
+
+def _weighted_state(posterior: WeightedPosterior) -> State:
+    draws = {"theta": posterior.sample, "weights": posterior.weights, "x": posterior.x, "groups": posterior.groups}
+    return draws | {"nested": _nested_state(posterior.nested), "log_evidence": posterior.log_evidence}
+
+
+def _weighted(problem: Problem, state: State) -> Posterior:
+    draws = state["theta"], state["weights"], state["x"], state["groups"]
+    return WeightedPosterior(_nested(problem, state["nested"]), *draws, state["log_evidence"])
 
 
 def _sampled_state(posterior: SampledPosterior) -> State:
@@ -152,6 +178,7 @@ def _design(problem: Problem, state: State) -> Posterior:
 
 _KINDS: dict[str, tuple[type, Callable[[Any], State], Callable[[Problem, State], Posterior]]] = {
     "nested": (NestedPosterior, _nested_state, _nested),
+    "weighted": (WeightedPosterior, _weighted_state, _weighted),
     "sampled": (SampledPosterior, _sampled_state, _sampled),
     "estimated": (EstimatedPosterior, _estimated_state, _estimated),
     "design": (DesignPosterior, _design_state, _design),

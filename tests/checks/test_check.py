@@ -40,7 +40,7 @@ def test_the_exact_density_exposes_a_coefficient_that_only_its_prior_bounds():
     data = pd.DataFrame({"g": np.repeat(["a", "b"], 200), "x": np.random.default_rng(0).normal(size=400)})
     data["y"] = np.r_[np.zeros(200), np.arange(200) % 2]
     with pytest.warns(il.InputWarning, match=r"g\[a\]"):
-        fit = il.fit("y ~ 0 + g + x", data, "binomial")
+        fit = il.fit("y ~ 0 + g + x", data, "binomial", method="eb")
     (finding,) = [f for f in fit.check().findings if f.topic == "Exact density"]
     assert not finding.ok
     assert "g[a]" in finding.evidence
@@ -98,5 +98,5 @@ def test_binary_rows_with_random_slopes_warn_unasked():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"g": np.repeat(np.arange(400), 4), "t": np.tile([-1.5, -0.5, 0.5, 1.5], 400)})
     data["y"] = 1 * (rng.logistic(size=1600) < -3 + 2.5 * rng.normal(size=400)[data.g])
-    with pytest.warns(il.FitWarning, match="off for .*the hyperparameters"):
+    with pytest.warns(il.FitWarning, match="Exact density"):
         il.fit("y ~ t + multivariate(iid(g), slopes=[1, 't'])", data, "binomial")

@@ -8,7 +8,7 @@ import pytest
 
 import pyinla_lite as il
 from pyinla_lite.checks.approximation import IRREGULAR
-from pyinla_lite.engine.theta.points import _change
+from pyinla_lite.engine.theta.points import density_change
 from tests.engine.models import error_in_sds, grid_quantiles
 
 EDGES = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]
@@ -58,5 +58,5 @@ def test_a_ridge_is_followed_into_the_neck(seed):
 
 def test_a_peak_that_draws_the_whole_sample_counts_as_a_change():
     weights = np.full(100, 0.01)
-    assert _change(weights, np.linspace(-7, -3, 100)) > IRREGULAR
-    assert _change(weights, np.full(100, 0.1)) == pytest.approx(0)
+    assert density_change(weights, np.linspace(-7, -3, 100)) > IRREGULAR
+    assert density_change(weights, np.full(100, 0.1)) == pytest.approx(0)

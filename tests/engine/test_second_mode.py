@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import pyinla_lite as il
-from pyinla_lite.checks import approximation
+from pyinla_lite.engine.theta import second_mode
 
 
 def fitted(spread):
@@ -24,10 +24,11 @@ def second_modes(fit):
 
 
 def test_a_mode_that_the_fit_left_out_is_reported_with_its_mass():
-    fit, mass = fitted(1.045)
+    with pytest.warns(il.FitWarning, match="second mode"):
+        fit, mass = fitted(1.045)
     assert 0.05 < mass < 0.5 and fit.hyper.at["g.sd", "q0.025"] > 0.1
     (evidence,) = second_modes(fit)
-    assert "g.sd = 0.006" in evidence
+    assert float(evidence.split("g.sd = ")[1].split(",")[0]) == pytest.approx(0.0071, rel=0.25)
     assert int(evidence.split("about ")[1].split("%")[0]) == pytest.approx(100 * mass, abs=5)
 
 
@@ -37,7 +38,7 @@ def test_a_mode_without_mass_is_not():
 
 
 def test_a_large_model_is_not_searched(monkeypatch):
-    monkeypatch.setattr(approximation, "SEARCH_COST", 0)
+    monkeypatch.setattr(second_mode, "SEARCH_COST", 0)
     assert not second_modes(fitted(1.045)[0])
 
 

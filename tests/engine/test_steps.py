@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from pyinla_lite.checks.approximation import EXPLORED, IRREGULAR
+from pyinla_lite.checks.approximation import IRREGULAR
 from pyinla_lite.contracts.parameters import Role
 from pyinla_lite.engine.latent.newton import DivergenceError
 from pyinla_lite.engine.marginals import LEVELS, Sample, SkewedMixture
@@ -14,6 +14,7 @@ from pyinla_lite.engine.theta.density import LogDensity, Mode, WarmStarts
 from pyinla_lite.engine.theta.importance import importance_sample
 from pyinla_lite.engine.theta.mode import find_mode, other_modes, refine_mode
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation, reparameterise
+from pyinla_lite.engine.theta.second_mode import EXPLORED
 from pyinla_lite.engine.theta.surrogate import profile_axes
 from pyinla_lite.engine.theta.weighting import weigh_points
 from tests.engine.densities import (

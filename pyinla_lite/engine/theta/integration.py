@@ -12,8 +12,9 @@ from pyinla_lite.contracts.parameters import Parameters
 from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.quadrature import gaussian_sample
-from pyinla_lite.engine.theta.corrections import Correction, choose_correction, corrected
+from pyinla_lite.engine.theta.corrections import choose_correction, corrected
 from pyinla_lite.engine.theta.density import LogDensity, Mode, P
+from pyinla_lite.engine.theta.diagnostics import Diagnostics
 from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sample
 from pyinla_lite.engine.theta.latent_density import FROM_AFAR, SearchDensity, fixed_point_steps, from_guess
 from pyinla_lite.engine.theta.mode import find_mode, refine_mode, whitening_axes
@@ -38,24 +39,8 @@ DRAWS, DRAWS_IN_ONE_DIMENSION = 16_384, 4096  # Their own error in a quantile is
 HARMLESS_DROP, HARMLESS_ERROR = 3, 0.1  # Failures lower down, and lost ridges that err less, lose no mass.
 
 
-@dataclass(frozen=True)
-class Diagnostics:
-    """Evidence on how the fit went.
-
-    mode_distance: from the centre to the mode of theta, in sds.
-    surrogate_error: of its log density, as an sd over the posterior of theta; infinite if that cannot be sampled.
-    failures: probable thetas at which the latent approximation broke down.
-    open_tails: hyperparameters whose posterior had not fallen off where the search ended.
-    lost_ridge: those along a ridge that curves too sharply to be followed.
-    """
-
-    correction: Correction
-    evaluations: int
-    mode_distance: float = 0.0
-    surrogate_error: float = 0.0
-    failures: int = 0
-    open_tails: tuple[int, ...] = ()
-    lost_ridge: tuple[int, ...] = ()
+class IrregularError(FitError):
+    """The posterior of theta could not be mapped, though it may well be sampled."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +105,7 @@ def nested_laplace(
         mixture = weigh(laid, coordinates)
         sample = importance_sample(laid.surrogate, draws, laid.pilot)
     except ValueError as error:  # LinAlgError is one, as is SciPy's refusal of a matrix that is not finite
-        raise FitError(
+        raise IrregularError(
             "The posterior of the hyperparameters is too irregular to map. Give them firmer priors, or drop an "
             'effect that the data say nothing about; method="eb" shows where their mode lies.'
         ) from error

@@ -1,6 +1,6 @@
 """Finding the mode of a log density, and its curvature there."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,13 +42,18 @@ def refine_mode(density: LogDensity[P], mode: Mode[P], within: float = NEAR_ENOU
     return mode
 
 
-def other_modes(density: LogDensity[P], mode: Mode[P], low: Array, high: Array) -> Iterator[Mode[P]]:
-    """Those outside the box from `low` to `high`, in which searches end from far out on each side of the `mode`."""
+def other_modes(
+    density: LogDensity[P], mode: Mode[P], low: Array, high: Array, steps: Iterable[Array] | None = None
+) -> Iterator[Mode[P]]:
+    """Those outside the box from `low` to `high`, in which searches end that start some `steps` from the `mode`.
+
+    By default they start far out on each side of it.
+    """
 
     def outside(found: Mode[P]) -> bool:
         return bool(((found.point.theta < low) | (found.point.theta > high)).any())
 
-    for step in FAR_START * np.vstack([np.eye(len(low)), -np.eye(len(low))]):
+    for step in FAR_START * np.vstack([np.eye(len(low)), -np.eye(len(low))]) if steps is None else steps:
         if (start := WarmStarts(density, mode)(mode.point.theta + step)) is not None:
             found = find_mode(density, [start], None, NEAR_ENOUGH)
             if outside(found) and outside(found := refine_mode(density, found)) and found.distance < NEAR_ENOUGH:

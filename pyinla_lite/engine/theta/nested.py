@@ -1,8 +1,9 @@
 """The posterior that the nested Laplace approximation gives."""
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class NestedPosterior:
         self.log_evidence, self.width = approximation.log_evidence, len(self.points)
         self.most_probable = self.points[int(self.weights.argmax())]
         self.anchors = np.array([point.theta for point in self.points]).T
+
+    def with_diagnostics(self, **found: Any) -> "NestedPosterior":
+        diagnostics = replace(self.approximation.diagnostics, **found)
+        return NestedPosterior(self.system, replace(self.approximation, diagnostics=diagnostics))
 
     @cached_property
     def means(self) -> Array:

@@ -14,9 +14,11 @@ from pyinla_lite.engine.theta.importance import ImportanceSample, importance_sam
 from pyinla_lite.engine.theta.mode import bfgs, refine_mode
 from pyinla_lite.engine.theta.surrogate import MOST_EQUATIONS, Surrogate, profile_axes
 
-# Points are added until a batch changes the surrogate by less than the first figure times the root of the dimension.
-# Nor may it move an interval's end by more sds than the second, unless there are already so many for each dimension.
-CONVERGED, TAILS, PLENTY = 0.03375, 0.25, 6
+# Points are added until a batch changes the surrogate by less than this times the root of the dimension.
+CONVERGED = 0.03375
+# Nor may it move an interval's end by more sds than the first figure, unless there are already so many points for
+# each dimension. More data make the tails shorter and the points dearer.
+TAILS, TAILS_IF_EXPENSIVE = (0.1, 12), (0.25, 6)
 MOST_FOR_EACH, SPARE = 30, 10  # A surrogate that more points than these do not mend is reported instead.
 FIRST_DRAWS, PILOT_DRAWS, MANY = 512, 2048, 5  # Enough to fit a proposal and judge a batch; in MANY dimensions, twice.
 HIGHER_MODE, RESTARTS = 1.5, 3  # A point this far above the mode belongs to another, from which all starts again.
@@ -64,6 +66,7 @@ def lay_points(
     used, count, error, done = 0, 2 * size + 2, np.inf, False
     if density.expensive and surrogate.unexplained < FEW_CONFIRM:
         count = 2 if surrogate.unexplained < TWO_CONFIRM else size + 1
+    tails, plenty = TAILS_IF_EXPENSIVE if density.expensive else TAILS
     while True:
         best = max(cache.points, key=lambda point: point.log_density)
         if restarts and best.log_density > mode.point.log_density + HIGHER_MODE:
@@ -78,7 +81,7 @@ def lay_points(
         difference = earlier.log_density(pilot.thetas) - pilot.log_density
         error = density_change(pilot.weights, difference)
         if done := error < CONVERGED * size**0.5 and not pilot.degenerate:
-            done = used >= PLENTY * size or tail_change(reported(pilot.thetas), pilot.weights, difference) < TAILS
+            done = used >= plenty * size or tail_change(reported(pilot.thetas), pilot.weights, difference) < tails
         count = min(max(2 * size + 2, used // 2), max(most - used, size))
 
 

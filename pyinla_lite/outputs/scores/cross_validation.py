@@ -8,7 +8,7 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.scoring import cavities
 from pyinla_lite.engine.scoring.cavities import LeftOut
-from pyinla_lite.engine.theta.nested import NestedPosterior
+from pyinla_lite.engine.weighted.weighted import approximation_in
 from pyinla_lite.errors import FitWarning, InputError, examples, warn
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.chains import chain_draws, has_chains
@@ -50,14 +50,14 @@ def left_out(solution: Solution, codes: Array | None, pit: bool, subject: str = 
 
 
 def _is_nested(solution: Solution) -> bool:
-    return all(isinstance(posterior, NestedPosterior) for posterior in solution.posteriors)
+    return all(map(approximation_in, solution.posteriors))
 
 
 def _from_cavities(solution: Solution, codes: Array | None, pit: bool) -> list[tuple[Array, LeftOut]]:
     outcome, found = solution.outcome, []
     for placement in outcome.placements:
-        posterior = solution.posteriors[placement.part]
-        assert isinstance(posterior, NestedPosterior)
+        posterior = approximation_in(solution.posteriors[placement.part])
+        assert posterior is not None
         rows = np.flatnonzero(outcome.weights * placement.expand(posterior.problem.rows.weights))
         places, weights = placement.expand(np.arange(len(posterior.problem.rows)))[rows], outcome.weights[rows]
         first = back = np.arange(len(rows))

@@ -1,0 +1,68 @@
+"""Looking for modes of theta that the fit, which explores around one, left out."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+from scipy import special
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import VARIANCE_POWERS, Parameters
+from pyinla_lite.engine.latent.system import System
+from pyinla_lite.engine.marginals import Sample
+from pyinla_lite.engine.theta.density import LogDensity, Mode, WarmStarts
+from pyinla_lite.engine.theta.integration import Approximation
+from pyinla_lite.engine.theta.latent_density import LaplaceDensity
+from pyinla_lite.engine.theta.mode import other_modes
+
+EXPLORED = (0.001, 0.999)  # Another mode is one that lies beyond these quantiles of the approximation.
+SEARCH_COST = 1_000_000  # In hyperparameters times `System.cost`. A search takes half the evaluations of the fit.
+REACH, RISE = 12, 2.0  # How far along each axis the prior is read; and the gain in it that can make a mode.
+
+
+def prior_modes(system: System, approximation: Approximation) -> list[tuple[float, Mode]]:
+    """Where an effect is switched off the likelihood is flat, so a prior that peaks there makes a mode of its own.
+
+    Most priors have no such peak, and then this costs next to nothing.
+    """
+    parameters = system.problem.parameters
+    if not 0 < parameters.size * system.cost <= SEARCH_COST:
+        return []
+    steps = _to_peaks(parameters, approximation.points[int(approximation.weights.argmax())].theta)
+    return _search(system, approximation, [*steps, *[steps.sum(0)] * (len(steps) > 1)]) if len(steps) else []
+
+
+def far_modes(system: System, approximation: Approximation) -> list[tuple[float, Mode]]:
+    """From far out on each side of each hyperparameter."""
+    return _search(system, approximation, None)
+
+
+def _to_peaks(parameters: Parameters, theta: Array) -> Array:
+    """The steps, each along one axis, to peaks of the prior at which some variance is smaller."""
+    steps = np.eye(len(theta))[:, None] * np.arange(-REACH, REACH + 1)[:, None]
+    rise = np.nan_to_num(parameters.log_prior(np.moveaxis(theta + steps, 2, 0).reshape(len(theta), -1)), nan=-np.inf)
+    rise = rise.reshape(len(theta), -1) - rise[REACH]
+    steps = steps[np.arange(len(theta)), rise.argmax(1)][rise.max(1) > RISE]
+    if not len(steps):
+        return steps
+    values, smaller = parameters.values(np.vstack([theta, theta + steps]).T), np.zeros(len(steps), dtype=bool)
+    for role, power in VARIANCE_POWERS.items():
+        for name in parameters.with_role(role):
+            smaller |= power * np.log(values[name][1:] / values[name][0]) < -1
+    return steps[smaller]
+
+
+def _search(system: System, approximation: Approximation, steps: Iterable[Array] | None) -> list[tuple[float, Mode]]:
+    """Each mode with its share of the mass that it and the approximation hold."""
+    centre = approximation.points[int(approximation.weights.argmax())]
+    density, mode = LogDensity(LaplaceDensity(system)), Mode(centre, np.eye(len(centre.theta)), (centre,))
+    if (plain := WarmStarts(density, mode)(centre.theta)) is None:
+        return []
+    # The other modes are found by Laplace's method, so the evidence is put on that footing.
+    evidence, found = approximation.log_evidence + plain.log_density - centre.log_density, []
+    low, high = Sample(approximation.thetas.T, approximation.theta_weights).quantiles(EXPLORED)
+    # So far from where the fit needed it, a user's own precision may not be defined.
+    with suppress(ArithmeticError, ValueError):
+        for other in other_modes(density, mode, low, high, steps):
+            found.append((float(special.expit(other.log_mass - evidence)), other))
+    return found

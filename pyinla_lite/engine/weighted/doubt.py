@@ -1,0 +1,60 @@
+"""The signs, all known from the fit, that the nested approximation of a small model is worth testing."""
+
+import numpy as np
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.marginals import LEVELS, Sample
+from pyinla_lite.engine.theta.integration import NestedLaplace
+from pyinla_lite.engine.theta.nested import NestedPosterior
+from pyinla_lite.engine.weighted.comparison import reported
+
+SMALL = 100_000  # In `System.cost`: a few thousand rows or levels. Larger models are too slow to weigh.
+# The rest were chosen on random models, among which a fit with none of these signs was seldom off by 0.1 sd.
+IRREGULAR = 1.5  # The slope of theta's log density that its profiles leave unexplained.
+SKEWED = 0.2  # A coefficient's skewness at one theta.
+LARGE_CORRECTION = 0.2  # In sds: what expectation propagation added to the first-order correction.
+MANY_CLUSTERS = 100  # Quadrature over each of so many levels is exact enough, however much it adds.
+LOPSIDED = 30  # How many times as far a hyperparameter's interval reaches above its median as below.
+WIDE = 1.0  # Only a theta with a larger sd can be so lopsided.
+HOPELESS = 50  # In sds. After a larger correction the Gaussian is no guide to the posterior.
+
+
+def can_be_weighed(posterior: NestedPosterior) -> bool:
+    """A posterior that does not fall off has no exact answer to find; and without corrections none is wanted."""
+    found = posterior.approximation.diagnostics
+    sound = np.nanmax([found.correction.first_order, found.correction.second_order, found.mode_distance]) < HOPELESS
+    return sound and not found.open_tails and found.correction.applied != "none"
+
+
+def doubtful(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
+    found = posterior.approximation.diagnostics
+    if posterior.system.cost > SMALL:
+        return False
+    if found.failures or found.lost_ridge or found.second_mode or not np.isfinite(found.surrogate_error):
+        return True
+    if nested.proposal and nested.proposal[1].unexplained > IRREGULAR:
+        return True
+    return not nearly_gaussian(posterior) or _lopsided(posterior)
+
+
+def nearly_gaussian(posterior: NestedPosterior) -> bool:
+    """Whether the field is, at the most probable theta, or its corrections can be trusted."""
+    correction = posterior.approximation.diagnostics.correction
+    trusted = correction.applied == "clusters" and posterior.problem.size > MANY_CLUSTERS
+    small = trusted or correction.second_order < LARGE_CORRECTION
+    return small and coefficient_skewness(posterior).max(initial=0) < SKEWED
+
+
+def coefficient_skewness(posterior: NestedPosterior) -> Array:
+    """Its size, at the most probable theta."""
+    skewness, span = posterior.most_probable.level_skewness, posterior.problem.level_spans[-1]
+    return np.zeros(span.stop - span.start) if skewness is None else np.abs(skewness[span])
+
+
+def _lopsided(posterior: NestedPosterior) -> bool:
+    anchors, weights = posterior.anchors, posterior.weights
+    if not (anchors**2 @ weights - (anchors @ weights) ** 2 > WIDE**2).any():
+        return False
+    thetas, weights = posterior.thetas()
+    low, middle, high = Sample(reported(posterior, thetas), weights).quantiles(LEVELS)
+    return bool((high - middle > LOPSIDED * (middle - low)).any())

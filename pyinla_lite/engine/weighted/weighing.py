@@ -1,0 +1,155 @@
+"""Testing the nested approximation against weighted draws, in rounds, until it is borne out or they can replace it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from pyinla_lite.arrays import Array
+from pyinla_lite.engine.mcmc.sites import SiteRule
+from pyinla_lite.engine.mcmc.spline import farthest_first
+from pyinla_lite.engine.theta.density import Mode
+from pyinla_lite.engine.theta.diagnostics import ExactTest
+from pyinla_lite.engine.theta.integration import NestedLaplace
+from pyinla_lite.engine.theta.mode import whitening_axes
+from pyinla_lite.engine.theta.nested import NestedPosterior
+from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
+from pyinla_lite.engine.theta.second_mode import far_modes
+from pyinla_lite.engine.weighted.annealing import Annealing
+from pyinla_lite.engine.weighted.comparison import Claims, compare, raked, reported
+from pyinla_lite.engine.weighted.doubt import coefficient_skewness
+from pyinla_lite.engine.weighted.rounds import FLATTENING, Pool, Round, draw_round, flattened, guide_from, resampled
+from pyinla_lite.engine.weighted.weighted import WeightedPosterior
+
+ROUNDS = (256, 384, 640, 1024, 1536, 2048)  # The thetas of each. The early ones also find where the later should go.
+DRAWS_AT_EACH = 16  # They cost about as much as the factorisation that they share.
+STEPS, EFFICIENT = (0, 3, 8, 20), 0.45  # Annealing takes the next number of steps while its weights are less even.
+# In microseconds, roughly, but counted so that results repeat: the most for all rounds; that of a theta; and of one
+# step, at least and for each row and node.
+WORK, THETA_WORK, STEP_WORK, ROW_WORK = 6_000_000, 400, 200, 1.0
+# In sds: gaps that bear out the tables of the field, and the hyperparameters; and an error at which the draws will do.
+AGREED, AGREED_THETA, PRECISE = 0.075, 0.055, 0.04
+FEWEST_FOR_EACH = 80  # Thetas for each hyperparameter. Fewer can miss a region that holds the end of an interval.
+CLEAR_GAP = 1.3  # In standard errors of the draws.
+QUICK_ROUNDS = 2  # Most approximations are borne out by these, so they go without new anchors or a search for modes.
+UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
+TAILS = (0.1, 1.0)  # The range of `Annealing.tails`, within which they follow the coefficients' skewness.
+FIRST_ANCHORS, MORE_ANCHORS = 24, 5  # The approximation's points that give sites; and new ones, for each dimension.
+MODE_DRAWS, MODE_WIDTH, LEAST_MASS = 150, 1.5, 1e-4  # What each other mode with more than that mass adds to the guide.
+DEEPEST = 12  # The surrogate is not known further down, so flattening does not lift what lies below.
+KEPT, MOST_NUMBERS = 8000, 8_000_000  # Resampling to so many draws adds 0.025 sd of noise; and they must fit in 64 MB.
+
+
+@dataclass(frozen=True)
+class Weighing:
+    """A pool of draws, with the `weights` of its `thetas`; and for each table, its `gap` and `noise` by `compare`.
+
+    flat: the weights for the flattened density. explored: whether they show no region that the surrogate lacks.
+    """
+
+    pool: Pool
+    thetas: Array
+    weights: Array
+    flat: Array
+    explored: bool
+    gap: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, pool: Pool, posterior: NestedPosterior, nested: NestedLaplace, claims: Claims) -> "Weighing":
+        thetas, approximate = pool.positions.T, np.zeros(len(pool.positions))
+        if nested.proposal:
+            coordinates, surrogate, _ = nested.proposal
+            thetas, approximate = coordinates.to_theta(pool.positions).T, surrogate.log_density(pool.positions)
+        hyper, control = reported(posterior, thetas), special.softmax(approximate - pool.log_proposal)
+        factors = raked(hyper, claims.cuts, control)
+        weights, control = (own * factors / (own @ factors) for own in (pool.weights, control))
+        flat = flattened(pool.log_density, pool.log_proposal)
+        explored = bool((flat - flattened(approximate, pool.log_proposal)).max() < UNEXPLORED)
+        return cls(pool, thetas, weights, flat, explored, *compare(claims, pool, hyper, weights, control))
+
+    def agrees(self, trusting_field: bool) -> bool:
+        """If the field is trusted at each theta, and theta is right, its tables need only show no clear gap."""
+        leeway = np.clip(CLEAR_GAP * self.noise[:-1], AGREED, 2 * AGREED if trusting_field else AGREED)
+        enough = self.explored and len(self.weights) >= FEWEST_FOR_EACH * len(self.thetas)
+        return enough and max(self.gap[-1], self.noise[-1]) < AGREED_THETA and all(self.gap[:-1] < leeway)
+
+    @property
+    def test(self) -> ExactTest:
+        errors = np.sqrt(np.maximum(self.gap**2 - self.noise**2, 0))
+        effective = round(1 / (self.weights**2 @ (self.pool.within**2).sum(1)))
+        return ExactTest(float(errors.max()), float(self.noise.max()), int(errors.argmax()), effective)
+
+    def in_place_of(self, posterior: NestedPosterior) -> WeightedPosterior:
+        pool, count = self.pool, min(KEPT, MOST_NUMBERS // posterior.problem.size)
+        groups, draws = np.divmod(resampled((self.weights[:, None] * pool.within).ravel(), count), DRAWS_AT_EACH)
+        x = np.ascontiguousarray(pool.x[groups, draws].T)
+        return WeightedPosterior(posterior, self.thetas, self.weights, x, groups, pool.log_evidence)
+
+
+def weighings(
+    posterior: NestedPosterior, nested: NestedLaplace, modes: Sequence[Mode], rng: np.random.Generator
+) -> Iterator[Weighing]:
+    """Ever more exact, until the draws are precise or the work is used up. `modes` are others that are known."""
+    system, claims, size = posterior.system, Claims.of(posterior), posterior.problem.parameters.size
+    coordinates = nested.proposal[0] if nested.proposal else Reparameterisation(posterior.problem.parameters)
+    guide = np.vstack([_first_guide(nested, rng), *(_around(own, coordinates, rng) for own in modes)])
+    rule, annealing, work = _first_sites(posterior), _first_annealing(posterior), 0.0
+    rounds: list[Round] = []
+    for number, count in enumerate(ROUNDS):
+        count = min(count, int((WORK - work) / _work(annealing))) if number else count
+        if count < ROUNDS[0]:
+            return
+        if size and (number >= QUICK_ROUNDS or modes):
+            rule = rule.covering(system, coordinates.to_theta(guide), MORE_ANCHORS * size)
+        rounds.append(draw_round(annealing, rule, coordinates, guide, count, rng))
+        work += count * _work(annealing)
+        yield (found := Weighing.of(Pool.of(rounds), posterior, nested, claims))
+        if number >= QUICK_ROUNDS and found.noise.max() < PRECISE:
+            return
+        guide = guide_from(found.pool.positions, found.flat, rng) if size else guide
+        if size and number + 1 == QUICK_ROUNDS:
+            others = [own for share, own in far_modes(system, posterior.approximation) if share > LEAST_MASS]
+            guide = np.vstack([guide, *(_around(own, coordinates, rng) for own in others)])
+        longer = replace(annealing, steps=STEPS[min(STEPS.index(annealing.steps) + 1, len(STEPS) - 1)])
+        if (
+            found.pool.efficiency < EFFICIENT
+            and longer.steps > annealing.steps
+            and WORK - work > ROUNDS[1] * _work(longer)
+        ):
+            annealing, rounds = longer, []
+
+
+def _first_guide(nested: NestedLaplace, rng: np.random.Generator) -> Array:
+    if nested.proposal is None:
+        return np.zeros((1, 0))
+    _, surrogate, sample = nested.proposal
+    weights = sample.weights * np.exp((1 - FLATTENING) * np.minimum(surrogate.top - sample.log_density, DEEPEST))
+    return guide_from(sample.thetas, weights / weights.sum(), rng)
+
+
+def _around(mode: Mode, coordinates: Reparameterisation, rng: np.random.Generator) -> Array:
+    normals = MODE_WIDTH * rng.standard_normal((MODE_DRAWS, len(mode.hessian)))
+    return coordinates.to_position(mode.point.theta + normals @ whitening_axes(mode.hessian).T)
+
+
+def _first_sites(posterior: NestedPosterior) -> SiteRule:
+    system, thetas = posterior.system, posterior.anchors.T
+    rule = SiteRule.at(system, posterior.most_probable)
+    if len(thetas) == 1 or system.likelihood.quadratic:
+        return rule
+    picks = farthest_first(thetas / (scale := thetas.std(0)), rule.thetas / scale, FIRST_ANCHORS)
+    return rule.through(system, [posterior.points[k] for k in picks], scale)
+
+
+def _first_annealing(posterior: NestedPosterior) -> Annealing:
+    tails = coefficient_skewness(posterior).clip(*TAILS)[: posterior.system.layout.border]
+    return Annealing(posterior.system, DRAWS_AT_EACH, STEPS[0], tails)
+
+
+def _work(annealing: Annealing) -> float:
+    """Of the draws at one theta."""
+    system = annealing.system
+    step = STEP_WORK + ROW_WORK * (len(system.weights) * system.predictors + system.size)
+    return THETA_WORK + (annealing.steps + 1) * step

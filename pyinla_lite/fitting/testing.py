@@ -1,0 +1,47 @@
+"""What follows a nested approximation: the search for a second mode and, where it is in doubt, the exact test."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyinla_lite.engine.theta.diagnostics import SecondMode
+from pyinla_lite.engine.theta.integration import NestedLaplace
+from pyinla_lite.engine.theta.nested import NestedPosterior
+from pyinla_lite.engine.theta.second_mode import prior_modes
+from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, nearly_gaussian
+from pyinla_lite.engine.weighted.weighing import LEAST_MASS, weighings
+from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximation_in
+
+MISSED_SHARE = 0.005  # A mode with less of the mass barely moves the end of an interval.
+FEW_DRAWS = 1000  # The sampler aims at so many effective draws, so it does better only than fewer.
+ENOUGH_TO_WARN = 0.08  # In sds. Draws with a smaller error of their own can tell whether a warning is due.
+
+
+def tested(
+    posterior: NestedPosterior, nested: NestedLaplace, method: str, rng: np.random.Generator, tick: Callable
+) -> NestedPosterior | WeightedPosterior:
+    """With the outcome in its diagnostics. Under "auto", weighted draws replace it if they are the more exact."""
+    approximation = posterior.approximation
+    modes = [] if approximation.diagnostics.open_tails else prior_modes(posterior.system, approximation)
+    share, heaviest = max(modes, key=lambda pair: pair[0], default=(0.0, None))
+    if heaviest is not None and share > MISSED_SHARE:
+        posterior = posterior.with_diagnostics(second_mode=SecondMode(share, heaviest.point.theta))
+    if method == "eb" or not can_be_weighed(posterior) or not (method == "importance" or doubtful(posterior, nested)):
+        return posterior
+    for found in weighings(posterior, nested, [mode for share, mode in modes if share > LEAST_MASS], rng):
+        tick()
+        if method != "importance" and found.agrees(nearly_gaussian(posterior)):
+            return posterior.with_diagnostics(exact_test=replace(found.test, agreed=True))
+        if method == "laplace" and found.test.noise < max(ENOUGH_TO_WARN, found.test.error / 4):
+            break
+    posterior = posterior.with_diagnostics(exact_test=found.test)
+    better = method == "auto" and found.test.noise < found.test.error
+    return found.in_place_of(posterior) if better or method == "importance" else posterior
+
+
+def unsettled(posterior: object) -> bool:
+    """Whether a test's weights were too uneven either to bear the approximation out or to replace it."""
+    nested = approximation_in(posterior)
+    test = nested.approximation.diagnostics.exact_test if nested else None
+    return test is not None and not test.conclusive and test.draws < FEW_DRAWS

@@ -1,0 +1,103 @@
+"""Weighted draws from the exact joint posterior: against quadrature, and as the test of the approximation."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import pyinla_lite as il
+from pyinla_lite.engine.weighted import weighing
+from pyinla_lite.fitting import testing
+
+QUANTILES = ["q0.025", "q0.5", "q0.975"]
+COUNTS = pd.DataFrame({"y": np.random.default_rng(3).poisson(1.5, 60)})
+
+
+def error(row, grid, mass):
+    exact = np.interp([0.025, 0.5, 0.975], (np.cumsum(mass) - mass / 2) / mass.sum(), grid)
+    return np.sqrt(np.mean((row[QUANTILES].to_numpy() - exact) ** 2)) / (np.ptp(exact) / 3.92)
+
+
+@cache
+def inflated(method):
+    """Counts with no excess of zeros, which bound the zeros' intercept from above only."""
+    return il.fit("y ~ 1", COUNTS, il.ZeroInflated(), fixed_prior=il.priors.Normal(0, 3), method=method)
+
+
+def inflated_by_quadrature():
+    level, zero = np.linspace(-0.6, 1.4, 201), np.linspace(-16, 3, 381)
+    share, y = special.expit(zero)[:, None, None], COUNTS["y"].to_numpy()
+    density = (share * (y == 0) + (1 - share) * stats.poisson.pmf(y, np.exp(level)[:, None])).prod(2)
+    density *= np.outer(stats.norm.pdf(zero, 0, 3), stats.norm.pdf(level, 0, 3))
+    return zero, density.sum(1), np.log(density.sum() * 0.01 * 0.05)
+
+
+def test_a_one_sided_coefficient_comes_out_right_without_a_warning(recwarn):
+    zero, mass, log_evidence = inflated_by_quadrature()
+    fit = inflated("auto")
+    assert fit.method == "importance" and fit.check().ok and not recwarn
+    assert error(fit.fixed.loc["zero.Intercept"], zero, mass) < 0.08
+    assert fit.criteria["log_marginal_likelihood"] == pytest.approx(log_evidence, abs=0.03)
+
+
+def test_laplace_stays_laplace_and_says_that_it_is_off():
+    with pytest.warns(il.FitWarning, match="off by about .* for the coefficients"):
+        fit = inflated("laplace")
+    assert fit.method == "laplace" and error(fit.fixed.loc["zero.Intercept"], *inflated_by_quadrature()[:2]) > 0.15
+
+
+@pytest.mark.filterwarnings("ignore::pyinla_lite.FitWarning")
+@pytest.mark.parametrize("method", ["auto", "laplace"])
+def test_a_saved_fit_keeps_its_draws_and_its_verdict(method, tmp_path):
+    (fit := inflated(method)).save(tmp_path / "own.fit")
+    loaded = il.load(tmp_path / "own.fit")
+    assert loaded.method == fit.method and str(loaded.check()) == str(fit.check())
+    pd.testing.assert_frame_equal(loaded.predict(COUNTS.head(2)), fit.predict(COUNTS.head(2)))
+    pd.testing.assert_frame_equal(loaded.loo(), fit.loo())
+
+
+def test_a_second_mode_is_taken_in(recwarn):
+    """A Gamma(1, 0.00005) prior on a precision has a peak at an sd of 0.007, which these data do not rule out."""
+    y = 162 * stats.norm.ppf((np.arange(60) + 0.5) / 60)
+    data = pd.DataFrame({"g": range(60), "y": y})
+    fit = il.fit("y ~ 0 + iid(g, precision=Gamma(1, 0.00005))", data, il.Gaussian(sd=100))
+    sd = np.exp(np.linspace(-8, 7, 5001))
+    mass = special.softmax(-(60 * np.log(1e4 + sd**2) + y @ y / (1e4 + sd**2)) / 2 - 2 * np.log(sd) - 0.00005 / sd**2)
+    assert 0.1 < mass[sd < 0.1].sum() < 0.9
+    assert error(fit.hyper.loc["g.sd"], sd, mass) < 0.1 and fit.method == "importance" and not recwarn
+
+
+def test_annealed_draws_give_the_posterior_of_an_sd_from_binary_pairs(monkeypatch):
+    monkeypatch.setattr(weighing, "STEPS", (8,))
+    monkeypatch.setattr(weighing, "ROUNDS", (256, 512))
+    y = np.array([[0, 0]] * 6 + [[1, 1]] * 5 + [[0, 1]] * 2)
+    data = pd.DataFrame({"g": np.repeat(np.arange(13), 2), "y": y.ravel()})
+    fit = il.fit("y ~ 0 + iid(g, sd=HalfNormal(3))", data, "binomial", method="importance")
+    sd, z = np.linspace(0.01, 15, 750), np.linspace(-7, 7, 281)
+    risk = special.expit(sd[:, None] * z)[..., None]
+    pairs = np.einsum("szg,z->sg", risk ** y.sum(1) * (1 - risk) ** (2 - y.sum(1)), 0.05 * stats.norm.pdf(z))
+    mass = pairs.prod(1) * 2 * stats.norm.pdf(sd, 0, 3)
+    assert error(fit.hyper.loc["g.sd"], sd, mass) < 0.08
+    assert fit.criteria["log_marginal_likelihood"] == pytest.approx(np.log(mass.sum() * (sd[1] - sd[0])), abs=0.04)
+
+
+def test_a_regular_fit_makes_no_draws(monkeypatch):
+    monkeypatch.setattr(testing, "weighings", pytest.fail)
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.repeat(np.arange(30), 4)})
+    data["y"] = rng.poisson(10 * rng.lognormal(0, 0.5, 30)[data["g"]])
+    assert il.fit("y ~ iid(g)", data, "poisson").method == "laplace"
+
+
+def test_the_sampler_takes_over_from_weights_that_are_too_uneven(monkeypatch):
+    monkeypatch.setattr(weighing, "ROUNDS", (8,))
+    fit = il.fit("y ~ 1", COUNTS, il.ZeroInflated(), fixed_prior=il.priors.Normal(0, 3), chains=1, draws=1000)
+    assert fit.method == "mcmc"
+
+
+def test_a_large_model_is_refused():
+    data = pd.DataFrame({"x": np.arange(10_000) / 1e4, "y": np.arange(10_000) % 3})
+    with pytest.raises(il.InputError, match="too large"):
+        il.fit("y ~ x", data, "poisson", method="importance")
