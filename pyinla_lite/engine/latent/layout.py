@@ -12,7 +12,7 @@ from pyinla_lite.linalg.patterns import lower_keys, pointer, ranges, row_pairs, 
 
 PAIRS_AT_ONCE = 500_000  # More would only take memory.
 # Beyond so many, a search within each column beats one through all the keys; SciPy bisects from a tenth of its entries.
-MANY_PLACES, LARGE_SHARE = 50_000, 0.11
+MANY_PLACES, LARGE_SHARE = 5_000, 0.11
 
 
 class Layout:

@@ -108,7 +108,7 @@ def conditional_mode(
         if near and variance is not None and _converged(current.parts[2], trial.parts[2], change, variance, tolerance):
             return ConditionalMode(trial, factor, curvature)
         current = trial
-        if system.solver.heavy:
+        if system.solver.heavy or system.solver.rough:
             current = iterate(system, precision, approach_mode(system, precision, trial.x, factor))
     raise DivergenceError(f"Newton's method had not converged after {MOST_STEPS} steps")
 

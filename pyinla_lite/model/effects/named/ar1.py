@@ -13,6 +13,7 @@ from pyinla_lite.model.effects.base import Context, Effect
 from pyinla_lite.model.effects.binding import Scaled
 from pyinla_lite.model.effects.hyperparameters.coordinates import along_ridge, in_coordinates
 from pyinla_lite.model.effects.hyperparameters.fraction import Fraction, fraction, logit_fraction
+from pyinla_lite.model.effects.precisions.remembered import Remembered
 from pyinla_lite.model.effects.structure import Structure, assemble, squares
 from pyinla_lite.model.effects.times.timeline import Timeline
 from pyinla_lite.model.hyper import Setting
@@ -83,6 +84,7 @@ def _field(times: Array, rho: Fraction) -> Field:
     matrices = [squares(pair, np.array([0.5, sign * 0.5])) for sign in (-1, 1) for pair in pairs]
     flips, halves, one = np.where(lags % 2 == 1, -1.0, 1.0), lags / 2, np.ones(1)
 
+    @Remembered
     def ratios(theta: Array) -> Array:
         value, below, above = rho.read(theta)
         gap = min(below, above)
