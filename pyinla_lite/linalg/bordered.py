@@ -76,6 +76,7 @@ class BorderedSolver:
                 errors = self._rounding(factor, values, sides[:, :free], corner)
                 if errors.std(ddof=1) < MOST_SPREAD and abs(errors.mean()) < MOST_CORRECTION:
                     return replace(factor, log_det=factor.log_det + float(errors.mean()), rough=True)
+                del factor  # Or it would be held beside the one in double precision.
         return self._with_border(self.sparse.factor(values), sides, corner, form)
 
     def _complement(self, solved: Array, corner: Array, form: Form) -> Array:
