@@ -34,7 +34,7 @@ class SplitHMC:
     def __call__(self, state: State, rng: np.random.Generator, adapt: bool) -> State:
         momentum = rng.standard_normal(len(state.z))
         if state.gaussian.system.likelihood.quadratic:
-            return state.gaussian.state(momentum)
+            return end if (end := state.gaussian.state(momentum)).remainder > -np.inf else state
         steps, angle = self.step.path(self.length, MOST_LATENT_STEPS, rng)
         end, _, coarse = _rotate(state, momentum, steps, angle)
         if self.step.accept(coarse, rng, adapt):

@@ -9,6 +9,7 @@ from pyinla_lite.engine.mcmc.whitening import GaussianAt, State
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
 
 WALK_STEP = (0.5, 0.3, 2.0)  # For a `StepSize`. In few dimensions a random walk does best at about this rate.
+FARTHEST = 5  # In theta. A flattened density ends so far beyond the guide, since it may have no finite mass.
 
 
 class Metropolis:
@@ -28,6 +29,7 @@ class Metropolis:
         self.archive, self.proposal = self.guide, StudentMixture.fitted(self.guide, rng)
         self.independent, self.joint, self.single = StepSize(1, 0, 1), StepSize(*WALK_STEP), StepSize(*WALK_STEP)
         self.power, self.rest = power, rest
+        self.low, self.high = self.guide.min(0) - FARTHEST, self.guide.max(0) + FARTHEST
 
     def learn(self, thetas: Array, rng: np.random.Generator) -> None:
         """The chain's own draws make up at most half the archive, since it may not yet have been everywhere."""
@@ -38,7 +40,8 @@ class Metropolis:
 
     def __call__(self, state: State, gaussian_at: GaussianAt, rng: np.random.Generator, adapt: bool) -> State:
         def tried(to: Array, bias: float, step: StepSize) -> tuple[State, Array]:
-            gaussian = gaussian_at(self.coordinates.to_theta(to))
+            within = self.power == 1 or ((self.low < to) & (to < self.high)).all()
+            gaussian = gaussian_at(self.coordinates.to_theta(to)) if within else None
             trial = state if gaussian is None else gaussian.state(state.z)
             log_ratio = -np.inf if gaussian is None else self.power * (trial.log_density - state.log_density) + bias
             return (trial, to) if step.accept(log_ratio, rng, adapt) else (state, position)

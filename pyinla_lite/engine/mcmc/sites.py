@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.laplace import laplace
@@ -15,7 +16,8 @@ from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.spline import PolyharmonicSpline, farthest_first
 from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian
 
-SPACING = 0.5  # In sds of theta, times the root of their number. An anchor nearer to another adds little.
+SPACING = 0.3  # In normal scores of theta, times the root of their number. An anchor nearer to another adds little.
+TOLERANCE = 0.3  # A share of a fit's own, since the errors of all the rows add up in the acceptance ratio.
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,11 @@ class SiteRule:
         if system.likelihood.quadratic:
             return self
         scale = self.spline.scale if self.spline else thetas.std(0)
-        picks = farthest_first(thetas / scale, self.thetas / scale, most, SPACING * len(scale) ** 0.5)
+        # In normal scores a long tail, along which little changes, does not take all the anchors.
+        both = np.vstack([thetas, self.thetas])
+        ranks = np.column_stack([np.sort(own).searchsorted(own) for own in both.T])
+        candidates, known = np.split(special.ndtri((ranks + 0.5) / len(ranks)), [len(thetas)])
+        picks = farthest_first(candidates, known, most, SPACING * len(scale) ** 0.5)
         points = (approximate(system, theta, self._blend(system, theta)[0]) for theta in thetas[picks])
         return self.through(system, [point for point in points if point], scale)
 
@@ -106,6 +112,6 @@ def approximate(system: System, theta: Array, start: Array) -> Point | None:
             found = laplace(system, theta, x)
             if not system.likelihood.quadratic:
                 with suppress(DivergenceError):
-                    found = refine(system, found, None)
+                    found = refine(system, found, None, TOLERANCE)
             return found.point
     return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyinla_lite.arrays import Array
 
-SMOOTHING = 0.01  # The values are only converged roughly, and knots that lie close must not magnify that.
+SMOOTHING = 0.002  # The values are only converged roughly, and knots that lie close must not magnify that.
 OVERHANG = 0.5  # In sds. So far beyond the outermost knots the spline is still followed; then it is held.
 
 

@@ -8,6 +8,7 @@ The quality of the approximation affects only how fast the chain mixes.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from pyinla_lite.engine.latent.laplace import family_gradient
 from pyinla_lite.engine.latent.prior import Precision
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.linalg.bordered import BorderedFactor
+
+# A state is refused where rounding in x'Qx reaches this, as it does when a walk's sd is a hundred-millionth of its
+# trend. There is no mass there, but the errors would make false peaks, which a chain would never leave.
+MOST_ROUNDING = 1.0
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,20 @@ class ConditionalGaussian:
     def theta(self) -> Array:
         return self.precision.theta
 
+    @cached_property
+    def _rounding(self) -> Array:
+        """Of each node's term in x'Qx, for each unit of its square."""
+        return np.finfo(float).eps * self.precision.matrix.diagonal()
+
     def state(self, z: Array) -> "State":
         deviation = self.factor.colour(z)
         change = self.system.spread(deviation)
         value, slope = self.system.derivatives(self.eta + change, self.theta, 1)
         bend = np.einsum("abn,bn->an", self.curvature, change)
         remainder = float(value.sum() + np.vdot(change, 0.5 * bend - self.slope))
-        return State(self, z, deviation, remainder if np.isfinite(remainder) else -np.inf, slope - self.slope + bend)
+        errors = self._rounding * (self.mean + deviation) ** 2
+        usable = np.isfinite(remainder) and errors @ errors < MOST_ROUNDING**2
+        return State(self, z, deviation, remainder if usable else -np.inf, slope - self.slope + bend)
 
     def locate(self, x: Array, rng: np.random.Generator) -> "State":
         """A state at x. Pins and constraints leave z some spare directions, which are drawn afresh."""
