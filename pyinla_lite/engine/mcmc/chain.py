@@ -29,7 +29,7 @@ DRAWS_EACH = 5  # A draw takes enough sweeps that about so many draws make an ef
 class Chain:
     """Everything that a chain carries from one run to the next. `z` is None until it has started.
 
-    A sweep makes each move once, and a draw is the end of `sweeps` of them. Warm-up may raise that to `most_sweeps`.
+    A sweep makes each move once, and a draw is the end of `sweeps` of them. That may be raised to `most_sweeps`.
     """
 
     rule: SiteRule

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.chain import run, warm_up
@@ -16,10 +17,19 @@ from pyinla_lite.engine.mcmc.sampled import Chains, monitor
 from pyinla_lite.engine.mcmc.workers import Workers
 
 RUN_LENGTH, MOST_DRAWS, GOOD_R_HAT = 500, 4000, 1.02  # The chains are judged after each run, more strictly than later.
+LONGEST_CHAIN = 12_000  # In sweeps, where the number of draws is left open. It bounds the wait for a hard model.
+SLOWEST = 10  # A run that needed more draws for each effective one gives the later runs more sweeps.
 # The warm-up, the fewest draws, and enough effective ones. HMC in theta has a metric to learn, and dear draws.
 BY_PROPOSALS, BY_HMC = (200, 1000, 1000), (400, 500, 400)
 MOST_NUMBERS, FEWEST_KEPT = 100_000_000, 100  # Chains are thinned to 400 MB, but to no fewer draws than the second.
 DOUBLE_PRECISION = 5_000_000  # More numbers are kept in single precision, to halve their memory.
+
+
+def _slowness(problem: Problem, thetas: Array, xs: Array) -> int:
+    """The factor by which a run fell short. Warm-up is too brief to meet every tail in which the chains are slow."""
+    count = xs.shape[0] * xs.shape[1]
+    effective = np.fmin.reduce(monitor(problem, thetas, xs)[:, 1:], axis=None, initial=count)
+    return math.ceil(count / effective / SLOWEST)
 
 
 def sample(
@@ -32,22 +42,23 @@ def sample(
         chains, log_evidence = plan(system, rngs)
     by_hmc = any(isinstance(move, NonCentredHMC) for move in chains[0].moves)
     usual_warmup, fewest, enough = BY_HMC if by_hmc else BY_PROPOSALS
-    least, most = draws or fewest, draws or MOST_DRAWS
     chains = workers.each(warm_up, system, [(chain, warmup or usual_warmup) for chain in chains])
     # Each chain has judged its own speed from few draws, and the slowest would set the pace of all.
     sweeps = math.ceil(np.mean([chain.sweeps for chain in chains]))
-    chains = [replace(chain, sweeps=sweeps) for chain in chains]
+    least, most = draws or fewest, draws or min(max(LONGEST_CHAIN // sweeps, fewest), MOST_DRAWS)
     room = max(MOST_NUMBERS // (len(chains) * problem.size), FEWEST_KEPT)
     done, thin = 0, math.ceil(least / room)
     dtype = np.float32 if problem.size * len(chains) * least > DOUBLE_PRECISION else np.float64
     thetas, xs = [], []
     while done < most:
         count = math.ceil(min(RUN_LENGTH, most - done) / thin)
-        runs = workers.each(run, system, [(chain, count, thin, dtype) for chain in chains])
+        runs = workers.each(run, system, [(replace(chain, sweeps=sweeps), count, thin, dtype) for chain in chains])
         chains, done = [own[0] for own in runs], done + count * thin
         thetas.append(np.array([own[1] for own in runs]))
         xs.append(np.array([own[2] for own in runs]))
         tick(len(chains) * count * thin)
+        if done < most and sweeps < chains[0].most_sweeps:
+            sweeps = min(sweeps * _slowness(problem, thetas[-1], xs[-1]), chains[0].most_sweeps)
         if done < least:
             continue
         thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
