@@ -23,6 +23,7 @@ from pyinla_lite.engine.estimation.estimated import EstimatedPosterior
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads
+from pyinla_lite.engine.weighted.doubt import VERY_SMALL
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.errors import FitWarning, warn
 from pyinla_lite.model.model import Part
@@ -37,7 +38,8 @@ def _without_sampler(finding: Finding) -> Finding:
 
 def _on_approximation(solution: Solution, posterior: NestedPosterior, part: Part, thorough: bool) -> list[Finding]:
     findings = [*routine_findings(posterior, solution.method != "eb"), *mode_findings(posterior)]
-    if (test := posterior.approximation.diagnostics.exact_test) is not None:
+    test = posterior.approximation.diagnostics.exact_test
+    if test and (test.conclusive or test.clearly_off or posterior.system.cost <= VERY_SMALL):
         # The test measures what the other findings can only suspect.
         verdict = weighing_finding(test, part)
         findings = [own for own in findings if own.ok or not verdict.ok]

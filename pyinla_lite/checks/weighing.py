@@ -18,7 +18,7 @@ def weighing_finding(test: ExactTest, part: Part) -> Finding:
     draws = f"{test.draws:,} effective draws from the exact posterior"
     if test.agreed:
         return Finding("Exact density", True, f"The quantiles agree with {draws}, to within those draws' own error.")
-    if not test.conclusive and not test.error > 2 * test.noise:
+    if not test.conclusive and not test.clearly_off:
         return Finding(
             "Exact density", False, f"The approximation is in doubt, and {draws} cannot settle it.", USE_MCMC
         )

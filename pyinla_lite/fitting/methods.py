@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from pyinla_lite.checks.plausibility import model_findings
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior
 from pyinla_lite.engine.mcmc.sampler import sample
 from pyinla_lite.engine.theta.integration import IrregularError, nested_laplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.threads import in_threads, sharing_factors
-from pyinla_lite.engine.weighted.doubt import SMALL
+from pyinla_lite.engine.weighted.doubt import SMALL, VERY_SMALL
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.errors import InputError, warn
 from pyinla_lite.fitting.likelihood import estimate
@@ -26,8 +27,6 @@ from pyinla_lite.progress import Progress
 FEW_HYPERPARAMETERS, MOST_HYPERPARAMETERS, LARGE_TABLE = 12, 40, 20_000
 # Below this many rows, threads mostly wait for the interpreter.
 ROWS_FOR_THREADS = 40_000
-# In `System.cost`: about 500 rows. The sampler can take minutes on a larger model, which is for the user to choose.
-QUICKLY_SAMPLED = 45_000
 
 
 def _nested(model: Model, options: Options, progress: bool | None, method: str) -> Solution:
@@ -65,16 +64,17 @@ def _sampled(model: Model, options: Options, progress: bool | None) -> Solution:
 def _automatic(model: Model, options: Options, progress: bool | None) -> Solution:
     """The sampler takes a small model on which neither the approximation nor weighted draws can be trusted."""
 
-    def affordable() -> bool:
-        return all(System(part.problem).cost <= QUICKLY_SAMPLED for part in model.parts)
+    def worth_sampling() -> bool:
+        faulty = any(finding for outcome in model.outcomes for finding in model_findings(outcome))
+        return not faulty and all(System(part.problem).cost <= VERY_SMALL for part in model.parts)
 
     try:
         solution = _nested(model, options, progress, "auto")
     except IrregularError:
-        if not affordable():
+        if not worth_sampling():
             raise
     else:
-        if not (any(map(unsettled, solution.posteriors)) and affordable()):
+        if not (any(map(unsettled, solution.posteriors)) and worth_sampling()):
             return solution
     return _sampled(model, options, progress)
 

@@ -15,7 +15,7 @@ from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximatio
 
 MISSED_SHARE = 0.005  # A mode with less of the mass barely moves the end of an interval.
 FEW_DRAWS = 1000  # The sampler aims at so many effective draws, so it does better only than fewer.
-ENOUGH_TO_WARN = 0.08  # In sds. Draws with a smaller error of their own can tell whether a warning is due.
+ENOUGH_TO_WARN = 0.1  # In sds. Draws with a smaller error of their own can tell whether a warning is due.
 
 
 def tested(
@@ -31,12 +31,13 @@ def tested(
         return posterior
     for found in weighings(posterior, nested, [mode for share, mode in modes if share > LEAST_MASS], rng):
         tick()
+        test = found.test
         if method != "importance" and found.agrees(nearly_gaussian(posterior)):
-            return posterior.with_diagnostics(exact_test=replace(found.test, agreed=True))
-        if method == "laplace" and found.test.noise < max(ENOUGH_TO_WARN, found.test.error / 4):
+            return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
+        if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):
             break
-    posterior = posterior.with_diagnostics(exact_test=found.test)
-    better = method == "auto" and found.test.noise < found.test.error
+    posterior = posterior.with_diagnostics(exact_test=test)
+    better = method == "auto" and (test.clearly_off or (test.conclusive and test.noise < test.error))
     return found.in_place_of(posterior) if better or method == "importance" else posterior
 
 

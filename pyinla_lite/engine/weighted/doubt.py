@@ -9,6 +9,8 @@ from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.weighted.comparison import reported
 
 SMALL = 100_000  # In `System.cost`: a few thousand rows or levels. Larger models are too slow to weigh.
+# About 500 rows. Beyond, the sampler can take minutes, and weights can be uneven merely for the number of levels.
+VERY_SMALL = 45_000
 # The rest were chosen on random models, among which a fit with none of these signs was seldom off by 0.1 sd.
 IRREGULAR = 1.5  # The slope of theta's log density that its profiles leave unexplained.
 SKEWED = 0.2  # A coefficient's skewness at one theta.
