@@ -57,11 +57,15 @@ class Approximation:
 
 @dataclass(frozen=True)
 class NestedLaplace:
-    """An approximation, with what a sampler can reuse: its point at the mode, and a proposal for theta."""
+    """An approximation, with what a sampler can reuse: its point at the mode, and a proposal for theta.
+
+    misfit: that of the points' weights.
+    """
 
     approximation: Approximation
     centre: Point
     proposal: tuple[Reparameterisation, Surrogate, ImportanceSample] | None = None
+    misfit: float = 0.0
 
 
 def nested_laplace(
@@ -111,7 +115,9 @@ def nested_laplace(
         ) from error
     diagnostics = diagnose(laid, sample, mixture.failures, Diagnostics(correction, next(calls), laid.mode.distance))
     approximation = _mixed(mixture, finish, sample, coordinates.to_theta(sample.thetas), diagnostics)
-    return NestedLaplace(approximation, coordinates.leave(laid.mode.point), (coordinates, laid.surrogate, sample))
+    return NestedLaplace(
+        approximation, coordinates.leave(laid.mode.point), (coordinates, laid.surrogate, sample), mixture.misfit
+    )
 
 
 def _suits_an_expansion(system: System) -> bool:

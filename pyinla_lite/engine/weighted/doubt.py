@@ -12,8 +12,9 @@ SMALL = 100_000  # In `System.cost`: a few thousand rows or levels. Larger model
 # About 500 rows. Beyond, the sampler can take minutes, and weights can be uneven merely for the number of levels.
 VERY_SMALL = 45_000
 # The rest were chosen on random models, among which a fit with none of these signs was seldom off by 0.1 sd.
-IRREGULAR = 1.5  # The slope of theta's log density that its profiles leave unexplained.
-SKEWED = 0.2  # A coefficient's skewness at one theta.
+IRREGULAR = 1.9  # The slope of theta's log density that its profiles leave unexplained.
+MISFIT = 0.04  # In sds: what the weights of the points leave wrong in the quantiles that they are fitted to.
+SKEWED = 0.3  # A coefficient's skewness at one theta.
 LARGE_CORRECTION = 0.2  # In sds: what expectation propagation added to the first-order correction.
 MANY_CLUSTERS = 100  # Quadrature over each of so many levels is exact enough, however much it adds.
 LOPSIDED = 30  # How many times as far a hyperparameter's interval reaches above its median as below.
@@ -34,7 +35,7 @@ def doubtful(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
         return False
     if found.failures or found.lost_ridge or found.second_mode or not np.isfinite(found.surrogate_error):
         return True
-    if nested.proposal and nested.proposal[1].unexplained > IRREGULAR:
+    if nested.misfit > MISFIT or (nested.proposal and nested.proposal[1].unexplained > IRREGULAR):
         return True
     return not nearly_gaussian(posterior) or _lopsided(posterior)
 

@@ -23,29 +23,30 @@ from pyinla_lite.engine.weighted.rounds import FLATTENING, Pool, Round, draw_rou
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 
 ROUNDS = (256, 384, 640, 1024, 1536, 2048)  # The thetas of each. The early ones also find where the later should go.
-DRAWS_AT_EACH = 16  # They cost about as much as the factorisation that they share.
+DRAWS_AT_EACH, FEW_NODES = (32, 16), 120  # In a field of up to so many nodes, and beyond. They share one factorisation.
 STEPS, EFFICIENT = (0, 3, 8, 20), 0.45  # Annealing takes the next number of steps while its weights are less even.
 # In microseconds, roughly, but counted so that results repeat: the most for all rounds; that of a theta; and of one
-# step, at least and for each row and node.
-WORK, THETA_WORK, STEP_WORK, ROW_WORK = 6_000_000, 400, 200, 1.0
+# step, at least and for each draw's rows and nodes.
+WORK, THETA_WORK, STEP_WORK, ROW_WORK = 6_000_000, 400, 200, 0.05
 # In sds: gaps that bear out the tables of the field, and the hyperparameters; and an error at which the draws will do.
-AGREED, AGREED_THETA, PRECISE = 0.075, 0.055, 0.04
-FEWEST_FOR_EACH = 80  # Thetas for each hyperparameter. Fewer can miss a region that holds the end of an interval.
-CLEAR_GAP = 1.3  # In standard errors of the draws.
+AGREED, AGREED_THETA, PRECISE = 0.08, 0.07, 0.035
+FEWEST_FOR_EACH = 64  # Thetas for each hyperparameter. Fewer can miss a region that holds the end of an interval.
+WILD, FEWEST_IF_WILD = 3.3, 1000  # A surrogate that leaves such a slope unexplained often hides a thin ridge.
+CLEAR_GAP = 1.5  # In standard errors of the draws.
 QUICK_ROUNDS = 2  # Most approximations are borne out by these, so they go without new anchors or a search for modes.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
 TAILS = (0.1, 1.0)  # The range of `Annealing.tails`, within which they follow the coefficients' skewness.
 FIRST_ANCHORS, MORE_ANCHORS = 24, 5  # The approximation's points that give sites; and new ones, for each dimension.
 MODE_DRAWS, MODE_WIDTH, LEAST_MASS = 150, 1.5, 1e-4  # What each other mode with more than that mass adds to the guide.
 DEEPEST = 12  # The surrogate is not known further down, so flattening does not lift what lies below.
-KEPT, MOST_NUMBERS = 8000, 8_000_000  # Resampling to so many draws adds 0.025 sd of noise; and they must fit in 64 MB.
+KEPT, MOST_NUMBERS = 16_000, 4_000_000  # Resampling to so many draws adds 0.02 sd of noise; and they must fit in 32 MB.
 
 
 @dataclass(frozen=True)
 class Weighing:
     """A pool of draws, with the `weights` of its `thetas`; and for each table, its `gap` and `noise` by `compare`.
 
-    flat: the weights for the flattened density. explored: whether they show no region that the surrogate lacks.
+    flat: the weights for the flattened density. explored: whether enough show no region that the surrogate lacks.
     """
 
     pool: Pool
@@ -58,22 +59,27 @@ class Weighing:
 
     @classmethod
     def of(cls, pool: Pool, posterior: NestedPosterior, nested: NestedLaplace, claims: Claims) -> "Weighing":
-        thetas, approximate = pool.positions.T, np.zeros(len(pool.positions))
+        thetas, approximate, fewest = pool.positions.T, np.zeros(len(pool.positions)), 0
         if nested.proposal:
             coordinates, surrogate, _ = nested.proposal
             thetas, approximate = coordinates.to_theta(pool.positions).T, surrogate.log_density(pool.positions)
+            fewest = FEWEST_IF_WILD if surrogate.unexplained > WILD else FEWEST_FOR_EACH * len(thetas)
         hyper, control = reported(posterior, thetas), special.softmax(approximate - pool.log_proposal)
         factors = raked(hyper, claims.cuts, control)
         weights, control = (own * factors / (own @ factors) for own in (pool.weights, control))
         flat = flattened(pool.log_density, pool.log_proposal)
-        explored = bool((flat - flattened(approximate, pool.log_proposal)).max() < UNEXPLORED)
+        excess = (flat - flattened(approximate, pool.log_proposal)).max()
+        explored = bool(excess < UNEXPLORED and len(flat) >= fewest)
         return cls(pool, thetas, weights, flat, explored, *compare(claims, pool, hyper, weights, control))
 
     def agrees(self, trusting_field: bool) -> bool:
         """If the field is trusted at each theta, and theta is right, its tables need only show no clear gap."""
         leeway = np.clip(CLEAR_GAP * self.noise[:-1], AGREED, 2 * AGREED if trusting_field else AGREED)
-        enough = self.explored and len(self.weights) >= FEWEST_FOR_EACH * len(self.thetas)
-        return enough and max(self.gap[-1], self.noise[-1]) < AGREED_THETA and all(self.gap[:-1] < leeway)
+        return (
+            self.explored
+            and max(self.gap[-1], self.noise[-1] / CLEAR_GAP) < AGREED_THETA
+            and all(self.gap[:-1] < leeway)
+        )
 
     @property
     def test(self) -> ExactTest:
@@ -83,7 +89,7 @@ class Weighing:
 
     def in_place_of(self, posterior: NestedPosterior) -> WeightedPosterior:
         pool, count = self.pool, min(KEPT, MOST_NUMBERS // posterior.problem.size)
-        groups, draws = np.divmod(resampled((self.weights[:, None] * pool.within).ravel(), count), DRAWS_AT_EACH)
+        groups, draws = np.divmod(resampled((self.weights[:, None] * pool.within).ravel(), count), pool.x.shape[1])
         x = np.ascontiguousarray(pool.x[groups, draws].T)
         return WeightedPosterior(posterior, self.thetas, self.weights, x, groups, pool.log_evidence)
 
@@ -145,11 +151,11 @@ def _first_sites(posterior: NestedPosterior) -> SiteRule:
 
 def _first_annealing(posterior: NestedPosterior) -> Annealing:
     tails = coefficient_skewness(posterior).clip(*TAILS)[: posterior.system.layout.border]
-    return Annealing(posterior.system, DRAWS_AT_EACH, STEPS[0], tails)
+    return Annealing(posterior.system, DRAWS_AT_EACH[posterior.problem.size > FEW_NODES], STEPS[0], tails)
 
 
 def _work(annealing: Annealing) -> float:
     """Of the draws at one theta."""
     system = annealing.system
-    step = STEP_WORK + ROW_WORK * (len(system.weights) * system.predictors + system.size)
+    step = STEP_WORK + ROW_WORK * annealing.count * (len(system.weights) * system.predictors + system.size)
     return THETA_WORK + (annealing.steps + 1) * step
