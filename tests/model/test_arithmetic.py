@@ -24,7 +24,7 @@ def model(formula, data=DATA):
 
 
 def predictor(formula, data=DATA):
-    return model(formula, data).predictors[0]
+    return model(formula, data).outcomes[0].predictors[0]
 
 
 @pytest.mark.parametrize("storage", STORAGES)
