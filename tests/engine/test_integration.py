@@ -141,3 +141,16 @@ def test_a_thin_ridge_of_constant_total_variance_is_followed_round_its_bend(meth
     weights = np.exp(log - log.max())
     assert error_in_sds(fit.hyper.loc["a.sd"], grid_quantiles(sd, weights.sum(1))) < limit
     assert error_in_sds(fit.hyper.loc["family.sd"], grid_quantiles(sd, weights.sum(0))) < limit
+
+
+def test_waic_follows_each_levels_own_shape_where_it_has_few_binary_rows():
+    rng, sd = np.random.default_rng(0), 2.5
+    y = 1 * (rng.logistic(size=(300, 4)) < sd * rng.normal(size=(300, 1)) - 3)
+    data = pd.DataFrame({"g": np.repeat(np.arange(300), 4), "y": y.ravel(), "level": -3.0})
+    fit = il.fit(f"y ~ 0 + offset(level) + iid(g, sd={sd})", data, "binomial")
+    z = np.linspace(-7, 7, 561)[:, None, None]
+    logs = -np.logaddexp(0, (1 - 2 * y) * (sd * z - 3))
+    weights = np.exp(logs.sum(2, keepdims=True) - z**2 / 2)
+    weights /= weights.sum(0)
+    variance = (weights * logs**2).sum(0) - (weights * logs).sum(0) ** 2
+    assert fit.criteria["waic"] == pytest.approx(-2 * (np.log((weights * np.exp(logs)).sum(0)) - variance).sum(), abs=1)

@@ -90,6 +90,13 @@ class Clusters:
             found[3:, k] = np.reshape([_average(score, shares) for score in scores], (-1, len(slope)))
         return found
 
+    def law_of_z(
+        self, theta: Array, mean: Array, loading: Array, rest: Array, sites: Sites, nodes: Array, weights: Array
+    ) -> Array:
+        """(nodes, clusters): the tilted probabilities."""
+        value = self._given_z(theta[self.system.family], mean, loading, rest, sites, nodes)[0]
+        return normalise(np.array([np.bincount(self.members, row) for row in value]), weights)[1]
+
     def tilt(self, theta: Array, mean: Array, variance: Array, sites: Sites, covariance: Array) -> Tilted:
         members, slope, curvature = self.members, sites.slope[0], sites.curvature[0, 0]
         loading = self.loadings(covariance, variance)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.latent.cluster_nodes import cluster_nodes
 from pyinla_lite.engine.latent.drawing import LOWEST_GAP, SkewedGaussian, barely_bounded, draw_thetas
 from pyinla_lite.engine.latent.newton import safe_factor
-from pyinla_lite.engine.latent.point import Point, Sites
+from pyinla_lite.engine.latent.point import Evaluation, Point, Sites
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.marginals import SkewedMixture, lognormal_shape, skewed
 from pyinla_lite.engine.quadrature import at_nodes, blocks, normal_rule, row_roots
@@ -104,7 +105,7 @@ class NestedPosterior:
 
     def row_scores(self, threads: int) -> RowScores:
         """By quadrature: over each point where the family has hyperparameters or the table is small, and otherwise
-        over one skewed Gaussian with the mixture's moments."""
+        over one skewed Gaussian with the mixture's moments, or the shape that quadrature over each level gives."""
         system, live = self.system, np.flatnonzero(self.problem.rows.weights)
         small = len(live) * self.width < FEW_NUMBERS
         each = small or system.likelihood.parameters.size > 0 or system.predictors > 1
@@ -113,16 +114,36 @@ class NestedPosterior:
         floor = np.where(barely_bounded(system, self.most_probable), LOWEST_GAP, -np.inf)
         result = np.zeros((len(fields(RowScores)), len(self.problem.rows.weights)))
 
+        shaped = self._cluster_nodes()
+
         def score(block: slice) -> None:
             rows = block if system.all_live else live[block]
             mixtures = [self.predictor(k, rows) for k in range(system.predictors)]
-            parts = self._by_point(mixtures, rows, *rule) if each else _as_one(mixtures[0], *rule)
+            if shaped is not None:
+                parts = self._shaped(mixtures[0], shaped[0][:, block], shaped[1], each)
+            else:
+                parts = self._by_point(mixtures, rows, *rule) if each else _as_one(mixtures[0], *rule)
             centre = np.array([self.weights @ mixture.mean for mixture in mixtures])
             centre[0] += gain[rows]
             result[:, rows] = density_moments(system.likelihood.take(block), parts, centre, theta, floor[block])
 
         in_threads(score, blocks(len(live), max(len(rule[1]), self.width // 2)), threads)
         return RowScores(*result)
+
+    def _cluster_nodes(self) -> tuple[Array, Array] | None:
+        if self.approximation.diagnostics.correction.applied != "clusters":
+            return None
+        factor, sites = self.restore(point := self.most_probable)
+        return cluster_nodes(self.system, Evaluation(point, factor, factor.covariance(), sites, sites.curvature))
+
+    def _shaped(
+        self, mixture: SkewedMixture, nodes: Array, weights: Array, each: bool
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        if not each:
+            yield (mixture.cumulants[0] + mixture.cumulants[1] * nodes)[None], np.zeros(0), weights
+        for j, point in enumerate(self.points if each else ()):
+            eta = mixture.mean[j] + np.sqrt(mixture.variance[j]) * nodes
+            yield eta[None], point.theta[self.system.family], self.weights[j] * weights
 
     def _by_point(
         self, mixtures: list[SkewedMixture], rows: slice | Array, nodes: Array, weights: Array
