@@ -9,7 +9,7 @@ from pyinla_lite.engine.theta.diagnostics import SecondMode
 from pyinla_lite.engine.theta.integration import NestedLaplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.theta.second_mode import prior_modes
-from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, nearly_gaussian
+from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, nearly_gaussian, worth_a_look
 from pyinla_lite.engine.weighted.weighing import LEAST_MASS, weighings
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximation_in
 
@@ -27,12 +27,16 @@ def tested(
     share, heaviest = max(modes, key=lambda pair: pair[0], default=(0.0, None))
     if heaviest is not None and share > MISSED_SHARE:
         posterior = posterior.with_diagnostics(second_mode=SecondMode(share, heaviest.point.theta))
-    if method == "eb" or not can_be_weighed(posterior) or not (method == "importance" or doubtful(posterior, nested)):
+    if method == "eb" or not can_be_weighed(posterior):
         return posterior
+    in_doubt = method == "importance" or doubtful(posterior, nested)
+    if not (in_doubt or worth_a_look(posterior, nested)):
+        return posterior
+    trusting_field = nearly_gaussian(posterior)
     for found in weighings(posterior, nested, [mode for share, mode in modes if share > LEAST_MASS], rng):
         tick()
         test = found.test
-        if method != "importance" and found.agrees(nearly_gaussian(posterior)):
+        if not (in_doubt or found.objects) or (method != "importance" and found.agrees(trusting_field)):
             return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
         if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):
             break

@@ -12,7 +12,7 @@ SMALL = 100_000  # In `System.cost`: a few thousand rows or levels. Larger model
 # About 500 rows. Beyond, the sampler can take minutes, and weights can be uneven merely for the number of levels.
 VERY_SMALL = 45_000
 # The rest were chosen on random models, among which a fit with none of these signs was seldom off by 0.1 sd.
-IRREGULAR = 1.9  # The slope of theta's log density that its profiles leave unexplained.
+UNEVEN, IRREGULAR = 0.7, 1.9  # The slope of theta's log density that its profiles leave unexplained.
 MISFIT = 0.04  # In sds: what the weights of the points leave wrong in the quantiles that they are fitted to.
 SKEWED = 0.3  # A coefficient's skewness at one theta.
 LARGE_CORRECTION = 0.2  # In sds: what expectation propagation added to the first-order correction.
@@ -38,6 +38,13 @@ def doubtful(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
     if nested.misfit > MISFIT or (nested.proposal and nested.proposal[1].unexplained > IRREGULAR):
         return True
     return not nearly_gaussian(posterior) or _lopsided(posterior)
+
+
+def worth_a_look(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
+    """Short of doubt: a very small model whose theta is far from Gaussian may still hide a ridge."""
+    return (
+        posterior.system.cost <= VERY_SMALL and nested.proposal is not None and nested.proposal[1].unexplained > UNEVEN
+    )
 
 
 def nearly_gaussian(posterior: NestedPosterior) -> bool:

@@ -32,6 +32,7 @@ WORK, THETA_WORK, STEP_WORK, ROW_WORK = 6_000_000, 400, 200, 0.05
 AGREED, AGREED_THETA, PRECISE = 0.08, 0.07, 0.035
 FEWEST_FOR_EACH = 64  # Thetas for each hyperparameter. Fewer can miss a region that holds the end of an interval.
 WILD, FEWEST_IF_WILD = 3.3, 1000  # A surrogate that leaves such a slope unexplained often hides a thin ridge.
+NOTICED, TOO_NOISY = 0.15, 0.2  # In sds: a first round's gap that raises doubt; an error that voids agreement.
 CLEAR_GAP = 1.5  # In standard errors of the draws.
 QUICK_ROUNDS = 2  # Most approximations are borne out by these, so they go without new anchors or a search for modes.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
@@ -74,12 +75,21 @@ class Weighing:
 
     def agrees(self, trusting_field: bool) -> bool:
         """If the field is trusted at each theta, and theta is right, its tables need only show no clear gap."""
+        if self.noise.max() > TOO_NOISY:
+            return False
         leeway = np.clip(CLEAR_GAP * self.noise[:-1], AGREED, 2 * AGREED if trusting_field else AGREED)
         return (
             self.explored
             and max(self.gap[-1], self.noise[-1] / CLEAR_GAP) < AGREED_THETA
             and all(self.gap[:-1] < leeway)
         )
+
+    @property
+    def objects(self) -> bool:
+        """Whether the draws give any ground for doubt. Heavy weights make the noise large, and so count as one."""
+        noticed = max(NOTICED * (ROUNDS[0] / len(self.weights)) ** 0.5, AGREED_THETA)
+        clear = self.gap[:-1] > np.maximum(noticed, 2 * self.noise[:-1])
+        return bool(max(self.gap[-1], self.noise[-1]) > noticed or clear.any())
 
     @property
     def test(self) -> ExactTest:
