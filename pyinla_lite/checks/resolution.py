@@ -8,7 +8,7 @@ import numpy as np
 from pyinla_lite.arrays import Array
 from pyinla_lite.checks.verdict import Finding
 from pyinla_lite.contracts.parameters import Role
-from pyinla_lite.engine.result import Posterior
+from pyinla_lite.engine.result import Posterior, mean_theta
 from pyinla_lite.model.effects.base import Term
 from pyinla_lite.model.effects.points.form import MOST_EXACT_SITES, Form
 from pyinla_lite.model.effects.points.resolution import Resolution
@@ -45,8 +45,7 @@ def fitted_resolutions(solution: Solution) -> Iterator[FittedResolution]:
     terms = {name: term for own in predictors for name, term in own.terms.items() if term.resolutions}
     for part, posterior in zip(solution.model.parts, solution.posteriors, strict=True):
         for name in (own for own in part.effects if own in terms):
-            thetas, weights = posterior.thetas()
-            theta, position = np.average(thetas, axis=1, weights=weights), part.position(name)
+            theta, position = mean_theta(posterior), part.position(name)
             parameters = terms[name].field.parameters
             found = parameters.values(theta[part.problem.theta_spans[position]])
             values = {key: float(value) for key, value in found.items()}

@@ -58,3 +58,9 @@ class Posterior(Protocol):
     def draw(self, count: int, rng: np.random.Generator) -> Draws: ...
 
     def row_scores(self, threads: int) -> RowScores: ...
+
+
+def mean_theta(posterior: Posterior) -> Array:
+    """Empty for a model without hyperparameters."""
+    thetas, weights = posterior.thetas()
+    return thetas.mean(1) if weights is None else thetas @ weights / weights.sum()

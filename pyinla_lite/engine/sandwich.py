@@ -8,7 +8,7 @@ import numpy as np
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.engine.marginals import Marginals
 from pyinla_lite.engine.quadrature import NUMBERS_AT_ONCE, blocks
-from pyinla_lite.engine.result import Draws, Posterior, RowScores
+from pyinla_lite.engine.result import Draws, Posterior, RowScores, mean_theta
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,8 @@ class DesignPosterior:
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         draws, centre = self.inner.draw(count, rng), self.centre[:, None]
-        thetas, weights = self.thetas()
         # The level's movement with the family's hyperparameters is no deviation to be widened.
-        anchors, theta = draws.anchors[:, draws.groups], np.average(thetas, 1, weights)[:, None]
+        anchors, theta = draws.anchors[:, draws.groups], mean_theta(self)[:, None]
         deviation = self.problem.carried(draws.x, anchors, theta) - centre
         x = self.problem.carried(centre + self.sandwich.wide @ (self.sandwich.whiten @ deviation), theta, anchors)
         return replace(draws, x=x.astype(draws.x.dtype))

@@ -11,6 +11,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.likelihood import Likelihood
 from pyinla_lite.engine.latent.drawing import barely_bounded
 from pyinla_lite.engine.marginals import LEVELS, Marginals, Sample, summarise
+from pyinla_lite.engine.result import mean_theta
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import one_of, switch
@@ -77,7 +78,7 @@ def predict(
     placed = None
     if new is not None:
         asked = per_person(outcome) if function is not _mean and exposures(outcome) is not None else outcome
-        thetas = [np.average(own[0], axis=1, weights=own[1]) for own in (p.thetas() for p in solution.posteriors)]
+        thetas = [mean_theta(posterior) for posterior in solution.posteriors]
         placed = PlacedRows.of(solution.model, asked, new, thetas)
     likelihood = outcome.response.likelihood if placed is None else placed.likelihood
     likelihood = for_one_person(likelihood) if function is _rate else likelihood

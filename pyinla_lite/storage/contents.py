@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
+from pyinla_lite.engine.result import mean_theta
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.building import build_model
 from pyinla_lite.model.choices import Choices, replaying
@@ -60,9 +59,7 @@ def contents_of(solution: Solution, summaries: dict[str, Any]) -> Contents:
     model, fingerprints = solution.model, []
     (outcome,) = model.outcomes
     for part, placement, posterior in zip(model.parts, outcome.placements, solution.posteriors, strict=True):
-        thetas, weights = posterior.thetas()
-        centre = np.average(thetas, axis=1, weights=weights) if len(thetas) else np.zeros(0)
-        fingerprints.append(fingerprint(part, placement, centre.astype(float)))
+        fingerprints.append(fingerprint(part, placement, mean_theta(posterior).astype(float)))
     states = [state_of(posterior) for posterior in solution.posteriors]
     outcomes = [StoredOutcome("", outcome.specification, outcome.data)]
     return Contents(outcomes, solution.method, solution.seed, states, fingerprints, summaries, choices=model.choices)
