@@ -61,7 +61,8 @@ def _on_part(solution: Solution, index: int, thorough: bool) -> list[Finding]:
     elif isinstance(posterior, EstimatedPosterior):
         findings += maximum_findings(posterior)
     elif isinstance(posterior, WeightedPosterior) and (test := posterior.nested.approximation.diagnostics.exact_test):
-        findings.append(replacement_finding(test, part))
+        convergence = next(routine_findings(posterior.nested, True))
+        findings += [*[convergence] * convergence.ok, replacement_finding(test, part)]
     elif isinstance(posterior, NestedPosterior):
         findings += _on_approximation(solution, posterior, part, thorough)
     if len(solution.posteriors) == 1:
