@@ -146,7 +146,7 @@ def exact_posterior(model: RandomModel, seed: int = 0, enough: float = ENOUGH) -
                     2 * FEWEST_BATCHES,
                 )
                 needed = wanted * np.nan_to_num(worst, nan=1) / enough**2
-                wanted = wanted if needed < wanted else min(int(1.3 * needed), most)
+                wanted = wanted if needed < wanted else int(min(1.3 * needed, most))
     names = rows | {"hyper": list(latent.hyper), "fixed": [name for own, *_ in model.coefficients for name in own]}
     table = pd.concat(own.assign(table=key, name=list(map(str, names[key]))) for key, own in found.items())
     return table.assign(ess=round(_effective(np.array(logs)))).set_index(["table", "name"])

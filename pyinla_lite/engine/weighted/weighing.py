@@ -36,7 +36,9 @@ NOTICED, TOO_NOISY = 0.15, 0.2  # In sds: a first round's gap that raises doubt;
 CLEAR_GAP = 1.5  # In standard errors of the draws.
 QUICK_ROUNDS = 2  # Most approximations are borne out by these, so they go without new anchors or a search for modes.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
-TAILS = (0.1, 1.0)  # The range of `Annealing.tails`, within which they follow the coefficients' skewness.
+# `Annealing.tails` are this multiple of the coefficients' skewness, within this range. At its top, the data bound a
+# coefficient on one side only, and the rest of the field does not follow it linearly, so annealing starts at once.
+TAIL_FOR_SKEWNESS, TAILS = 2.0, (0.1, 1.1)
 FIRST_ANCHORS, MORE_ANCHORS = 24, 5  # The approximation's points that give sites; and new ones, for each dimension.
 MODE_DRAWS, MODE_WIDTH, LEAST_MASS = 150, 1.5, 1e-4  # What each other mode with more than that mass adds to the guide.
 DEEPEST = 12  # The surrogate is not known further down, so flattening does not lift what lies below.
@@ -160,8 +162,9 @@ def _first_sites(posterior: NestedPosterior) -> SiteRule:
 
 
 def _first_annealing(posterior: NestedPosterior) -> Annealing:
-    tails = coefficient_skewness(posterior).clip(*TAILS)[: posterior.system.layout.border]
-    return Annealing(posterior.system, DRAWS_AT_EACH[posterior.problem.size > FEW_NODES], STEPS[0], tails)
+    tails = (TAIL_FOR_SKEWNESS * coefficient_skewness(posterior)).clip(*TAILS)[: posterior.system.layout.border]
+    steps = STEPS[: 1 + (tails.max(initial=0) == TAILS[1])][-1]
+    return Annealing(posterior.system, DRAWS_AT_EACH[posterior.problem.size > FEW_NODES], steps, tails)
 
 
 def _work(annealing: Annealing) -> float:
