@@ -9,11 +9,11 @@ from pyinla_lite.engine.theta.diagnostics import SecondMode
 from pyinla_lite.engine.theta.integration import NestedLaplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.theta.second_mode import prior_modes
+from pyinla_lite.engine.weighted.adapting import LEAST_MASS, weighings
 from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, nearly_gaussian, worth_a_look
-from pyinla_lite.engine.weighted.weighing import LEAST_MASS, weighings
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximation_in
 
-MISSED_SHARE = 0.005  # A mode with less of the mass barely moves the end of an interval.
+WORTH_RECORDING = 0.005  # A mode with less of the mass barely moves the end of an interval.
 FEW_DRAWS = 1000  # The sampler aims at so many effective draws, so it does better only than fewer.
 ENOUGH_TO_WARN = 0.1  # In sds. Draws with a smaller error of their own can tell whether a warning is due.
 
@@ -25,7 +25,7 @@ def tested(
     approximation = posterior.approximation
     modes = [] if approximation.diagnostics.open_tails else prior_modes(posterior.system, approximation)
     share, heaviest = max(modes, key=lambda pair: pair[0], default=(0.0, None))
-    if heaviest is not None and share > MISSED_SHARE:
+    if heaviest is not None and share > WORTH_RECORDING:
         posterior = posterior.with_diagnostics(second_mode=SecondMode(share, heaviest.point.theta))
     if method == "eb" or not can_be_weighed(posterior):
         return posterior

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import pyinla_lite as il
-from pyinla_lite.engine.weighted import weighing
+from pyinla_lite.engine.weighted import adapting
 from pyinla_lite.fitting import testing
 
 QUANTILES = ["q0.025", "q0.5", "q0.975"]
@@ -70,8 +70,8 @@ def test_a_second_mode_is_taken_in(recwarn):
 
 
 def test_annealed_draws_give_the_posterior_of_an_sd_from_binary_pairs(monkeypatch):
-    monkeypatch.setattr(weighing, "STEPS", (8,))
-    monkeypatch.setattr(weighing, "ROUNDS", (256, 512))
+    monkeypatch.setattr(adapting, "STEPS", (8,))
+    monkeypatch.setattr(adapting, "ROUNDS", (256, 512))
     y = np.array([[0, 0]] * 6 + [[1, 1]] * 5 + [[0, 1]] * 2)
     data = pd.DataFrame({"g": np.repeat(np.arange(13), 2), "y": y.ravel()})
     fit = il.fit("y ~ 0 + iid(g, sd=HalfNormal(3))", data, "binomial", method="importance")
@@ -91,8 +91,9 @@ def test_a_regular_fit_makes_no_draws(monkeypatch):
     assert il.fit("y ~ iid(g)", data, "poisson").method == "laplace"
 
 
+@pytest.mark.filterwarnings("ignore:Convergence")
 def test_the_sampler_takes_over_from_weights_that_are_too_uneven(monkeypatch):
-    monkeypatch.setattr(weighing, "ROUNDS", (8,))
+    monkeypatch.setattr(adapting, "ROUNDS", (8,))
     fit = il.fit("y ~ 1", COUNTS, il.ZeroInflated(), fixed_prior=il.priors.Normal(0, 3), chains=1, draws=1000)
     assert fit.method == "mcmc"
 
