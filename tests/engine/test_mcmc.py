@@ -8,7 +8,7 @@ from scipy import signal, stats
 import pyinla_lite as il
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc import planning, sampler, workers
-from pyinla_lite.engine.mcmc.convergence import convergence
+from pyinla_lite.engine.mcmc.convergence import convergence, interval_error
 from tests.engine.models import clustered, error_in_sds, fit_clustered, grid_quantiles, lattice, panel
 
 
@@ -76,6 +76,14 @@ def test_convergence_statistics_on_known_processes():
     np.testing.assert_allclose(found[:2, 1], [80_000, 80_000 * 0.2 / 1.8], rtol=0.1)
     assert (found[:2, 0] < 1.005).all()
     assert (found[2:, 0] > 1.05).all()
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.expon(), stats.t(2)], ids=["normal", "exponential", "t"])
+def test_the_error_of_an_interval_is_that_of_repeated_samples(law):
+    samples = law.rvs((300, 2, 2000), random_state=0)
+    exact = np.quantile(samples, 0.975, axis=(1, 2)).std() / (np.ptp(law.interval(0.95)) / 3.92)
+    found = np.mean([interval_error(own[None], np.array([4000])) for own in samples])
+    assert 0.9 < found / exact < 1.3
 
 
 def test_starting_the_workers_reads_the_problem_only_in_the_calling_thread():

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.marginals import INTERVAL
 
 
 def convergence(draws: Array) -> Array:
@@ -17,6 +18,21 @@ def convergence(draws: Array) -> Array:
     # A quantity that constraints or fixed values hold still has nothing to converge to.
     result[np.ptp(split, axis=(1, 2)) == 0] = np.nan
     return result
+
+
+def interval_error(draws: Array, tail_sizes: Array) -> float:
+    """The largest Monte Carlo error at an end of any quantity's interval, in the sds that the interval implies.
+
+    The share of draws beyond an end is known as well as a binomial's. In a long tail, that leaves the end itself vague.
+    """
+    ends, worst = np.array([INTERVAL[0], INTERVAL[-1]]), 0.0
+    for own, size in zip(draws, tail_sizes, strict=True):
+        if size > 0:
+            margins = np.outer([-1, 0, 1], np.sqrt(ends * (1 - ends) / size))
+            below, found, above = np.quantile(own, (ends + margins).clip(0, 1))
+            sd = np.ptp(found) / np.ptp(special.ndtri(ends))
+            worst = max(worst, float((above - below).max() / (2 * sd + 1e-300)))
+    return worst
 
 
 def _normal_scores(draws: Array) -> Array:

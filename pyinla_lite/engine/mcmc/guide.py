@@ -1,32 +1,28 @@
 """What the chains learn from the nested approximation: sites, and a sample of theta that reaches all its tails."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.point import Point
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.mcmc.chain import Chain, run, warm_up
 from pyinla_lite.engine.mcmc.metropolis import Metropolis
 from pyinla_lite.engine.mcmc.sites import SiteRule, approximate
 from pyinla_lite.engine.mcmc.spline import farthest_first
-from pyinla_lite.engine.theta.density import LogDensity, Mode, WarmStarts
-from pyinla_lite.engine.theta.integration import NestedLaplace
+from pyinla_lite.engine.theta.integration import Approximation, NestedLaplace
 from pyinla_lite.engine.theta.latent_density import LaplaceDensity, first_point
-from pyinla_lite.engine.theta.mode import other_modes, whitening_axes
+from pyinla_lite.engine.theta.mode import whitening_axes
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
+from pyinla_lite.engine.theta.second_mode import far_modes, prior_modes
 
 GUIDE_DRAWS = 700  # Enough to show the shape of a tail that holds one percent.
 ANCHORS_EACH = 6  # For each hyperparameter of a small model, before the pilot and again after it. More gain little.
 # The pilot samples the root of the density, which puts a tenth of its draws in a tail that holds a hundredth.
 PILOT_POWER, PILOT_WARMUP, PILOT_DRAWS = 0.5, 150, 350
-EXPLORED = (0.001, 0.999)  # Another mode is one that lies beyond these quantiles of the approximation.
-LEAST_MASS, MODE_SHARE = 1e-4, 0.25  # One with more of the mass than the first adds this share to the guide.
+LEAST_MASS, MODE_SHARE = 1e-4, 0.25  # Another mode with more of the mass than the first adds this share to the guide.
 
 
 @dataclass(frozen=True)
@@ -52,7 +48,7 @@ def plain_guide(system: System, nested: NestedLaplace, rng: Generator) -> Guide:
 def careful_guide(system: System, nested: NestedLaplace, rng: Generator) -> Guide:
     """For a small model: with any other modes, and with anchors of its own."""
     plain = plain_guide(system, nested, rng)
-    thetas = np.vstack([plain.thetas, *_other_modes(system, nested, rng)]) if plain.thetas.size else plain.thetas
+    thetas = np.vstack([plain.thetas, *(_other_modes(system, nested.approximation, rng) if plain.thetas.size else [])])
     return Guide(_anchored(system, nested.centre, thetas), thetas, plain.coordinates)
 
 
@@ -81,19 +77,9 @@ def _anchored(system: System, centre: Point, thetas: Array) -> SiteRule:
     return rule.covering(system, thetas, ANCHORS_EACH * thetas.shape[1]) if thetas.size else rule
 
 
-def _other_modes(system: System, nested: NestedLaplace, rng: Generator) -> list[Array]:
-    """Draws around each mode of theta that the approximation left out, and that a search from afar finds."""
-    approximation, centre = nested.approximation, nested.centre
-    density, mode = LogDensity(LaplaceDensity(system)), Mode(centre, np.eye(len(centre.theta)), (centre,))
-    if (plain := WarmStarts(density, mode)(centre.theta)) is None:
-        return []
-    # The other modes are found by Laplace's method, so the evidence is put on that footing.
-    evidence, found = approximation.log_evidence + plain.log_density - centre.log_density, []
-    box = Sample(approximation.thetas.T, approximation.theta_weights).quantiles(EXPLORED)
-    # So far from where the fit needed it, a user's own precision may not be defined.
-    with suppress(ArithmeticError, ValueError):
-        for other in other_modes(density, mode, *box):
-            if special.expit(other.log_mass - evidence) > LEAST_MASS:
-                normals = rng.standard_normal((int(MODE_SHARE * GUIDE_DRAWS), len(centre.theta)))
-                found.append(other.point.theta + normals @ whitening_axes(other.hessian).T)
-    return found
+def _other_modes(system: System, approximation: Approximation, rng: Generator) -> list[Array]:
+    """Draws around each mode of theta that the approximation left out, and that a search finds."""
+    found = [*prior_modes(system, approximation), *far_modes(system, approximation)]
+    shape = int(MODE_SHARE * GUIDE_DRAWS), len(approximation.thetas)
+    modes = [mode for share, mode in found if share > LEAST_MASS]
+    return [mode.point.theta + rng.standard_normal(shape) @ whitening_axes(mode.hessian).T for mode in modes]

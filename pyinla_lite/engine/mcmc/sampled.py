@@ -41,11 +41,16 @@ def watched_levels(problem: Problem) -> Array:
 
 def monitor(problem: Problem, theta: Array, x: Array) -> Array:
     """`Chains.health`, from arrays of (chains, draws, size)."""
+    return convergence(watched_draws(problem, theta, x))
+
+
+def watched_draws(problem: Problem, theta: Array, x: Array) -> Array:
+    """(quantities, chains, draws): the reported hyperparameters, and then the `watched_levels`."""
     values = problem.parameters.values(theta.transpose(2, 0, 1))
     readout = problem.readout[watched_levels(problem)]
     used = np.unique(readout.indices)
     levels = np.stack([readout[:, used] @ chain[:, used].T for chain in x], axis=1)
-    return convergence(np.array([*(values[name] for name in problem.parameters.names), *levels]))
+    return np.array([*(values[name] for name in problem.parameters.names), *levels])
 
 
 class SampledPosterior:

@@ -11,12 +11,14 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.chain import run, warm_up
+from pyinla_lite.engine.mcmc.convergence import convergence, interval_error
 from pyinla_lite.engine.mcmc.hmc import NonCentredHMC
 from pyinla_lite.engine.mcmc.planning import plan
-from pyinla_lite.engine.mcmc.sampled import Chains, monitor
+from pyinla_lite.engine.mcmc.sampled import Chains, monitor, watched_draws
 from pyinla_lite.engine.mcmc.workers import Workers
 
 RUN_LENGTH, MOST_DRAWS, GOOD_R_HAT = 500, 4000, 1.02  # The chains are judged after each run, more strictly than later.
+INTERVAL_ERROR = 0.15  # In sds. A small model runs on while a long tail leaves an end of an interval more vague.
 LONGEST_CHAIN = 12_000  # In sweeps, where the number of draws is left open. It bounds the wait for a hard model.
 SLOWEST = 10  # A run that needed more draws for each effective one gives the later runs more sweeps.
 # The warm-up, the fewest draws, and enough effective ones. HMC in theta has a metric to learn, and dear draws.
@@ -62,8 +64,9 @@ def sample(
         if done < least:
             continue
         thetas, xs = [np.concatenate(thetas, axis=1)], [np.concatenate(xs, axis=1)]
-        health = monitor(problem, thetas[0], xs[0])
-        if not ((health[:, 1:] < enough).any() or (health[:, 0] > GOOD_R_HAT).any()):
+        health = convergence(watched := watched_draws(problem, thetas[0], xs[0]))
+        vague = chains[0].most_sweeps > 1 and interval_error(watched, health[:, 2]) > INTERVAL_ERROR
+        if not (vague or (health[:, 1:] < enough).any() or (health[:, 0] > GOOD_R_HAT).any()):
             break
         if xs[0].shape[1] + count > room:
             thetas, xs, thin = [thetas[0][:, 1::2]], [xs[0][:, 1::2].copy()], 2 * thin
