@@ -9,6 +9,7 @@ from pyinla_lite.engine.mcmc.whitening import GaussianAt, State
 from pyinla_lite.engine.theta.reparameterisation import Reparameterisation
 
 WALK_STEP = (0.5, 0.3, 2.0)  # For a `StepSize`. In few dimensions a random walk does best at about this rate.
+BLIND_STEP = 2.5  # In theta, and never adapted. It suits a tail in which only the prior of a log sd is left.
 FARTHEST = 5  # In theta. A flattened density ends so far beyond the guide, since it may have no finite mass.
 
 
@@ -37,6 +38,7 @@ class Metropolis:
         self.low, self.high = self.guide.min(0) - FARTHEST, self.guide.max(0) + FARTHEST
         self.proposal = StudentMixture.fitted(self.archive, rng)
         self.independent, self.joint, self.single = StepSize(1, 0, 1), StepSize(*WALK_STEP), StepSize(*WALK_STEP)
+        self.blind = StepSize(BLIND_STEP, 0, BLIND_STEP)
 
     def learn(self, thetas: Array, rng: np.random.Generator) -> None:
         """The chain's own draws make up at most half the archive, since it may not yet have been everywhere."""
@@ -68,9 +70,13 @@ class Metropolis:
     def _difference(self, rng: np.random.Generator) -> tuple[Array, StepSize]:
         """Of two thetas of the archive (ter Braak and Vrugt 2008); half the time, in one coordinate only.
 
-        A long tail mostly lies along one coordinate, as where an sd is too small to matter.
+        A long tail mostly lies along one coordinate, as where an sd is too small to matter. If the archive has missed
+        it, its differences are too short there, so half of those steps are `blind` to the archive.
         """
         first, second = self.archive[rng.integers(len(self.archive), size=2)]
         if rng.random() < 0.5:
             return first - second, self.joint
-        return (first - second) * (np.arange(len(first)) == rng.integers(len(first))), self.single
+        axis = np.arange(len(first)) == rng.integers(len(first))
+        if rng.random() < 0.5:
+            return axis * (first - second), self.single
+        return axis * rng.standard_normal(), self.blind
