@@ -45,8 +45,8 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
 
         threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1
         posteriors = in_threads(solve, range(len(model.parts)), threads)
-    weighted = any(isinstance(own, WeightedPosterior) for own in posteriors)
-    ran = "importance" if weighted else "eb" if method == "eb" else "laplace"
+    # Programs rely on "auto" giving "laplace" or "mcmc". The summary says where weights corrected the first.
+    ran = "laplace" if method == "auto" else method
     return Solution(model, tuple(posteriors), ran, options.seed, options.threads)
 
 

@@ -15,6 +15,10 @@ QUANTILES = ["q0.025", "q0.5", "q0.975"]
 COUNTS = pd.DataFrame({"y": np.random.default_rng(3).poisson(1.5, 60)})
 
 
+def corrected(fit):
+    return "laplace, corrected by importance sampling" in str(fit.summary())
+
+
 def error(row, grid, mass):
     exact = np.interp([0.025, 0.5, 0.975], (np.cumsum(mass) - mass / 2) / mass.sum(), grid)
     return np.sqrt(np.mean((row[QUANTILES].to_numpy() - exact) ** 2)) / (np.ptp(exact) / 3.92)
@@ -37,7 +41,7 @@ def inflated_by_quadrature():
 def test_a_one_sided_coefficient_comes_out_right_without_a_warning(recwarn):
     zero, mass, log_evidence = inflated_by_quadrature()
     fit = inflated("auto")
-    assert fit.method == "importance" and fit.check().ok and not recwarn
+    assert fit.method == "laplace" and corrected(fit) and fit.check().ok and not recwarn
     assert error(fit.fixed.loc["zero.Intercept"], zero, mass) < 0.08
     assert fit.criteria["log_marginal_likelihood"] == pytest.approx(log_evidence, abs=0.03)
 
@@ -66,7 +70,7 @@ def test_a_second_mode_is_taken_in(recwarn):
     sd = np.exp(np.linspace(-8, 7, 5001))
     mass = special.softmax(-(60 * np.log(1e4 + sd**2) + y @ y / (1e4 + sd**2)) / 2 - 2 * np.log(sd) - 0.00005 / sd**2)
     assert 0.1 < mass[sd < 0.1].sum() < 0.9
-    assert error(fit.hyper.loc["g.sd"], sd, mass) < 0.1 and fit.method == "importance" and not recwarn
+    assert error(fit.hyper.loc["g.sd"], sd, mass) < 0.1 and corrected(fit) and not recwarn
 
 
 def test_annealed_draws_give_the_posterior_of_an_sd_from_binary_pairs(monkeypatch):
@@ -88,7 +92,7 @@ def test_a_regular_fit_makes_no_draws(monkeypatch):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"g": np.repeat(np.arange(30), 4)})
     data["y"] = rng.poisson(10 * rng.lognormal(0, 0.5, 30)[data["g"]])
-    assert il.fit("y ~ iid(g)", data, "poisson").method == "laplace"
+    assert not corrected(il.fit("y ~ iid(g)", data, "poisson"))
 
 
 @pytest.mark.filterwarnings("ignore:Convergence")

@@ -56,8 +56,8 @@ def test_awkward_column_names(data):
 
 def test_the_default_prior_ignores_units_centring_and_reference_levels(data):
     few = data.head(40)
-    plain = il.fit("count ~ a + group", few, "poisson")
-    other = il.fit("count ~ I(1e6 * a + 5e7) + C(group, contr.treatment('z'))", few, "poisson")
+    plain = il.fit("count ~ a + group", few, "poisson", method="laplace")
+    other = il.fit("count ~ I(1e6 * a + 5e7) + C(group, contr.treatment('z'))", few, "poisson", method="laplace")
     same(plain.linear_predictor[["mean", "sd"]], other.linear_predictor[["mean", "sd"]], 1e-4)
     assert plain.criteria["log_marginal_likelihood"] == pytest.approx(
         other.criteria["log_marginal_likelihood"], abs=1e-4

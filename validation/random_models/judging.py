@@ -58,5 +58,9 @@ def judge(seed: int, folder: Path | None = None, **options: Any) -> dict[str, An
         fit, said = fitted(model, **options)
     except (il.FitError, il.InputError) as error:
         return facts | {"error": np.inf, "method": "failed", "warnings": str(error)}
-    facts |= {"seconds": time.process_time() - start, "method": fit.method, "warnings": " ".join(said)}
+    facts |= {
+        "seconds": time.process_time() - start,
+        "method": fit.summary().facts["Method"],
+        "warnings": " ".join(said),
+    }
     return facts | {"error": (found := errors(fit, exact)).max(), "worst": found.idxmax()}

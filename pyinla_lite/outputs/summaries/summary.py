@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyinla_lite.engine.sandwich import model_based
+from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.model.weights import describe_weights
 from pyinla_lite.posterior.solution import Solution, negative_p_dic
 
@@ -80,6 +82,10 @@ def summary(solution: Solution, fixed: pd.DataFrame, hyper: pd.DataFrame, criter
     outcome, specification = solution.outcome, solution.outcome.specification
     rows, idle = len(outcome.data), int((outcome.weights == 0).sum())
     facts = {"Model": specification.formula, "Family": describe_family(specification.family), "Method": solution.method}
+    if solution.method == "laplace" and any(
+        isinstance(model_based(own), WeightedPosterior) for own in solution.posteriors
+    ):
+        facts["Method"] += ", corrected by importance sampling"
     facts["Rows"] = f"{rows:,}" + (f", of which {idle:,} only predicted" if idle else "")
     if specification.weights is not None:
         facts["Weights"] = describe_weights(specification.weights, _argument, rows - idle)
