@@ -40,7 +40,7 @@ def _nested(model: Model, options: Options, progress: bool | None, method: str) 
                 if method == "importance" and system.cost > SMALL:
                     raise InputError('This model is too large for method="importance". Use "laplace" or "mcmc".')
                 found = nested_laplace(system, options.corrections, method != "eb", bar.tick, share, guess=guess)
-            rng = np.random.default_rng([options.seed, k])
+            rng = np.random.default_rng([options.seed, k]) if options.weighing or method == "importance" else None
             return tested(NestedPosterior(system, found.approximation), found, method, rng, lambda: bar.tick(0))
 
         threads = options.threads if model.rows >= ROWS_FOR_THREADS else 1

@@ -1,13 +1,26 @@
 """How to compute, as opposed to what."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import whole_number
 
 CORRECTIONS = ("auto", "full", "none")
+_WEIGHING = ContextVar("weighing", default=True)
+
+
+@contextmanager
+def without_weighing() -> Iterator[None]:
+    """Small fits made in here are checked as large ones are, and never replaced by weighted draws."""
+    token = _WEIGHING.set(False)
+    try:
+        yield
+    finally:
+        _WEIGHING.reset(token)
 
 
 @dataclass(frozen=True)
@@ -15,6 +28,7 @@ class Options:
     """`draws` and `warmup` are for each chain; None leaves them to the sampler.
 
     pilot: may give, for each part, a guess at the mode of theta and at the curvature there.
+    weighing: whether a doubtful small fit is tested by importance sampling.
     """
 
     seed: int
@@ -24,6 +38,7 @@ class Options:
     draws: int | None = None
     warmup: int | None = None
     pilot: Callable[[], Sequence[tuple[Array, Array] | None] | None] = lambda: None
+    weighing: bool = field(default_factory=_WEIGHING.get)
 
     def __post_init__(self) -> None:
         for name, least in {"seed": 0, "threads": 1, "chains": 1, "draws": 10, "warmup": 20}.items():

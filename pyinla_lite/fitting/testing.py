@@ -16,18 +16,23 @@ from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximatio
 WORTH_RECORDING = 0.005  # A mode with less of the mass barely moves the end of an interval.
 FEW_DRAWS = 1000  # The sampler aims at so many effective draws, so it does better only than fewer.
 ENOUGH_TO_WARN = 0.1  # In sds. Draws with a smaller error of their own can tell whether a warning is due.
+# In sds. A smaller error is not worth seconds of draws, whose noise would depend on the seed and on the rows' order.
+WORTH_REPLACING = 0.15
 
 
 def tested(
-    posterior: NestedPosterior, nested: NestedLaplace, method: str, rng: np.random.Generator, tick: Callable
+    posterior: NestedPosterior, nested: NestedLaplace, method: str, rng: np.random.Generator | None, tick: Callable
 ) -> NestedPosterior | WeightedPosterior:
-    """With the outcome in its diagnostics. Under "auto", weighted draws replace it if they are the more exact."""
+    """With the outcome in its diagnostics. Under "auto", weighted draws replace it if it is well off.
+
+    Without `rng`, it makes no draws.
+    """
     approximation = posterior.approximation
     modes = [] if approximation.diagnostics.open_tails else prior_modes(posterior.system, approximation)
     share, heaviest = max(modes, key=lambda pair: pair[0], default=(0.0, None))
     if heaviest is not None and share > WORTH_RECORDING:
         posterior = posterior.with_diagnostics(second_mode=SecondMode(share, heaviest.point.theta))
-    if method == "eb" or not can_be_weighed(posterior):
+    if rng is None or method == "eb" or not can_be_weighed(posterior):
         return posterior
     in_doubt = method == "importance" or doubtful(posterior, nested)
     if not (in_doubt or worth_a_look(posterior, nested)):
@@ -38,10 +43,11 @@ def tested(
         test = found.test
         if not (in_doubt or found.objects) or (method != "importance" and found.agrees(trusting_field)):
             return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
-        if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):
+        decided = test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off)
+        if decided and (method == "laplace" or (method == "auto" and test.error < WORTH_REPLACING)):
             break
     posterior = posterior.with_diagnostics(exact_test=test)
-    better = method == "auto" and (test.clearly_off or (test.conclusive and test.noise < test.error))
+    better = method == "auto" and test.error >= WORTH_REPLACING and (test.clearly_off or test.conclusive)
     return found.in_place_of(posterior) if better or method == "importance" else posterior
 
 

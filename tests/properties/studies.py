@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pyinla_lite as il
+from pyinla_lite.fitting.options import without_weighing
 
 EDGES = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]
 LEVELS = {"area": 6, "disease": 2, "quintile": 3}
@@ -86,7 +87,9 @@ class Study:
         graph = il.Graph.from_edges([[self.names["area"][k] for k in edge] for edge in EDGES])
         options = {"method": "mcmc", "chains": 1, "draws": 400, "warmup": 60} if model == "adaptive_leroux" else {}
         formula = f"{response} ~ {COVARIATES}{written}"
-        return il.fit(formula, self.data, family, graph=graph, effects=effects, threads=1, **options)
+        # Weighted draws would agree only to their Monte Carlo error, and so hide a small fault in the model.
+        with without_weighing():
+            return il.fit(formula, self.data, family, graph=graph, effects=effects, threads=1, **options)
 
 
 def pick(rng, choices):
