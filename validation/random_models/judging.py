@@ -47,6 +47,13 @@ def errors(fit: il.Fit, exact: pd.DataFrame) -> pd.Series:
     return np.sqrt((squared - exact["noise"]).groupby("table").mean().clip(lower=0))
 
 
+def _method(fit: il.Fit) -> str:
+    """As the summary has it, which says where weighted draws corrected the fit."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return fit.summary().facts["Method"]
+
+
 def judge(seed: int, folder: Path | None = None, **options: Any) -> dict[str, Any]:
     """`noise` is the reference's own error in its worst table. A fit that fails has an infinite `error`."""
     model, exact = random_model(seed), reference(seed, folder)
@@ -60,7 +67,7 @@ def judge(seed: int, folder: Path | None = None, **options: Any) -> dict[str, An
         return facts | {"error": np.inf, "method": "failed", "warnings": str(error)}
     facts |= {
         "seconds": time.process_time() - start,
-        "method": fit.summary().facts["Method"],
+        "method": _method(fit),
         "warnings": " ".join(said),
     }
     return facts | {"error": (found := errors(fit, exact)).max(), "worst": found.idxmax()}
