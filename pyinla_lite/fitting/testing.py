@@ -16,7 +16,7 @@ from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximatio
 WORTH_RECORDING = 0.005  # A mode with less of the mass barely moves the end of an interval.
 FEW_DRAWS = 1000  # The sampler aims at so many effective draws, so it does better only than fewer.
 ENOUGH_TO_WARN = 0.1  # In sds. Draws with a smaller error of their own can tell whether a warning is due.
-# In sds. A smaller error is not worth seconds of draws, whose noise would depend on the seed and on the rows' order.
+# In sds. A smaller error is not worth the draws' noise, which depends on the seed and on the rows' order.
 WORTH_REPLACING = 0.15
 
 
@@ -43,8 +43,7 @@ def tested(
         test = found.test
         if not (in_doubt or found.objects) or (method != "importance" and found.agrees(trusting_field)):
             return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
-        decided = test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off)
-        if decided and (method == "laplace" or (method == "auto" and test.error < WORTH_REPLACING)):
+        if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):
             break
     posterior = posterior.with_diagnostics(exact_test=test)
     better = method == "auto" and test.error >= WORTH_REPLACING and (test.clearly_off or test.conclusive)

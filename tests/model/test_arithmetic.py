@@ -55,7 +55,7 @@ def test_no_number_wraps_round_or_loses_digits(storage, text, right):
     data = DATA.astype({"u": storage, "v": storage})
     own = predictor(f"y ~ 0 + I({text}) + offset({text})", data)
     replayed = own.covariates.replay(data.iloc[::-1])
-    response = model(f"I({text}) ~ 1", data).response.likelihood.columns["y"]
+    response = model(f"I({text}) ~ 1", data).outcomes[0].response.likelihood.columns["y"]
     for found in (own.design.toarray()[:, 0], own.offset, replayed[0].toarray()[::-1, 0], replayed[1][::-1], response):
         np.testing.assert_allclose(found, right, rtol=1e-12)
 
