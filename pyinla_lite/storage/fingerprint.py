@@ -85,12 +85,21 @@ def fingerprint(part: Part, placement: Placement, theta: Array) -> Fingerprint:
     return Fingerprint(theta, _sizes(part, placement), labels, {name: _project(own) for name, own in vectors.items()})
 
 
+def _same_labels(stored: pd.Index, now: pd.Index | None) -> bool:
+    """Computed ones, such as the times of a baseline's knots, differ in their last digits between NumPy's releases."""
+    if now is None or len(stored) != len(now):
+        return False
+    if stored.dtype.kind == now.dtype.kind == "f":
+        return np.allclose(stored, now, rtol=1e-10, atol=0, equal_nan=True)
+    return list(stored) == list(now)
+
+
 def differences(stored: Fingerprint, part: Part, placement: Placement) -> list[str]:
     """What is not as it was. Only what the file recorded is compared, so a later release may record more."""
     if stored.sizes != _sizes(part, placement):
         return ["sizes"]
     now = fingerprint(part, placement, stored.theta)
-    found = [name for name, own in stored.labels.items() if list(own) != list(now.labels.get(name, [None]))]
+    found = [name for name, own in stored.labels.items() if not _same_labels(own, now.labels.get(name))]
     for name, own in stored.projections.items():
         if not np.abs(own - now.projections.get(name, np.inf)).max() <= TOLERANCE * own[0] + 1e-9:
             found.append(name)
