@@ -5,9 +5,11 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextvars import ContextVar
 from itertools import islice
+
+from pyinla_lite.contexts import holding
 
 _HEARD = ContextVar("heard", default=True)
 
@@ -57,14 +59,9 @@ def examples(values: Iterable[object], limit: int = 5) -> str:
     return f"{shown} and {more:,} more" if more else shown
 
 
-@contextlib.contextmanager
-def unheard() -> Iterator[None]:
+def unheard() -> contextlib.AbstractContextManager[None]:
     """For work that repeats what has been warned of already. Unlike a filter, it leaves other threads alone."""
-    token = _HEARD.set(False)
-    try:
-        yield
-    finally:
-        _HEARD.reset(token)
+    return holding(_HEARD, False)
 
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:

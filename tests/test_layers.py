@@ -13,6 +13,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "pyinla_lite"
 # Those on one line may not import one another.
 LAYERS = [
+    "contexts",
     "errors arrays progress",
     "keywords linalg",
     "contracts ids",
@@ -123,7 +124,7 @@ def test_a_circle_is_found(imports):
 
 
 def test_the_engine_sees_arrays_only(imports):
-    allowed = {"errors", "arrays", "linalg", "contracts", "engine"}
+    allowed = {"contexts", "errors", "arrays", "linalg", "contracts", "engine"}
     for layer, file, name in imports:
         if layer in allowed:
             assert name.split(".")[0] not in ("pandas", "formulaic"), file

@@ -1,11 +1,12 @@
 """How to compute, as opposed to what."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contexts import holding
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import whole_number
 
@@ -13,14 +14,9 @@ CORRECTIONS = ("auto", "full", "none")
 _WEIGHING = ContextVar("weighing", default=True)
 
 
-@contextmanager
-def without_weighing() -> Iterator[None]:
+def without_weighing() -> AbstractContextManager[None]:
     """Small fits made in here are checked as large ones are, and never replaced by weighted draws."""
-    token = _WEIGHING.set(False)
-    try:
-        yield
-    finally:
-        _WEIGHING.reset(token)
+    return holding(_WEIGHING, False)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.checks.resolution import fitted_resolutions
+from pyinla_lite.engine.result import mean_theta
 from pyinla_lite.errors import FitError, InputError, unheard
 from pyinla_lite.fitting.methods import METHODS
 from pyinla_lite.fitting.options import Options
@@ -41,10 +42,11 @@ def solved_in_steps(
 def _guesses(solution: Solution, times: float) -> list[tuple[Array, Array] | None]:
     """For each part, its mean of theta, and the curvature that so many `times` the data would give."""
     guesses = []
-    for thetas, weights in (posterior.thetas() for posterior in solution.posteriors):
+    for posterior in solution.posteriors:
+        thetas, weights = posterior.thetas()
         spread = np.atleast_2d(np.cov(thetas, aweights=weights)) if len(thetas) else np.zeros((0, 0))
         usable = len(thetas) and np.isfinite(spread).all() and np.linalg.eigvalsh(spread)[0] > 0
-        guesses.append((np.average(thetas, axis=1, weights=weights), times * np.linalg.inv(spread)) if usable else None)
+        guesses.append((mean_theta(posterior), times * np.linalg.inv(spread)) if usable else None)
     return guesses
 
 

@@ -3,12 +3,14 @@
 The cut depends on the tree alone, so results are the same whether or not the branches do run side by side.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+
+from pyinla_lite.contexts import holding
 
 MOST_CUTS = 40  # A trunk with more nodes than this would be most of the work.
 
@@ -16,14 +18,9 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 _RUNNER: ContextVar[Runner] = ContextVar("runner", default=lambda work, items: [work(item) for item in items])
 
 
-@contextmanager
-def branches_run_by(runner: Runner) -> Iterator[None]:
+def branches_run_by(runner: Runner) -> AbstractContextManager[None]:
     """For factorisations in this thread. Those in other threads already have the other cores busy."""
-    token = _RUNNER.set(runner)
-    try:
-        yield
-    finally:
-        _RUNNER.reset(token)
+    return holding(_RUNNER, runner)
 
 
 def on_each(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

@@ -5,12 +5,14 @@ a later release may decide otherwise without changing any saved fit.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+from pyinla_lite.contexts import holding
 
 # By "owner/name", the answers in the order in which they were asked for.
 Choices: TypeAlias = Mapping[str, Sequence[Any]]
@@ -55,23 +57,14 @@ def default(name: str, defaults: str, weak: Any, r_inla: Any = _THE_SAME, **fact
     return chosen(name, r_inla if defaults == "r-inla" and r_inla is not _THE_SAME else weak, **facts)
 
 
-@contextmanager
-def _holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
 def owned_by(owner: str) -> AbstractContextManager[None]:
     """What is chosen in here is filed under this name, such as an effect's."""
-    return _holding(_OWNER, f"{owner}/")
+    return holding(_OWNER, f"{owner}/")
 
 
 def replaying(stored: Choices, rules: Rules) -> AbstractContextManager[None]:
     """The model that is built in here gets the stored answers, and for the rest those of the rules."""
-    return _holding(_LEDGER, _Ledger(stored, rules))
+    return holding(_LEDGER, _Ledger(stored, rules))
 
 
 def recording(build: Callable[P, T]) -> Callable[P, T]:
@@ -81,7 +74,7 @@ def recording(build: Callable[P, T]) -> Callable[P, T]:
     def recorded(*arguments: P.args, **options: P.kwargs) -> T:
         outer = _LEDGER.get()
         ledger = _Ledger({}, {}) if outer is None else _Ledger(outer.stored, outer.rules)
-        with _holding(_LEDGER, ledger):
+        with holding(_LEDGER, ledger):
             model: Any = build(*arguments, **options)
         return replace(model, choices=dict(ledger.answers))
 

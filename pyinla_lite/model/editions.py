@@ -6,9 +6,10 @@
 2. Today's.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from pyinla_lite.contexts import holding
 
 FIRST, LATEST = 1, 2
 _EDITION = ContextVar("edition", default=LATEST)
@@ -19,10 +20,5 @@ def is_first_edition() -> bool:
     return _EDITION.get() == FIRST
 
 
-@contextmanager
-def reading_by(edition: int) -> Iterator[None]:
-    token = _EDITION.set(edition)
-    try:
-        yield
-    finally:
-        _EDITION.reset(token)
+def reading_by(edition: int) -> AbstractContextManager[None]:
+    return holding(_EDITION, edition)
