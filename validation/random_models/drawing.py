@@ -66,4 +66,4 @@ def draw(
         z[..., :inner] = z[..., :inner] @ turn.transpose(0, 2, 1)
     w = gaussian.mean + z @ colour
     log_weights += latent.rows(latent.offset + w @ across, 0)[0] - 0.5 * (w * w).sum(2)
-    return np.nan_to_num(w), np.fmax(log_weights, -np.inf)
+    return np.nan_to_num(w), np.where(np.isfinite(log_weights), log_weights, -np.inf)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, spatial
 
-from validation.random_models.hyperpriors import Hyper, lkj, pc_range, pc_share, standard_normal, student_scale, uniform
+from validation.random_models.hyperpriors import Hyper, lkj, normal, pc_range, pc_share, student_scale, uniform
 
 FLAT = 300.0  # The sd that stands for the flat prior of a trend.
 
@@ -18,6 +18,7 @@ class DenseEffect:
     """Its levels are root(*values) z, for a standard normal z, and the rows see `design` times the levels.
 
     The values of the `hypers` come as (draws, 1, 1). `derived` gives further reported values from them.
+    The formula has the `term`, with its keywords, `within` any other.
     """
 
     term: str
@@ -25,6 +26,7 @@ class DenseEffect:
     design: np.ndarray
     root: Callable[..., np.ndarray]
     derived: Callable[..., dict[str, np.ndarray]] = lambda *values: {}
+    within: str = "{}"
 
 
 def indicators(data: pd.DataFrame, *columns: str) -> np.ndarray:
@@ -32,14 +34,14 @@ def indicators(data: pd.DataFrame, *columns: str) -> np.ndarray:
     return np.eye(codes.max() + 1)[codes]
 
 
-def _intrinsic(precision: np.ndarray) -> np.ndarray:
+def intrinsic(precision: np.ndarray) -> np.ndarray:
     """A root of the generalised inverse, scaled so that the geometric mean of the variances is one."""
     values, vectors = np.linalg.eigh(precision)
     root = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
     return root / np.exp(0.5 * np.log((root**2).sum(1)).mean())
 
 
-def _kron(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def kron(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Of two stacks of matrices."""
     product = a[..., :, None, :, None] * b[..., None, :, None, :]
     return product.reshape(*product.shape[:-4], a.shape[-2] * b.shape[-2], -1)
@@ -58,18 +60,19 @@ def _correlation(root: np.ndarray) -> dict[str, np.ndarray]:
 class Effects:
     """The effects of one table. `sd(name)` makes the prior of a scale."""
 
-    def __init__(self, data: pd.DataFrame, adjacency: np.ndarray, sd: Callable[[str], Hyper]) -> None:
+    def __init__(self, data: pd.DataFrame, adjacency: np.ndarray, sd: Callable[[str], Hyper], unit: float = 1) -> None:
         self.data, self.adjacency, self.sd, self.degrees = data, adjacency, sd, adjacency.sum(1)
+        self.unit = unit
         self.areas, self.years = indicators(data, "area"), indicators(data, "year")
         self.laplacian = np.diag(self.degrees) - adjacency
-        self.besag = _intrinsic(self.laplacian)
+        self.besag = intrinsic(self.laplacian)
 
-    def _scaled(self, term: str, design: np.ndarray, root: np.ndarray) -> DenseEffect:
+    def scaled(self, term: str, design: np.ndarray, root: np.ndarray) -> DenseEffect:
         return DenseEffect(term, [self.sd("sd")], design, lambda sd: sd * root)
 
     def _walk(self, order: int) -> np.ndarray:
         differences = np.diff(np.eye(self.years.shape[1]), order, axis=0)
-        return _intrinsic(differences.T @ differences)
+        return intrinsic(differences.T @ differences)
 
     def _car(self, rho: np.ndarray) -> np.ndarray:
         values, vectors = linalg.eigh(self.adjacency, np.diag(self.degrees))
@@ -81,7 +84,7 @@ class Effects:
 
     def iid(self, *columns: str) -> DenseEffect:
         design = indicators(self.data, *columns)
-        return self._scaled(f"iid({', '.join(columns)})", design, np.eye(design.shape[1]))
+        return self.scaled(f"iid({', '.join(columns)})", design, np.eye(design.shape[1]))
 
     def student(self) -> DenseEffect:
         """Each level has a hidden hyperparameter, so there must be few."""
@@ -93,10 +96,10 @@ class Effects:
         """Across the two stages of a hurdle."""
         hypers = [self.sd("sd[main]"), self.sd("sd[nonzero]"), lkj("corr[main,nonzero]")]
         design = np.vstack([np.kron(self.areas, [1, 0]), np.kron(self.areas, [0, 1])])
-        return DenseEffect("linked(icar(area))", hypers, design, lambda *v: _kron(self.besag, _pair(*v)))
+        return DenseEffect("linked(icar(area))", hypers, design, lambda *v: kron(self.besag, _pair(*v)))
 
     def icar(self) -> DenseEffect:
-        return self._scaled("icar(area)", self.areas, self.besag)
+        return self.scaled("icar(area)", self.areas, self.besag)
 
     def _convolution(self, structured: np.ndarray, noise: np.ndarray) -> np.ndarray:
         values, vectors = np.linalg.eigh(self.besag @ self.besag.T)
@@ -134,7 +137,7 @@ class Effects:
         return DenseEffect(term, [self.sd("sd"), pc_range("range", distances.max())], self.areas, root)
 
     def rw1(self) -> DenseEffect:
-        return self._scaled("rw1(year)", self.years, self._walk(1))
+        return self.scaled("rw1(year)", self.years, self._walk(1))
 
     def rw2(self) -> DenseEffect:
         walk = self._walk(2)
@@ -150,23 +153,21 @@ class Effects:
         term, design = f"interaction({space}(area), {time}(year))", indicators(self.data, "area", "year")
         if time == "ar1":
             hypers = [self.sd("sd"), uniform("rho", -1)]
-            return DenseEffect(term, hypers, design, lambda sd, rho: sd * _kron(first, self._ar1(rho)))
-        return self._scaled(term, design, np.kron(first, self._walk(1) if time == "rw1" else np.eye(len(self.years.T))))
+            return DenseEffect(term, hypers, design, lambda sd, rho: sd * kron(first, self._ar1(rho)))
+        return self.scaled(term, design, np.kron(first, self._walk(1) if time == "rw1" else np.eye(len(self.years.T))))
 
     def slopes(self) -> DenseEffect:
         design = np.kron(self.areas, [1, 0]) + np.kron(self.areas * self.data[["x"]].to_numpy(), [0, 1])
         hypers, each = [self.sd("sd[Intercept]"), self.sd("sd[x]"), lkj("corr[Intercept,x]")], np.eye(len(self.degrees))
-        return DenseEffect(
-            "multivariate(iid(area), slopes=[1, 'x'])", hypers, design, lambda *v: _kron(each, _pair(*v))
-        )
+        return DenseEffect("multivariate(iid(area), slopes=[1, 'x'])", hypers, design, lambda *v: kron(each, _pair(*v)))
 
     def mcar(self) -> DenseEffect:
         hypers, design = [self.sd("sd[a]"), self.sd("sd[b]"), lkj("corr[a,b]")], indicators(self.data, "area", "g")
-        return DenseEffect("mcar(area, g, intrinsic=True)", hypers, design, lambda *v: _kron(self.besag, _pair(*v)))
+        return DenseEffect("mcar(area, g, intrinsic=True)", hypers, design, lambda *v: kron(self.besag, _pair(*v)))
 
     def sanova(self) -> DenseEffect:
         def root(mean: np.ndarray, contrast: np.ndarray) -> np.ndarray:
-            return _kron(self.besag, np.block([[mean, contrast], [mean, -contrast]]) / np.sqrt(2))
+            return kron(self.besag, np.block([[mean, contrast], [mean, -contrast]]) / np.sqrt(2))
 
         hypers, design = [self.sd("sd[mean]"), self.sd("sd[contrast1]")], indicators(self.data, "area", "g")
         return DenseEffect("sanova(area, g)", hypers, design, root, lambda *values: _correlation(root(*values)))
@@ -176,10 +177,10 @@ class Effects:
             sd_a, sd_b, rho_a, rho_b, eta0, eta1 = values
             later, link = sd_b * self._car(rho_b), eta0 * np.eye(len(self.degrees)) + eta1 * self.adjacency
             own, shared = sd_a * self._car(rho_a), link @ later
-            return sum(map(_kron, (own, shared, 0 * own, later), np.eye(4).reshape(4, 2, 2)))
+            return sum(map(kron, (own, shared, 0 * own, later), np.eye(4).reshape(4, 2, 2)))
 
         hypers = [self.sd("sd[a]"), self.sd("sd[b]"), uniform("rho[a]", 0), uniform("rho[b]", 0)]
-        hypers += [standard_normal("eta0"), standard_normal("eta1")]
+        hypers += [normal("eta0", 1), normal("eta1", 1)]
         design = indicators(self.data, "area", "g")
         return DenseEffect("gmcar(area, g, order=['a', 'b'])", hypers, design, root, lambda *v: _correlation(root(*v)))
 

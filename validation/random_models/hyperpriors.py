@@ -36,8 +36,8 @@ def log_normal(name: str, mean: float, sd: float) -> Hyper:
     return Hyper(name, np.exp, lambda t: -0.5 * ((t - mean) / sd) ** 2, (mean, sd))
 
 
-def standard_normal(name: str) -> Hyper:
-    return Hyper(name, lambda t: t, lambda t: -0.5 * t * t, (0.0, 0.7))
+def normal(name: str, sd: float) -> Hyper:
+    return Hyper(name, lambda t: t, lambda t: -0.5 * (t / sd) ** 2, (0.0, 0.7 * sd))
 
 
 def uniform(name: str, low: float) -> Hyper:

@@ -28,7 +28,7 @@ def fitted(model: RandomModel, **options: Any) -> tuple[il.Fit, list[str]]:
     graph = il.Graph.from_edges(np.argwhere(np.triu(model.adjacency)).tolist())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit = il.fit(model.formula, model.data, eval(model.family.call, {}, _Names()), graph=graph, **options)
+        fit = il.fit(model.formula, model.table, eval(model.family.call, {}, _Names()), graph=graph, **options)
     return fit, [str(own.message) for own in caught if issubclass(own.category, il.FitWarning)]
 
 

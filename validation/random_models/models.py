@@ -1,5 +1,6 @@
 """A model and its simulated table, drawn at random from a seed. Nothing here imports the library."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from validation.random_models import families, survival
+from validation.random_models import families, further, survival
 from validation.random_models.effects import OF_AREAS, OF_BOTH, OF_GROUPS, OF_YEARS, DenseEffect, Effects
 from validation.random_models.families import DenseFamily
 from validation.random_models.hyperpriors import Hyper, gamma_precision, pc_sd
@@ -15,6 +16,7 @@ from validation.random_models.hyperpriors import Hyper, gamma_precision, pc_sd
 MOST_ROWS, MOST_CELLS = 250, 64  # The dense reference costs rows times the square of the levels.
 GAMMA_SHARE = 0.08  # Of the models, whose effects take R-INLA's prior on their precisions.
 LINKED_SHARE, FEW_AREAS = 0.4, 9  # Of the hurdles; and the most areas with a Student's t effect.
+FURTHER_SHARE = 0.3  # Of the models, which have one of the rarer effects.
 FAMILIES = [
     *(families.poisson, families.poisson, families.negative_binomial, families.truncated_poisson, families.hurdle),
     *(families.zero_inflated, families.binomial, families.binomial, families.gaussian),
@@ -22,6 +24,8 @@ FAMILIES = [
     *(families.censored_poisson, families.zero_inflated_binomial, families.beta_binomial),
     *(families.gamma, families.beta, families.student, survival.cure, survival.cox),
 ]
+
+Maker = Callable[[Effects], DenseEffect]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class RandomModel:
     family: DenseFamily
     effects: dict[str, DenseEffect]
     coefficients: list[tuple[list[str], np.ndarray, np.ndarray, np.ndarray]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """As it is fitted: the rows of `data` first."""
+        lagged = "distributed_lag" in self.formula
+        return pd.concat([self.data, further.history(self.data)], ignore_index=True) if lagged else self.data
 
     @property
     def hypers(self) -> list[Hyper]:
@@ -77,6 +87,16 @@ def _simulated(effect: DenseEffect, rng: np.random.Generator) -> np.ndarray:
     return effect.design @ (levels - levels.mean()) / levels.std() * rng.choice([0.05, 0.3, 0.6, 1.0])
 
 
+def _with_further(makers: list[Maker], side: int, years: int, copies: int, rng: np.random.Generator) -> list[Maker]:
+    """One of the rarer effects takes the place of that of the areas (0), that of time (1), or any third (2)."""
+    menu: list[tuple[int, Maker]] = [(0, further.weighted), (2, further.smooth), (2, further.distributed_lag)]
+    menu += [(0, further.adaptive_leroux)] * int(side * side <= FEW_AREAS)
+    menu += [(0, further.shared), (0, further.exchangeable)] * int(copies > 1 and side < 7)
+    menu += [(1, further.ar), (1, further.seasonal), (1, further.apc)] * int(years > 1)
+    place, maker = menu[rng.integers(len(menu))]
+    return [*makers[:place], maker, *makers[place + 1 :]]
+
+
 def random_model(seed: int) -> RandomModel:
     rng = np.random.default_rng([seed, 18])
     side, years, copies = 7, 10, 4
@@ -86,16 +106,19 @@ def random_model(seed: int) -> RandomModel:
     menus = [OF_AREAS + OF_GROUPS * int(copies > 1 and side < 6) + [Effects.student] * int(side * side <= FEW_AREAS)]
     menus += [OF_YEARS] * int(years > 1) + [OF_BOTH] * int(years > 1 and side * side * years <= MOST_CELLS)
     makers = [menu[rng.integers(len(menu))] for menu in menus]
+    if (rare := np.random.default_rng([seed, 19])).random() < FURTHER_SHARE:
+        data, makers = further.with_columns(data, rare), _with_further(makers, side, years, copies, rare)
     eta = rng.normal(0, 0.4) * data["x"].to_numpy() + rng.normal(0, 0.4) * (data["g"] == "b").to_numpy()
     eta = eta + sum(_simulated(make(Effects(data, adjacency, pc_sd)), rng) for make in makers)
     family = FAMILIES[rng.integers(len(FAMILIES))](eta, float(rng.choice([0.5, 3, 30])), rng)
     gamma, grouped = rng.random() < GAMMA_SHARE, rng.random() < 0.5
     if linked := family.second is not None and rng.random() < LINKED_SHARE:
         makers[0] = Effects.linked
-    kinds = Effects(data, adjacency, gamma_precision if gamma else partial(pc_sd, unit=family.unit))
+    kinds = Effects(data, adjacency, gamma_precision if gamma else partial(pc_sd, unit=family.unit), family.unit)
     effects = {name: make(kinds) for name, make in zip(("space", "time", "both"), makers, strict=False)}
     prior = ", precision=Gamma(1, 0.00005)" * gamma
-    terms = ["x", *["C(g)"] * grouped, *(f"{own.term[:-1]}, name='{name}'{prior})" for name, own in effects.items())]
+    terms = [own.within.format(f"{own.term[:-1]}, name='{name}'{prior})") for name, own in effects.items()]
+    terms = ["x", *["C(g)"] * grouped, *terms]
     if linked:
         family = replace(family, call=family.call.replace("'~ x'", repr(f"~ x + {terms[1 + grouped]}")))
     if family.baseline:

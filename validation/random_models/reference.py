@@ -19,7 +19,7 @@ QUANTILES = {"q0.025": 0.025, "q0.5": 0.5, "q0.975": 0.975}
 FREEDOM, FLATTENING, COMPONENTS = 5, 0.55, 8
 BATCH, DRAWS = 256, 8  # Thetas in a batch, and draws of the field at each.
 # Batches go on until every table's own error is below so many sds, or they have taken so many microseconds, roughly.
-FEWEST_BATCHES, ENOUGH, WORK = 6, 0.033, 5_000_000
+FEWEST_BATCHES, ENOUGH, WORK = 6, 0.033, 12_000_000
 UNEVEN = 0.25  # The variance of the weights at one theta, beyond which the draws are bent.
 MOST_ROWS = 12  # Of a table, evenly spread: sorting the draws of them all would take most of the time.
 
