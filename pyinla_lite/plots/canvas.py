@@ -48,9 +48,11 @@ def finish(ax: Any, x: object = "", y: object = "") -> Any:
     return ax
 
 
-def legend(ax: Any, entries: list[tuple[Any, Any]]) -> None:
+def legend(ax: Any, entries: list[tuple[Any, Any]], place: str = "best") -> None:
     """Handles are given outright, since Matplotlib would hide a label that starts with an underscore."""
-    shown = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), frameon=False, fontsize="small")
+    shown = ax.legend(
+        [handle for handle, _ in entries], ["-"] * len(entries), frameon=False, fontsize="small", loc=place
+    )
     for text, (_, label) in zip(shown.get_texts(), entries, strict=True):
         text.set_text(plain(label))
 

@@ -84,7 +84,7 @@ def shrinkage(crude: pd.Series, smoothed: pd.Series, population: pd.Series, labe
         ax.xaxis.set_major_formatter("{x:,.10g}")
         ax.locator_params(axis="x", numticks=6)
         ax.minorticks_off()
-    legend(ax, entries)
+    legend(ax, entries, "upper right")  # The fan leaves that corner free, and a search among many points is slow.
     for handle in ax.get_legend().legend_handles:
         handle.set(sizes=[24], alpha=1)
     return finish(ax, "Population", label)
