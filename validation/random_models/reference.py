@@ -21,6 +21,7 @@ BATCH, DRAWS = 256, 8  # Thetas in a batch, and draws of the field at each.
 # Batches go on until every table's own error is below so many sds, or they have taken so many microseconds, roughly.
 FEWEST_BATCHES, ENOUGH, WORK = 6, 0.033, 12_000_000
 UNEVEN = 0.25  # The variance of the weights at one theta, beyond which the draws are bent.
+FALSE_PEAK = 6  # An approximate log evidence so far above that of every draw is a failure of the approximation.
 MOST_ROWS = 12  # Of a table, evenly spread: sorting the draws of them all would take most of the time.
 
 
@@ -120,11 +121,24 @@ class Sampler:
         latent = Latent.at(self.model, held)
         return thetas, prior, latent, latent.gaussian(self.means[nearest])
 
-    def unevenness(self, latent: Latent, gaussian: Gaussian, prior: np.ndarray) -> float:
+    def unevenness(self, latent: Latent, gaussian: Gaussian, density: np.ndarray) -> float:
         """The variance of the weights at one theta. It is largest in the tails, so those count in full."""
-        probable = prior + gaussian.evidence > (prior + gaussian.evidence).max() - 6 - len(self.middle)
+        probable = density > density.max() - 6 - len(self.middle)
         weights = special.softmax(draw(latent, gaussian, [], DRAWS, self.rng)[1], axis=1)
         return float((weights[probable] ** 2).sum(1).mean() * DRAWS - 1)
+
+    def aimed(self, thetas: np.ndarray, logs: np.ndarray, drawn: np.ndarray, batches: list[dict]) -> Mixture:
+        """Half for the flattened density, and half for where the quantiles are decided.
+
+        The `thetas` have the log density `drawn`, and `logs` has the log weights of the field's draws at each.
+        """
+        size, density = len(self.middle), special.logsumexp(logs, axis=1)
+        terms = [own for *_, own in _quantiles(batches, special.softmax(logs - drawn[:, None]))]
+        tables = [table for table, _ in batches[0]]
+        worth = sum((own**2).sum(0) / tables.count(table) for table, own in zip(tables, terms, strict=True))
+        flat, _ = _tempered(lambda power: power * density - drawn, FLATTENING, 10 + 5 * size)
+        weights, _ = _tempered(lambda power: power * np.log(np.fmax(worth, 1e-300)), 0.5, 10 * size)
+        return Mixture.fitted(thetas, flat, self.rng) + Mixture.fitted(thetas, weights, self.rng)
 
     def adapt(self) -> Mixture:
         """Population Monte Carlo on the approximate evidence, tempered as far as keeps the weights usable."""
@@ -132,8 +146,10 @@ class Sampler:
         thetas, logs, batches = np.zeros((0, size)), np.zeros(0), []
         for _ in range(6 + 3 * size):
             new, prior, latent, gaussian = self.batch(proposals[-1])
-            thetas, logs = np.vstack([thetas, new]), np.append(logs, prior + gaussian.evidence)
-            good = prior + gaussian.evidence > logs.max() - 15
+            rough = draw(latent, gaussian, [], 4, self.rng)[1].max(1)
+            density = prior + np.minimum(gaussian.evidence, rough + FALSE_PEAK)
+            thetas, logs = np.vstack([thetas, new]), np.append(logs, density)
+            good = density > logs.max() - 15
             means = latent.offset + np.einsum("tnd,td->tn", latent.loadings[good], gaussian.mean[good, 0])
             self.known, self.means = np.vstack([self.known, new[good]]), np.vstack([self.means, means])
             normals = self.rng.standard_normal((BATCH, 4, gaussian.mean.shape[2]))
@@ -143,30 +159,33 @@ class Sampler:
             proposals.append(Mixture.fitted(thetas, weights, self.rng))
             if power == FLATTENING and 1 / (weights @ weights) > min(60 * size, 400) and len(batches) > 2:
                 break
-        self.uneven = self.unevenness(latent, gaussian, prior) > UNEVEN
-        terms = [own for *_, own in _quantiles(batches, np.outer(special.softmax(logs - drawn), np.full(4, 0.25)))]
-        tables = [table for table, _ in batches[0]]
-        worth = sum((own**2).sum(0) / tables.count(table) for table, own in zip(tables, terms, strict=True))
-        weights, _ = _tempered(lambda power: power * np.log(np.fmax(worth, 1e-300)), 0.5, 10 * size)
-        return proposals[-1] + Mixture.fitted(thetas, weights, self.rng)
+        self.uneven = self.unevenness(latent, gaussian, density) > UNEVEN
+        return self.aimed(thetas, np.tile(logs[:, None], 4), drawn, batches)
 
 
 def exact_posterior(model: RandomModel, seed: int = 0, enough: float = ENOUGH, work: float = WORK) -> pd.DataFrame:
-    """Quantiles by table and name, with their `noise` in squared sds and the effective sample size `ess`."""
+    """Quantiles by table and name, with their `noise` in squared sds and the effective sample size `ess`.
+
+    Each round of batches has a proposal that is fitted to those before, and weights are against the mixture of all.
+    """
     with np.errstate(all="ignore"):
         sampler = Sampler(model, seed)
-        proposal = sampler.adapt()
+        rounds = [(sampler.adapt(), FEWEST_BATCHES)]
         stages = stages_of(model) if sampler.uneven else []
-        batches, logs, wanted = [], [], FEWEST_BATCHES
-        while len(logs) < wanted:
-            thetas, prior, latent, gaussian = sampler.batch(proposal)
-            w, log_weights = draw(latent, gaussian, stages, DRAWS, sampler.rng)
-            logs.append(log_weights + (prior - proposal.log_density(thetas))[:, None])
-            batches.append(latent.tables(w, MOST_ROWS))
-            if len(logs) == wanted:
-                found = _summary(batches, special.softmax(np.concatenate(logs)))
-                height, width = latent.loadings.shape[1:]
-                each = (60 + width * (height + 2 * width) / 40) * (2 if stages else 1) + 3 * height * bool(stages)
-                needed = wanted * found["noise"].fillna(1).groupby("table").mean().max() / enough**2
-                wanted = wanted if needed < wanted else int(min(1.15 * needed + 1, 4 * wanted, work / each / BATCH))
-    return found.assign(ess=round(_effective(np.array(logs))))
+        batches, positions, logs = [], [], []
+        while True:
+            for _ in range(rounds[-1][1]):
+                thetas, prior, latent, gaussian = sampler.batch(rounds[-1][0])
+                w, log_weights = draw(latent, gaussian, stages, DRAWS, sampler.rng)
+                positions.append(thetas)
+                logs.append(log_weights + prior[:, None])
+                batches.append(latent.tables(w, MOST_ROWS))
+            thetas, count = np.vstack(positions), len(logs)
+            drawn = np.logaddexp.reduce([np.log(share) + own.log_density(thetas) for own, share in rounds])
+            found = _summary(batches, special.softmax(log_weights := np.vstack(logs) - drawn[:, None]))
+            height, width = latent.loadings.shape[1:]
+            each = (60 + width * (height + 2 * width) / 40) * (2 if stages else 1) + 3 * height * bool(stages)
+            needed = count * found["noise"].fillna(1).groupby("table").mean().max() / enough**2
+            if needed < count or (wanted := int(min(1.15 * needed + 1, 2.5 * count, work / each / BATCH))) <= count:
+                return found.assign(ess=round(_effective(log_weights)))
+            rounds.append((sampler.aimed(thetas, np.vstack(logs), drawn, batches), wanted - count))

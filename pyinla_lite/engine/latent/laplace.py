@@ -3,9 +3,20 @@
 import numpy as np
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.latent.newton import DivergenceError, conditional_mode
+from pyinla_lite.engine.latent.newton import (
+    ConditionalMode,
+    DivergenceError,
+    conditional_mode,
+    positive_part,
+    safe_factor,
+)
 from pyinla_lite.engine.latent.point import Evaluation, Point, Sites, variances_to_keep
+from pyinla_lite.engine.latent.prior import Precision
 from pyinla_lite.engine.latent.system import System
+
+# Rows that curve upwards may cancel this share of the precision along the mean's shift. Where a mode is about to
+# vanish they cancel it all, and the determinant gives the density of theta a false, infinite peak.
+MOST_CANCELLED = 0.75
 
 
 def laplace(
@@ -18,10 +29,27 @@ def laplace(
     """
     precision = system.prior.at(theta)
     mode = conditional_mode(system, precision, start, variance, tolerance)
-    at, factor = mode.at, mode.factor
+    found = _at_mode(system, precision, mode, -mode.at.parts[2])
+    if (cancelled := _cancelled(system, precision, found)) <= MOST_CANCELLED:
+        return found
+    curvature = mode.curvature + (1 - MOST_CANCELLED / cancelled) * positive_part(-mode.curvature)
+    return _at_mode(system, precision, ConditionalMode(mode.at, *safe_factor(system, precision, curvature)), curvature)
+
+
+def _cancelled(system: System, precision: Precision, found: Evaluation) -> float:
+    if system.predictors == 1 and found.curvature.min(initial=0) >= 0:
+        return 0.0
+    move = system.spread(shift := found.point.mean - found.point.centre)
+    rows = np.einsum("an,abn,bn->n", move, found.curvature, move)
+    return float(np.maximum(-rows, 0).sum() / (np.maximum(rows, 0).sum() + shift @ (precision.matrix @ shift) + 1e-300))
+
+
+def _at_mode(system: System, precision: Precision, mode: ConditionalMode, curvature: Array) -> Evaluation:
+    """With this `curvature` in the sites."""
+    at, factor, theta = mode.at, mode.factor, precision.theta
     covariance = factor.covariance()
     variance = system.exact_variances(factor, covariance)
-    sites = Sites(at.parts[1], -at.parts[2], at.parts[3])
+    sites = Sites(at.parts[1], curvature, at.parts[3])
     # The factor is one step behind the mode; the first-order effect of that step is known.
     log_det = factor.log_det + np.einsum("abn,abn->", sites.curvature - mode.curvature, variance)
     residual = system.gather(sites.slope) - at.pull

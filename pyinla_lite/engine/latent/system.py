@@ -69,6 +69,12 @@ class System:
         """The `cost`, with that of a factor's dense blocks, which on a space-time map is the greater part."""
         return self.cost + self.solver.sparse.dense_work / OPERATIONS_PER_COST
 
+    @cached_property
+    def heavy_rows(self) -> Array:
+        """Which live rows have a heavy-tailed likelihood."""
+        blocks = self.problem.blocks
+        return np.repeat([block.likelihood.heavy_tailed for block in blocks], list(map(len, blocks)))[self.live]
+
     def in_double_precision(self) -> "System":
         """A copy that shares all the arrays, and does not try single precision."""
         other = copy(self)

@@ -26,7 +26,7 @@ class SiteRule:
 
     Each anchor holds a mean of the field, and what expectation propagation adds there to the likelihood's own slope
     and curvature. The `spline` blends these, and the likelihood at theta is expanded about the blend. The anchors lie
-    along the first axis, with their means carried to the level that suits `centre`.
+    along the first axis, with their means carried to the level that suits `centre`, and their corrections in `units`.
     """
 
     centre: Array
@@ -75,7 +75,8 @@ class SiteRule:
             for own in (self.x, self.slope_correction, self.curvature_correction)
         )
         centre = self.centre.reshape(self.centre.shape + (1,) * (theta.ndim - 1))
-        return system.problem.carried(x, centre, theta), slope, curvature
+        unit = units(system, theta)
+        return system.problem.carried(x, centre, theta), slope / unit, curvature / unit**2
 
     def gaussian(self, system: System, theta: Array) -> ConditionalGaussian | None:
         """None where theta is so extreme that none can be computed."""
@@ -101,12 +102,21 @@ class SiteRule:
         return gaussian if np.isfinite(log_scale) else None
 
 
+def units(system: System, theta: Array) -> Array | float:
+    """(rows or one, thetas...). Student's t has its scale for a unit, and corrections from another would be far off."""
+    if not system.likelihood.heavy_tailed:
+        return 1.0
+    each = np.apply_along_axis(lambda own: np.atleast_1d(system.likelihood.unit(own[system.family])), 0, theta)
+    return np.where(np.isfinite(each), each, 1.0)
+
+
 def _anchor(system: System, point: Point, centre: Array) -> tuple[Array, Array, Array]:
     x = system.problem.carried(point.mean, point.theta, centre)
     _, slope, bend, third = system.derivatives(system.predictor(point.mean), point.theta, 3)
+    unit, variance = units(system, point.theta), point.row_variance[..., system.live]
     if point.sites is not None:
-        return x, point.sites.slope - slope, point.sites.curvature + bend
-    return x, 0.5 * np.einsum("abcn,bcn->an", third, point.row_variance[..., system.live]), np.zeros(bend.shape)
+        return x, (point.sites.slope - slope) * unit, (point.sites.curvature + bend) * unit**2
+    return x, 0.5 * np.einsum("abcn,bcn->an", third, variance) * unit, np.zeros(bend.shape)
 
 
 def approximate(system: System, theta: Array, start: Array) -> Point | None:

@@ -112,10 +112,9 @@ def _of_single_rows(system: System, here: Evaluation) -> Iterator[Rival]:
     point, problem = here.point, system.problem
     precision, eta = system.prior.at(point.theta), system.predictor(point.centre)
     rows = np.flatnonzero(problem.rows.weights)
-    heavy = np.repeat([block.likelihood.heavy_tailed for block in problem.blocks], list(map(len, problem.blocks)))
     residual, variance = system.likelihood.columns["y"] - eta[0], point.row_variance[0, 0, system.live]
     unit = system.likelihood.unit(point.theta[system.family])
-    discounted = np.flatnonzero(heavy[rows] & (here.sites.curvature[0, 0] < 0) & (variance > 1e-12 * unit**2))
+    discounted = np.flatnonzero(system.heavy_rows & (here.sites.curvature[0, 0] < 0) & (variance > 1e-12 * unit**2))
     promise = (variance / unit**2 * np.log1p(np.square(residual / unit)))[discounted]
     chosen = discounted[np.argsort(-promise)[: max(SCREENED // max(len(rows), system.size), FOLLOWED)]]
     if not len(chosen):

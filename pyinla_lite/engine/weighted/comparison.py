@@ -1,6 +1,7 @@
 """How far the approximation's quantiles lie from those of the weighted draws, and how sure that is."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -71,11 +72,28 @@ def raked(values: Array, cuts: Array, approximate: Array) -> Array:
     return factors
 
 
-def _quantiles(values: Array, weights: Array, control: Array | float) -> tuple[Array, Array]:
-    """Of one quantity's (thetas, draws); and (levels, thetas), what each theta adds to their errors.
+class Quantiles(NamedTuple):
+    """Of one quantity, with their `slopes` in the level; and (levels, thetas), what each theta adds to their errors."""
 
-    The `control` weights are known to add none.
+    values: Array
+    slopes: Array
+    errors: Array
+
+
+class Discrepancy(NamedTuple):
+    """Of one table, in sds.
+
+    gap: the root mean square, between the draws' quantiles and the approximation's.
+    parts: each theta's part in the draws' mean squared error. of_one_draw: that error, for one independent draw.
     """
+
+    gap: float
+    parts: Array
+    of_one_draw: float
+
+
+def _quantiles(values: Array, weights: Array, control: Array | float) -> Quantiles:
+    """From (thetas, draws). The `control` weights are known to add no error."""
     order, levels = values.argsort(axis=None), np.array(LEVELS)
     ordered, own = values.ravel()[order], weights.ravel()[order]
     quantiles = np.interp(levels, cdf := np.cumsum(own) - own / 2, ordered)
@@ -83,43 +101,43 @@ def _quantiles(values: Array, weights: Array, control: Array | float) -> tuple[A
     terms = np.einsum("ltd,td->lt", values <= quantiles[:, None, None], excess) - levels[:, None] * excess.sum(1)
     reach = np.sqrt((terms * terms).sum(1)).clip(*SLOPE_REACH)
     slopes = (np.interp(levels + reach, cdf, ordered) - np.interp(levels - reach, cdf, ordered)) / (2 * reach)
-    return quantiles, terms * slopes[:, None]
+    return Quantiles(quantiles, slopes, terms * slopes[:, None])
 
 
-def _table(found: list[tuple[Array, Array]], claimed: Array) -> tuple[float, Array]:
-    """In sds: the root mean square gap between the quantiles, and each theta's part in their mean squared error."""
+def _table(found: list[Quantiles], claimed: Array) -> Discrepancy:
     if not found:
-        return 0.0, np.zeros(1)
-    quantiles, terms = (np.stack(own, axis=1) for own in zip(*found, strict=True))
+        return Discrepancy(0.0, np.zeros(1), 0.0)
+    quantiles, slopes, errors = (np.stack(own, axis=1) for own in zip(*found, strict=True))
     # A level that a constraint fixes has no spread but rounding.
     sd = np.where(claimed[-1] - claimed[0] <= 1e-12, np.inf, (quantiles[-1] - quantiles[0]) / INTERVAL_SDS + 1e-300)
     # Claims that overflowed are as wrong as can be.
     gap = np.sqrt(np.mean(((quantiles - claimed) / sd) ** 2)) if np.isfinite(claimed).all() else np.inf
-    return float(gap), np.mean((terms / sd[:, None]) ** 2, axis=(0, 1))
+    binomial = np.mean(np.multiply(LEVELS, np.subtract(1, LEVELS))[:, None] * (slopes / sd) ** 2)
+    return Discrepancy(float(gap), np.mean((errors / sd[:, None]) ** 2, axis=(0, 1)), float(binomial))
 
 
 def weigh_hyperparameters(
     claims: Claims, hyper: Array, exact: Array, control: Array | None
-) -> tuple[Array, float, Array]:
-    """The weights of the thetas, and the `_table` of their reported values, `hyper`.
+) -> tuple[Array, Discrepancy]:
+    """The weights of the thetas, and what they make of their reported values, `hyper`.
 
     They are raked by the surrogate's weights, the `control`, if that lowers their error.
     """
-    options = [(exact, *_table([_quantiles(own[:, None], exact[:, None], 0) for own in hyper.T], claims.cuts[::2]))]
+    options = [(exact, _table([_quantiles(own[:, None], exact[:, None], 0) for own in hyper.T], claims.cuts[::2]))]
     if control is not None:
         factors = raked(hyper, claims.cuts, control)
         exact, control = (own * factors / (own @ factors) for own in (exact, control))
         found = [_quantiles(own[:, None], exact[:, None], control[:, None]) for own in hyper.T]
         # Few thetas leave gaps between their values, which move the quantiles under both sets of weights alike.
-        options.append((exact, *_table(found, Sample(hyper, control).quantiles(LEVELS))))
-    return min(options, key=lambda own: own[2].sum())
+        options.append((exact, _table(found, Sample(hyper, control).quantiles(LEVELS))))
+    return min(options, key=lambda own: own[1].parts.sum())
 
 
-def compare_field(claims: Claims, pool: Pool, weights: Array) -> list[tuple[float, Array]]:
-    """The `_table` of each effect, of the coefficients and of the rows."""
+def compare_field(claims: Claims, pool: Pool, weights: Array) -> list[Discrepancy]:
+    """Of each effect, of the coefficients and of the rows."""
     each = weights[:, None] * pool.within
 
-    def table(span: slice) -> tuple[float, Array]:
+    def table(span: slice) -> Discrepancy:
         values = np.concatenate([own.watched[span] for own in pool.rounds], axis=1)
         return _table([_quantiles(own, each, 0) for own in values], claims.quantiles[:, span])
 

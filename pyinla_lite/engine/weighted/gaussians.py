@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.newton import positive_part
+from pyinla_lite.engine.mcmc.sites import units
 from pyinla_lite.engine.weighted.basis import Basis
 
 # In units of the predictor: a Newton step that needs no other after it, and the longest.
@@ -21,7 +22,7 @@ class DenseGaussians:
     """v = mean + z colour, in the drawn coordinates of the basis. The arrays are improved in place.
 
     Thetas lie along the first axis; or, in the predictors `eta` of the mean and in the sites there, before the rows.
-    `colour` is zero where the precision could not be factorised.
+    `colour` is zero where the precision could not be factorised. `unit` is the likelihood's, for each theta and row.
     """
 
     basis: Basis
@@ -32,12 +33,17 @@ class DenseGaussians:
     eta: Array
     slope: Array
     curvature: Array
+    unit: Array
 
     @classmethod
     def starting_at(cls, basis: Basis, thetas: Array, prior: Array, start: Array) -> "DenseGaussians":
         eta = basis.system.offsets[:, None] + start @ basis.designs.transpose(0, 2, 1)
         colour = np.zeros((len(thetas), basis.drawn, basis.drawn))
-        return cls(basis, thetas, prior, start, colour, eta, np.zeros(eta.shape), np.zeros((len(eta), *eta.shape)))
+        sites, unit = (
+            (np.zeros(eta.shape), np.zeros((len(eta), *eta.shape))),
+            np.transpose(units(basis.system, thetas.T)),
+        )
+        return cls(basis, thetas, prior, start, colour, eta, *sites, np.broadcast_to(unit, eta.shape[1:]))
 
     def _family(self, live: Array) -> Array:
         return self.thetas[live].T[self.basis.system.family, :, None]
@@ -54,20 +60,20 @@ class DenseGaussians:
             self.colour[live[k]] = 0 if failed[k] else lapack.dtrtri(root, lower=1, overwrite_c=1)[0]
         return live[failed]
 
-    def _step(self, live: Array, longest: Array | float = np.inf) -> Array:
-        """To the mean that the sites give, or so far towards it. Returns the whole step, as a share of that."""
+    def _step(self, live: Array, longest: float) -> Array:
+        """To the mean that the sites give, or so many units towards it. Returns the whole step, in units."""
         drawn, designs, colour = self.basis.drawn, self.basis.designs[..., : self.basis.drawn], self.colour[live]
         pull = (self.slope[:, live] @ designs).sum(0) - (self.prior @ self.mean[..., None])[live, :drawn, 0]
         step = np.nan_to_num(((colour @ pull[..., None]).transpose(0, 2, 1) @ colour)[:, 0], posinf=0, neginf=0)
         change = step @ designs.transpose(0, 2, 1)
-        share = np.abs(change / longest).max((0, 2))
-        step, change = (own / np.maximum(share, 1)[:, None] for own in (step, change))
+        length = np.abs(change / self.unit[live]).max((0, 2))
+        step, change = (own / np.maximum(length / longest, 1)[:, None] for own in (step, change))
         self.mean[live, :drawn] += step
         self.eta[:, live] += change
         self.slope[:, live] -= np.einsum("abtn,btn->atn", self.curvature[:, :, live], change)
-        return share
+        return length
 
-    def _solve(self, live: Array, longest: Array | float) -> Array:
+    def _solve(self, live: Array, longest: float) -> Array:
         if len(self.eta) == 1:
             np.maximum(self.curvature, 0, out=self.curvature)
         if len(failed := self._factorise(live)) and len(self.eta) > 1:
@@ -76,16 +82,27 @@ class DenseGaussians:
             self._factorise(failed)
         return self._step(live, longest)
 
-    def newton(self, slope_correction: Array, curvature_correction: Array, unit: Array | float) -> None:
+    def newton(self, slope_correction: Array, curvature_correction: Array) -> None:
         """With the likelihood's own expansion, plus these."""
         system, live = self.basis.system, np.arange(len(self.thetas))
+        heavy = system.likelihood.heavy_tailed
         for _ in range(MOST_STEPS):
             _, slope, bend = system.likelihood.derivatives(self.eta[:, live], self._family(live), 2)
             self.slope[:, live] = system.weights * slope + slope_correction[:, live]
             self.curvature[:, :, live] = curvature_correction[:, :, live] - system.weights * bend
-            share = self._solve(live, np.inf if system.likelihood.quadratic else LONGEST_STEP * unit)
-            if not len(live := live[share > SHORT_STEP / LONGEST_STEP]):
+            if heavy:
+                self._reweight(live, system.weights * slope[0], -system.weights * bend[0, 0])
+            length = self._solve(live, np.inf if system.likelihood.quadratic or heavy else LONGEST_STEP)
+            if system.likelihood.quadratic or not len(live := live[length > SHORT_STEP]):
                 break
+
+    def _reweight(self, live: Array, slope: Array, curvature: Array) -> None:
+        """Rows in a heavy tail get the sites of reweighted least squares, whose steps never pass the response."""
+        system = self.basis.system
+        secant = slope / (system.likelihood.columns["y"] - self.eta[0, live])
+        far = system.heavy_rows & (curvature < secant / 2)
+        self.slope[0, live] = np.where(far, slope, self.slope[0, live])
+        self.curvature[0, 0, live] = np.where(far, secant, self.curvature[0, 0, live])
 
     def _tilted(self, live: Array, k: int, sd: Array) -> tuple[Array, Array]:
         """The mean and variance, in sds, that each row's true density would give to its predictor k."""
@@ -97,21 +114,21 @@ class DenseGaussians:
         shift, variance = np.nan_to_num(first / mass), np.nan_to_num(second / mass - (first / mass) ** 2, nan=1)
         return shift.clip(-MOST_SHIFT, MOST_SHIFT), variance.clip(*VARIANCES)
 
-    def propagate(self, unit: Array | float) -> None:
+    def propagate(self) -> None:
         """Expectation propagation, along each predictor in turn. A sweep that changes little moves only the mean."""
         live, designs = np.arange(len(self.thetas)), self.basis.designs[..., : self.basis.drawn]
         for _ in range(MOST_SWEEPS):
             bends, change = np.zeros(self.curvature[:, :, live].shape), np.zeros(len(live))
             for k in self.basis.moved:
                 white = self.colour[live] @ designs[k].T
-                sd = np.sqrt(np.einsum("tjn,tjn->tn", white, white)) + 1e-6 * unit
+                sd = np.sqrt(np.einsum("tjn,tjn->tn", white, white)) + 1e-6 * self.unit[live]
                 shift, variance = self._tilted(live, k, sd)
                 bend = np.maximum(DAMPING * (1 / variance - 1), -np.maximum(self.curvature[k, k, live], 0) * sd**2)
                 self.slope[k, live] += DAMPING * shift * (1 + bend) / sd
                 bends[k, k], change = bend / sd**2, change + (bend**2 + (shift / 2) ** 2).sum(1)
             moving = change > CONVERGED
-            self._step(live[~moving], LONGEST_STEP * unit)
+            self._step(live[~moving], LONGEST_STEP)
             if not len(live := live[moving]):
                 break
             self.curvature[:, :, live] += bends[:, :, moving]
-            self._solve(live, LONGEST_STEP * unit)
+            self._solve(live, LONGEST_STEP)

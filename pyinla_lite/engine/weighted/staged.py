@@ -81,12 +81,11 @@ class Staged:
         x, slope, curvature = self.rule.blend(system, thetas.T)
         x[basis.given] += given.T
         gaussians = DenseGaussians.starting_at(basis, thetas, prior, (basis.inverse @ x).T.copy())
-        unit = system.likelihood.unit(self.rule.centre[system.family])
         # The anchors' corrections allow for the spread of coefficients that are now given.
         kept = 0.0 if given.size else 1.0
-        gaussians.newton(kept * slope.swapaxes(1, 2), kept * curvature.swapaxes(2, 3), unit)
+        gaussians.newton(kept * slope.swapaxes(1, 2), kept * curvature.swapaxes(2, 3))
         if self.bent or given.size:
-            gaussians.propagate(unit)
+            gaussians.propagate()
         return gaussians
 
     def _draw(self, thetas: Array, given: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -21,7 +21,8 @@ WILD, FEWEST_IF_WILD = 3.3, 600  # A surrogate that leaves such a slope unexplai
 NOTICED, TOO_NOISY = 0.15, 0.2  # In sds: a first round's gap that raises doubt; an error that voids agreement.
 CLEAR_GAP = 1.5  # In standard errors of the draws.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
-KEPT, MOST_NUMBERS = 16_000, 4_000_000  # Resampling to so many draws adds 0.02 sd of noise; and they must fit in 32 MB.
+# So many draws are kept that resampling adds this noise, in sds; at least the second number, and at most 64 MB.
+RESAMPLING_NOISE, FEWEST_KEPT, MOST_NUMBERS = 0.025, 16_000, 8_000_000
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Weighing:
     wanted: weights that say where more draws should go. Half are for the flattened density, and half by the part that
         each theta has in the noise.
     explored: whether enough thetas show no region that the surrogate lacks.
+    kept: how many equally weighted draws can stand for the pool. Long tails take more.
     """
 
     pool: Pool
@@ -40,6 +42,7 @@ class Weighing:
     explored: bool
     gap: Array
     noise: Array
+    kept: int
 
     @classmethod
     def of(cls, pool: Pool, posterior: NestedPosterior, nested: NestedLaplace, claims: Claims) -> "Weighing":
@@ -53,11 +56,13 @@ class Weighing:
                 control = special.softmax(approximate - pool.log_proposal)
                 explored = len(flat) >= (FEWEST_IF_WILD if surrogate.unexplained > WILD else FEWEST_FOR_EACH * size)
                 explored &= bool((flat - flattened(approximate, pool.log_proposal)).max() < UNEXPLORED)
-        weights, *hyper = weigh_hyperparameters(claims, reported(posterior, thetas), pool.weights, control)
-        gaps, parts = zip(*compare_field(claims, pool, weights), hyper, strict=True)
+        weights, hyper = weigh_hyperparameters(claims, reported(posterior, thetas), pool.weights, control)
+        gaps, parts, of_one_draw = zip(*compare_field(claims, pool, weights), hyper, strict=True)
         worth = np.sqrt(sum(own * own.sum() for own in parts) + 1e-300 * weights)
         noise = np.sqrt([own.sum() for own in parts])
-        return cls(pool, thetas, weights, (flat + worth / worth.sum()) / 2, explored, np.array(gaps), noise)
+        kept = np.fmax(np.fmax.reduce(of_one_draw[:-1]) / RESAMPLING_NOISE**2, FEWEST_KEPT)
+        kept = int(min(kept, MOST_NUMBERS // posterior.problem.size))
+        return cls(pool, thetas, weights, (flat + worth / worth.sum()) / 2, explored, np.array(gaps), noise, kept)
 
     def agrees(self, trusting_field: bool) -> bool:
         """If the field is trusted at each theta, and theta is right, its tables need only show no clear gap."""
@@ -80,11 +85,8 @@ class Weighing:
 
     def in_place_of(self, posterior: NestedPosterior) -> WeightedPosterior:
         # In this order the thetas that decide the quantiles lie together, and so get their exact share of the draws.
-        order, count = (
-            np.argsort(self.wanted / (self.weights + 1e-300)),
-            min(KEPT, MOST_NUMBERS // posterior.problem.size),
-        )
-        picks = resampled((self.weights[:, None] * self.pool.within)[order].ravel(), count)
+        order = np.argsort(self.wanted / (self.weights + 1e-300))
+        picks = resampled((self.weights[:, None] * self.pool.within)[order].ravel(), self.kept)
         ranks, draws = np.divmod(picks, self.pool.within.shape[1])
         x = self.pool.draws(groups := order[ranks], draws)
         return WeightedPosterior(posterior, self.thetas, self.weights, x, groups, self.pool.log_evidence)
