@@ -13,7 +13,7 @@ from pyinla_lite.engine.theta.integration import NestedLaplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.theta.second_mode import heaviest_first
 from pyinla_lite.engine.weighted.adapting import LEAST_MASS, weighings
-from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, nearly_gaussian, worth_a_look
+from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, uneven, worth_a_look
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximation_in
 
 WORTH_RECORDING = 0.005  # A mode with less of the mass barely moves the end of an interval.
@@ -52,13 +52,13 @@ def _weighed(
 ) -> NestedPosterior | WeightedPosterior:
     """Under "auto", draws replace it if they are better. Under "laplace" they only tell whether to warn."""
     in_doubt = method == "importance" or doubtful(posterior, nested)
-    if not (in_doubt or worth_a_look(posterior, nested)):
+    suspected = in_doubt or uneven(posterior, nested)
+    if not (suspected or worth_a_look(posterior)):
         return posterior
-    trusting_field = nearly_gaussian(posterior)
     for found in weighings(posterior, nested, modes, rng):
         tick()
         test, passable = found.test, method == "laplace" and not (in_doubt or found.objects)
-        if passable or (method != "importance" and found.agrees(trusting_field)):
+        if passable or (method != "importance" and found.agrees(suspected)):
             return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
         if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):
             break

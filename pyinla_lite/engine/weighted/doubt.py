@@ -17,8 +17,9 @@ MISFIT = 0.04  # In sds: what the weights of the points leave wrong in the quant
 SKEWED = 0.3  # A coefficient's skewness at one theta.
 LARGE_CORRECTION = 0.2  # In sds: what expectation propagation added to the first-order correction.
 MANY_CLUSTERS = 100  # Quadrature over each of so many levels is exact enough, however much it adds.
-LOPSIDED = 30  # How many times as far a hyperparameter's interval reaches above its median as below.
-WIDE = 1.0  # Only a theta with a larger sd can be so lopsided.
+LONG_TAIL, LOPSIDED = 4, 30  # How many times as far a hyperparameter's interval reaches above its median as below.
+WIDE = 1.0  # A theta with a larger sd is vague: its prior shapes a tail.
+FEW_DIMENSIONS = 2  # The points cover so many densely.
 HOPELESS = 50  # In sds. After a larger correction the Gaussian is no guide to the posterior.
 
 
@@ -37,14 +38,22 @@ def doubtful(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
         return True
     if nested.misfit > MISFIT or (nested.proposal and nested.proposal[1].unexplained > IRREGULAR):
         return True
-    return not nearly_gaussian(posterior) or _lopsided(posterior)
+    return not nearly_gaussian(posterior) or (_wide(posterior) and _lopsided(posterior, LOPSIDED))
 
 
-def worth_a_look(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
+def uneven(posterior: NestedPosterior, nested: NestedLaplace) -> bool:
     """Short of doubt: a very small model whose theta is far from Gaussian may still hide a ridge."""
-    return (
-        posterior.system.cost <= VERY_SMALL and nested.proposal is not None and nested.proposal[1].unexplained > UNEVEN
-    )
+    very_small = posterior.system.cost <= VERY_SMALL
+    return very_small and nested.proposal is not None and nested.proposal[1].unexplained > UNEVEN
+
+
+def worth_a_look(posterior: NestedPosterior) -> bool:
+    """With no sign of trouble, the tail of a vague theta can still be off. Where draws are dear, it must be a long one,
+    and in more dimensions than the profiles and a few points can be trusted to cover."""
+    system = posterior.system
+    if system.cost > SMALL or not _wide(posterior):
+        return False
+    return system.cost <= VERY_SMALL or (len(posterior.anchors) > FEW_DIMENSIONS and _lopsided(posterior, LONG_TAIL))
 
 
 def nearly_gaussian(posterior: NestedPosterior) -> bool:
@@ -61,10 +70,12 @@ def coefficient_skewness(posterior: NestedPosterior) -> Array:
     return np.zeros(span.stop - span.start) if skewness is None else np.abs(skewness[span])
 
 
-def _lopsided(posterior: NestedPosterior) -> bool:
+def _wide(posterior: NestedPosterior) -> bool:
     anchors, weights = posterior.anchors, posterior.weights
-    if not (anchors**2 @ weights - (anchors @ weights) ** 2 > WIDE**2).any():
-        return False
+    return bool((anchors**2 @ weights - (anchors @ weights) ** 2 > WIDE**2).any())
+
+
+def _lopsided(posterior: NestedPosterior, times: float) -> bool:
     thetas, weights = posterior.thetas()
     low, middle, high = Sample(reported(posterior, thetas), weights).quantiles(LEVELS)
-    return bool((high - middle > LOPSIDED * (middle - low)).any())
+    return bool((high - middle > times * (middle - low)).any())

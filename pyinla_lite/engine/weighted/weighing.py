@@ -14,12 +14,13 @@ from pyinla_lite.engine.weighted.rounds import Pool, flattened, resampled
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 
 FIRST_ROUND = 256  # So many thetas take about as long as the fit itself.
-# In sds: a gap that bears out a table; and the largest that may be put down to noise, if the field is trusted.
-AGREED, AGREED_IF_NOISY = 0.08, 0.125
+# In sds, what a table's gap and noise may come to together. That of the hyperparameters has fewer rows to average over.
+BOUND, THETA_BOUND = 0.1, 0.07
+LEEWAY = 0.08, 0.14  # In sds: a gap that never counts, and the largest that may be put down to noise.
 FEWEST_FOR_EACH = 64  # Thetas for each hyperparameter. Fewer can miss a region that holds the end of an interval.
 WILD, FEWEST_IF_WILD = 3.3, 600  # A surrogate that leaves such a slope unexplained often hides a thin ridge.
-NOTICED, TOO_NOISY = 0.15, 0.2  # In sds: a first round's gap that raises doubt; an error that voids agreement.
-CLEAR_GAP = 1.5  # In standard errors of the draws.
+NOTICED = 0.15  # In sds, a first round's gap that raises doubt.
+CLEAR_GAP = 1.7  # In standard errors of the draws.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
 # So many draws are kept that resampling adds this noise, in sds; at least the second number, and at most 64 MB.
 RESAMPLING_NOISE, FEWEST_KEPT, MOST_NUMBERS = 0.025, 16_000, 8_000_000
@@ -64,16 +65,17 @@ class Weighing:
         kept = int(min(kept, MOST_NUMBERS // posterior.problem.size))
         return cls(pool, thetas, weights, (flat + worth / worth.sum()) / 2, explored, np.array(gaps), noise, kept)
 
-    def agrees(self, trusting_field: bool) -> bool:
-        """If the field is trusted at each theta, and theta is right, its tables need only show no clear gap."""
-        leeway = np.clip(CLEAR_GAP * self.noise[:-1], AGREED, AGREED_IF_NOISY if trusting_field else AGREED)
-        theta_agrees = np.hypot(self.gap[-1], self.noise[-1]) < AGREED
-        return self.explored and self.noise.max() < TOO_NOISY and theta_agrees and all(self.gap[:-1] < leeway)
+    def agrees(self, suspected: bool) -> bool:
+        """An approximation that is `suspected` must be shown to be right. Any other need only show no clear gap."""
+        bounds = np.hypot(self.gap, self.noise)
+        if suspected:
+            return bool(self.explored and bounds[-1] < THETA_BOUND and bounds.max() < BOUND)
+        return bool(bounds[-1] < BOUND and all(self.gap[:-1] < np.clip(CLEAR_GAP * self.noise[:-1], *LEEWAY)))
 
     @property
     def objects(self) -> bool:
         """Whether the draws give any ground for doubt. Heavy weights make the noise large, and so count as one."""
-        noticed = max(NOTICED * (FIRST_ROUND / len(self.weights)) ** 0.5, AGREED)
+        noticed = max(NOTICED * (FIRST_ROUND / len(self.weights)) ** 0.5, LEEWAY[0])
         clear = self.gap[:-1] > np.maximum(noticed, 2 * self.noise[:-1])
         return bool(max(self.gap[-1], self.noise[-1]) > noticed or clear.any())
 
