@@ -206,7 +206,7 @@ def gamma(eta: Array, information: float, rng: Generator) -> DenseFamily:
         return shape * ((gap := np.log(y) - a) - np.exp(gap)) + (shape * np.log(shape) - special.gammaln(shape))
 
     call, hypers = "Gamma(shape=priors.LogNormal(1, 2))", [log_normal("shape", 1, 2)]
-    return DenseFamily(call, {"y": y}, (y,), log_density, (np.log(y.mean()),), hypers, free_level=True)
+    return DenseFamily(call, {"y": y}, (y,), log_density, (np.log(y.mean()),), hypers)
 
 
 def beta(eta: Array, information: float, rng: Generator) -> DenseFamily:
