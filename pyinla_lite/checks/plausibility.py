@@ -44,8 +44,7 @@ def _row_moments(solution: Solution) -> tuple[Array, Array]:
         point = posterior.most_probable
         return design @ point.mean, np.sqrt(point.row_variance[k, k])
     if isinstance(posterior, SampledPosterior | WeightedPosterior):
-        x = posterior.x if isinstance(posterior, WeightedPosterior) else posterior.state.x
-        draws = design @ x[:, :: max(posterior.width // FEW_DRAWS, 1)]
+        draws = design @ posterior.x[:, :: max(posterior.width // FEW_DRAWS, 1)]
         return draws.mean(1), draws.std(1)
     mean, sd = posterior.predictor(k, slice(None)).moments()
     return mean - posterior.problem.rows.offsets[k], sd
@@ -61,8 +60,7 @@ def _wide_rows(solution: Solution) -> Iterator[Finding]:
     mean, sd = map(placement.expand, _row_moments(solution))
     seen = mean[placement.expand(solution.posteriors[placement.part].problem.rows.weights) > 0]
     wide = (sd > ABSURD_SD) & (mean + 2 * sd > seen.max() + ABSURD_RISE) & (mean - 2 * sd < seen.mean())
-    for lagged in outcome.lagged:
-        wide &= ~lagged.lacking()
+    wide &= ~outcome.without_history()
     if wide.any():
         evidence = (
             f"The data say next to nothing about rows {examples(outcome.data.index[wide])}: on the log or "

@@ -58,7 +58,7 @@ def _placing_columns(fitted: Fit) -> Iterator[Any]:
         effects = parse(fitted.formula, fitted.data.columns).effects
     for effect in (own for outer in effects for own in within(outer)):
         yield from getattr(effect, "columns", ())
-        yield from (getattr(effect, keyword, None) for keyword in ("area", "time", "on"))
+        yield from (getattr(effect, keyword, None) for keyword in ("area", "time"))
 
 
 def _effects(fitted: Fit) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from pyinla_lite.checks.check import warn_if_poor
 from pyinla_lite.checks.plausibility import model_findings
 from pyinla_lite.engine.theta.latent_modes import from_heaviest_mode
-from pyinla_lite.engine.threads import available_cores, computing
+from pyinla_lite.engine.threads import computing
 from pyinla_lite.errors import FitError, InputError, SolverWarning, examples, warn
 from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.likelihood import LIKELIHOOD_METHODS, prior_for
@@ -72,8 +72,7 @@ def fit(
         draws: for each chain. By default the chains run until the effective sample sizes are good.
         warmup: iterations that each chain discards.
     """
-    cores = available_cores() if threads is None else threads
-    options = Options(0 if seed is None else seed, cores, corrections, chains, draws, warmup)
+    options = Options.given(seed, threads, corrections, chains, draws, warmup)
     fixed_prior = prior_for(method, fixed_prior)
     specification = Specification(formula, as_family(family), {}, as_effects(effects), weights, fixed_prior, defaults)
     return Fit(solve({"": (specification, data)}, graph, method, options, progress))

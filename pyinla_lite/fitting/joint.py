@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.engine.threads import available_cores
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.fitting.fit import solve
 from pyinla_lite.fitting.joint_result import JointFit
@@ -54,8 +53,7 @@ def fit_joint(
     for name, (formula, data, family) in responses.items():
         rest = as_effects(own_effects.get(name)), own_weights.get(name), priors[name], defaults
         given[name] = Specification(formula, as_family(family), {}, *rest), data
-    cores = available_cores() if threads is None else threads
-    options = Options(0 if seed is None else seed, cores, corrections, chains, draws, warmup)
+    options = Options.given(seed, threads, corrections, chains, draws, warmup)
     return JointFit(solve(given, graph, method, options, progress))
 
 

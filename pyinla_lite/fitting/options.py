@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.engine.threads import available_cores
 from pyinla_lite.errors import InputError
 from pyinla_lite.keywords import whole_number
 
@@ -26,6 +28,11 @@ class Options:
     warmup: int | None = None
     pilot: Callable[[], Sequence[tuple[Array, Array] | None] | None] = lambda: None
     weighing: bool = True
+
+    @classmethod
+    def given(cls, seed: int | None, threads: int | None, *rest: Any, **more: Any) -> "Options":
+        """From a user's arguments. Without a seed results still repeat, and without `threads` all cores work."""
+        return cls(0 if seed is None else seed, available_cores() if threads is None else threads, *rest, **more)
 
     def __post_init__(self) -> None:
         for name, least in {"seed": 0, "threads": 1, "chains": 1, "draws": 10, "warmup": 20}.items():

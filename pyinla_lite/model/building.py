@@ -31,18 +31,6 @@ from pyinla_lite.model.terms import bind_effects
 Responses = Mapping[str, tuple[Specification, Any]]
 
 
-def build_model(
-    specification: Specification,
-    data: Any,
-    find_graph: Callable[..., Graph] | None = None,
-    read: Reader = parse,
-    *,
-    centring: bool = False,
-) -> Model:
-    """The model of a single response."""
-    return build_joint_model({"": (specification, data)}, find_graph, read, centring=centring)
-
-
 @recording
 def build_joint_model(
     responses: Responses,

@@ -78,6 +78,13 @@ class Outcome:
     def name(self) -> str:
         return self.prefix.removesuffix(".")
 
+    def without_history(self, new: pd.DataFrame | None = None) -> Array:
+        """Marks the rows that lack some past exposure, among the new rows or among the fitted ones."""
+        found = np.zeros(len(self.data if new is None else new), dtype=bool)
+        for lagged in self.lagged:
+            found |= lagged.lacking(new)
+        return found
+
     def locate(self, predictor: int) -> tuple[Placement, int]:
         """The block that reads a predictor, and the predictor's position there."""
         return next((own, own.predictors.index(predictor)) for own in self.placements if predictor in own.predictors)

@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from pyinla_lite.engine.threads import available_cores
 from pyinla_lite.fitting.fit import solve
 from pyinla_lite.fitting.likelihood import prior_for
 from pyinla_lite.fitting.options import Options
@@ -27,6 +26,6 @@ def fit(
 ) -> Fit:
     """As `il.fit`, without the exact test. That would judge how the AR(1) and the coefficients share the level, which
     rates hardly feel, and its draws would add their noise to every rate."""
-    options = Options(seed or 0, available_cores() if threads is None else threads, weighing=False)
+    options = Options.given(seed, threads, weighing=False)
     specification = Specification(formula, family, {}, fixed_prior=prior_for(method, fixed_prior))
     return Fit(solve({"": (specification, cells)}, graph, method, options, None))

@@ -6,8 +6,12 @@ from scipy import linalg
 
 import pyinla_lite as il
 from pyinla_lite.engine.latent.system import System
-from pyinla_lite.model.building import build_model
+from pyinla_lite.model.building import build_joint_model
 from pyinla_lite.model.specification import Specification
+
+
+def build_model(specification, data, find_graph=None):
+    return build_joint_model({"": (specification, data)}, find_graph)
 
 
 def lattice(side):

@@ -111,6 +111,43 @@ def test_draws_give_the_posterior_of_an_sd_from_binary_pairs(sampler, monkeypatc
     assert fit.criteria["log_marginal_likelihood"] == pytest.approx(np.log(mass.sum() * (sd[1] - sd[0])), abs=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:The effect 'g' has one row")
+@pytest.mark.parametrize("method", ["auto", "mcmc"])
+def test_students_t_shares_the_spread_with_an_effect_for_each_row(method):
+    """The scale runs from the whole spread down to nothing, and the rows' sites must suit all of that."""
+    y = np.random.default_rng(6).normal(size=20)
+    family = il.StudentT(df=3, scale=il.priors.HalfNormal(2))
+    fit = il.fit(
+        "y ~ 0 + iid(g, sd=HalfNormal(2))",
+        pd.DataFrame({"y": y, "g": range(20)}),
+        family,
+        method=method,
+        chains=1,
+        draws=2000,
+    )
+    grid = np.linspace(0.005, 2.995, 300)
+    squares = 3 / stats.chi2(3).ppf((np.arange(40) + 0.5) / 40)
+    spread = np.sqrt(grid[:, None, None] ** 2 + grid[:, None] ** 2 * squares)
+    mass = np.prod([np.mean(np.exp(-0.5 * (own / spread) ** 2) / spread, axis=2) for own in y], axis=0)
+    mass *= np.outer(stats.norm.pdf(grid, 0, 2), stats.norm.pdf(grid, 0, 2))
+    thetas, weights = fit._solution.posteriors[0].thetas()
+    small = np.average(np.exp(thetas[1]) < 0.05, weights=weights)
+    assert small == pytest.approx(mass[:, grid < 0.05].sum() / mass.sum(), rel=0.5)
+    assert error(fit.hyper.loc["family.scale"], grid, mass.sum(0)) < 0.1
+
+
+def test_enough_draws_are_kept_for_a_long_tail():
+    """Levels without data follow their sd's heavy tail, which a few thousand draws would place roughly."""
+    data = pd.DataFrame({"g": range(9), "y": [0.1] + [np.nan] * 8})
+    fit = il.fit("y ~ 0 + iid(g, sd=LogNormal(-3, 2.5))", data, il.Gaussian(sd=30), method="importance")
+    sd = np.exp(-3 + 2.5 * (z := np.linspace(-6, 6, 601)))
+    mass = special.softmax(-z * z / 2 + stats.norm.logpdf(0.1, 0, np.hypot(sd, 30)))
+    grid = np.sinh(np.linspace(-7, 7, 4001)) / 20
+    exact = np.interp(0.975, special.ndtr(grid[:, None] / sd) @ mass, grid)
+    assert fit._solution.posteriors[0].width > 100_000
+    np.testing.assert_allclose(fit.effects["g"]["q0.975"].iloc[1:].mean(), exact, rtol=0.05)
+
+
 def test_a_log_linear_draw_is_the_quantile_of_its_density():
     logs, levels = np.minimum(KNOTS, -2 * KNOTS), np.linspace(0.01, 0.99, 25)
     z, log_density = log_linear_draw(np.tile(logs[:, None], 25), levels)

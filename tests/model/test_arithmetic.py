@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.model.building import build_model
 from pyinla_lite.model.specification import Specification
+from tests.engine.models import build_model
 
 pytestmark = pytest.mark.filterwarnings("error::pyinla_lite.InputWarning")
 

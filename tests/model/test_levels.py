@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.model.building import build_model
 from pyinla_lite.model.matching import positions
 from pyinla_lite.model.specification import Specification
+from tests.engine.models import build_model
 
 DATES = pd.Series(pd.to_datetime(["2020-01-01", "2020-02-01", "2020-03-01"]))
 TEXTS = ["str", "object", "category", "string[pyarrow]"]

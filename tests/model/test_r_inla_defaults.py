@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pyinla_lite as il
-from pyinla_lite.model.building import build_model
 from pyinla_lite.model.specification import Specification
+from tests.engine.models import build_model
 from tests.fixtures import first_release
 from tests.model.effects import dense
 from tests.model.effects.test_priors import distribution, jacobian, parameters_of

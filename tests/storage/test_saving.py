@@ -13,12 +13,12 @@ import pandas as pd
 import pytest
 
 import pyinla_lite as il
-from pyinla_lite.model.building import build_model
 from pyinla_lite.model.effects.base import Effect
 from pyinla_lite.model.effects.named.multivariate import Correlated
 from pyinla_lite.storage import migrations, saving
 from pyinla_lite.storage.fingerprint import differences, fingerprint
 from pyinla_lite.storage.kinds import RECORDS, storable
+from tests.engine.models import build_model
 from tests.fixtures import studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

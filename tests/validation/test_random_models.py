@@ -41,7 +41,16 @@ def test_the_reference_does_not_import_the_library():
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])
 
 
-@pytest.mark.parametrize("seed", [1304, 1351, 1372])
+SEEDS = {
+    "plain": 1304,
+    "a rarer effect": 1351,
+    "a Cox model's range, with no sign of trouble": 2119,
+    "a level beside a CAR, which few draws would pass": 2012,
+    "a cure fraction, whose Laplace approximation has a false peak": 1096,
+}
+
+
+@pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
 def test_a_default_fit_is_right_and_silent(seed):
     found = judge(seed)
     assert found["noise"] < 0.05 and found["error"] < 0.1 and not found["warnings"]

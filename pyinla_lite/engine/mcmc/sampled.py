@@ -55,7 +55,7 @@ def watched_draws(problem: Problem, theta: Array, x: Array) -> Array:
 
 class SampledPosterior:
     def __init__(self, problem: Problem, state: Chains) -> None:
-        self.problem, self.state = problem, state
+        self.problem, self.state, self.x = problem, state, state.x
         self.chains, self.log_evidence, self.width = state.count, state.log_evidence, state.x.shape[1]
 
     def thetas(self) -> tuple[Array, None]:

@@ -11,12 +11,16 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.laplace import laplace
 from pyinla_lite.engine.latent.newton import DivergenceError, positive_part, safe_factor
 from pyinla_lite.engine.latent.point import Point
+from pyinla_lite.engine.latent.prior import Precision
 from pyinla_lite.engine.latent.propagation import refine
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.mcmc.spline import PolyharmonicSpline, farthest_first
 from pyinla_lite.engine.mcmc.whitening import ConditionalGaussian
 
 SPACING = 0.3  # In normal scores of theta, times the root of their number. An anchor nearer to another adds little.
+# Where Student's scale is below this share of the centre's, the blended mean can miss a row by many scales. So many
+# steps then bring it back, and a row keeps this share of its secant's curvature, lest the next step throw it off again.
+NARROWER, REWEIGHTINGS, LEAST_SECANT = 0.5, 3, 0.25
 TOLERANCE = 0.3  # A share of a fit's own, since the errors of all the rows add up in the acceptance ratio.
 
 
@@ -84,10 +88,15 @@ class SiteRule:
         # A family's own hyperparameters can move the predictor far; with one anchor, a Newton step follows them.
         follow = self.spline is None and system.likelihood.parameters.size > 0 and not system.likelihood.quadratic
         try:
-            precision, eta = system.prior.at(theta), system.predictor(x)
+            precision = system.prior.at(theta)
+            if narrow := np.any(units(system, theta) < NARROWER * units(system, self.centre)):
+                x = _reweighted(system, precision, x)
+            eta = system.predictor(x)
             for _ in range(1 + follow):
                 _, slope, bend = system.derivatives(eta, theta, 2)
                 curvature = curvature_correction - bend
+                if narrow:
+                    curvature[0, 0] = np.fmax(curvature[0, 0], LEAST_SECANT * secants(system, eta[0], slope[0]))
                 if system.predictors == 1:
                     curvature = positive_part(curvature)
                 factor, curvature = safe_factor(system, precision, curvature)
@@ -108,6 +117,21 @@ def units(system: System, theta: Array) -> Array | float:
         return 1.0
     each = np.apply_along_axis(lambda own: np.atleast_1d(system.likelihood.unit(own[system.family])), 0, theta)
     return np.where(np.isfinite(each), each, 1.0)
+
+
+def secants(system: System, eta: Array, slope: Array) -> Array:
+    """The curvatures of reweighted least squares, whose steps never pass the response. Light-tailed rows get NaN."""
+    gap = system.likelihood.columns["y"] - eta
+    return np.where(system.heavy_rows & (gap != 0), slope / gap, np.nan)
+
+
+def _reweighted(system: System, precision: Precision, x: Array) -> Array:
+    """Nearer to the mode."""
+    for _ in range(REWEIGHTINGS):
+        _, slope, bend = system.derivatives(eta := system.predictor(x), precision.theta, 2)
+        bend[0, 0] = -np.fmax(-bend[0, 0], secants(system, eta[0], slope[0]))
+        x = x + safe_factor(system, precision, -bend)[0].solve(system.gather(slope) - precision.matrix @ x)
+    return x
 
 
 def _anchor(system: System, point: Point, centre: Array) -> tuple[Array, Array, Array]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import constants, sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.parameters import spans
@@ -34,7 +34,9 @@ class Claims:
     @classmethod
     def of(cls, posterior: NestedPosterior) -> "Claims":
         def spread(start: int, stop: int) -> Array:
-            return np.unique(start + (np.arange(WATCHED) + 0.5) * (stop - start) // WATCHED).astype(int)
+            # At equal strides they could all be of one group, or one time.
+            places = np.arange(WATCHED) + (0.5 + constants.golden * np.arange(WATCHED)) % 1
+            return np.unique(start + places * (stop - start) // WATCHED).astype(int)
 
         problem, (thetas, weights) = posterior.problem, posterior.thetas()
         *effects, coefficients = problem.level_spans

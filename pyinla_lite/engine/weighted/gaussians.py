@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.engine.latent.newton import positive_part
-from pyinla_lite.engine.mcmc.sites import units
+from pyinla_lite.engine.mcmc.sites import secants, units
 from pyinla_lite.engine.weighted.basis import Basis
 
 # In units of the predictor: a Newton step that needs no other after it, and the longest.
@@ -91,18 +91,11 @@ class DenseGaussians:
             self.slope[:, live] = system.weights * slope + slope_correction[:, live]
             self.curvature[:, :, live] = curvature_correction[:, :, live] - system.weights * bend
             if heavy:
-                self._reweight(live, system.weights * slope[0], -system.weights * bend[0, 0])
+                least = secants(system, self.eta[0, live], self.slope[0, live])
+                self.curvature[0, 0, live] = np.fmax(self.curvature[0, 0, live], least)
             length = self._solve(live, np.inf if system.likelihood.quadratic or heavy else LONGEST_STEP)
             if system.likelihood.quadratic or not len(live := live[length > SHORT_STEP]):
                 break
-
-    def _reweight(self, live: Array, slope: Array, curvature: Array) -> None:
-        """Rows in a heavy tail get the sites of reweighted least squares, whose steps never pass the response."""
-        system = self.basis.system
-        secant = slope / (system.likelihood.columns["y"] - self.eta[0, live])
-        far = system.heavy_rows & (curvature < secant / 2)
-        self.slope[0, live] = np.where(far, slope, self.slope[0, live])
-        self.curvature[0, 0, live] = np.where(far, secant, self.curvature[0, 0, live])
 
     def _tilted(self, live: Array, k: int, sd: Array) -> tuple[Array, Array]:
         """The mean and variance, in sds, that each row's true density would give to its predictor k."""

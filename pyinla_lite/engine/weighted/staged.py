@@ -53,8 +53,14 @@ class Staged:
         return DRAWS[self.bent]
 
     @property
+    def _afresh(self) -> bool:
+        """Whether the anchors' corrections are of no use. They allow for the spread of coefficients that are now
+        given; and under a heavy tail they can leave a row with no curvature, and throw it far from its response."""
+        return len(self.basis.given) > 0 or self.basis.system.likelihood.heavy_tailed
+
+    @property
     def work(self) -> float:
-        system, refined = self.basis.system, self.bent or len(self.basis.given) > 0
+        system, refined = self.basis.system, self.bent or self._afresh
         values = self.count * len(system.weights) * system.predictors
         plain = THETA_WORK + OPERATION_WORK * _operations(system) + ROW_WORK * values
         return plain * (REFINED if refined else 1) + self.bent * ROW_WORK * len(KNOTS) * values / 2
@@ -81,10 +87,9 @@ class Staged:
         x, slope, curvature = self.rule.blend(system, thetas.T)
         x[basis.given] += given.T
         gaussians = DenseGaussians.starting_at(basis, thetas, prior, (basis.inverse @ x).T.copy())
-        # The anchors' corrections allow for the spread of coefficients that are now given.
-        kept = 0.0 if given.size else 1.0
+        kept = 0.0 if self._afresh else 1.0
         gaussians.newton(kept * slope.swapaxes(1, 2), kept * curvature.swapaxes(2, 3))
-        if self.bent or given.size:
+        if self.bent or self._afresh:
             gaussians.propagate()
         return gaussians
 

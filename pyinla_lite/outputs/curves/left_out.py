@@ -13,14 +13,6 @@ from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.draws.groups import column_names, group_rows
 
 
-def without_history(outcome: Outcome, new: pd.DataFrame | None = None) -> Array:
-    """Marks them among the new rows, or among the fitted ones."""
-    found = np.zeros(len(outcome.data if new is None else new), dtype=bool)
-    for lagged in outcome.lagged:
-        found |= lagged.lacking(new)
-    return found
-
-
 def _without_population(outcome: Outcome) -> Array:
     name = population_column(outcome.specification.family, outcome.data) if outcome.lagged else None
     return np.zeros(len(outcome.data), dtype=bool) if name is None else outcome.data[name].isna().to_numpy()
@@ -30,13 +22,13 @@ def blanked(summary: pd.DataFrame, outcome: Outcome, new: pd.DataFrame | None = 
     """A summary of each row, emptied for those, and for fitted rows that have no population and only give history."""
     if not outcome.lagged:
         return summary
-    unknown = without_history(outcome, new) | (_without_population(outcome) if new is None else False)
+    unknown = outcome.without_history(new) | (_without_population(outcome) if new is None else False)
     return summary.mask(np.broadcast_to(unknown[:, None], summary.shape))
 
 
 def blanked_groups(summary: pd.DataFrame, outcome: Outcome, by: Any, age: Any = None) -> pd.DataFrame:
     """The rates of groups, emptied where they rest on such a row. One without people counts only in an empty cell."""
-    if not (lacking := without_history(outcome)).any():
+    if not (lacking := outcome.without_history()).any():
         return summary
     data, name = outcome.data, population_column(outcome.specification.family, outcome.data)
     peopled = np.ones(len(data), dtype=bool) if name is None else numbers(data, name, "people", missing=True) > 0
@@ -55,6 +47,6 @@ def describe_lags(outcome: Outcome) -> str:
     """For the summary; empty for a model without lags."""
     if not outcome.lagged:
         return ""
-    lost = int((without_history(outcome) & outcome.response.likelihood.observed()).sum())
+    lost = int((outcome.without_history() & outcome.response.likelihood.observed()).sum())
     spans = ", ".join(dict.fromkeys(map(str, outcome.lagged)))
     return f"{spans}; {lost:,} {'row' if lost == 1 else 'rows'} with a response left out for lack of history"

@@ -12,7 +12,6 @@ from pyinla_lite.errors import examples, warn
 from pyinla_lite.keywords import switch
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.weights import Frequency
-from pyinla_lite.outputs.curves.left_out import without_history
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import Groups
 from pyinla_lite.outputs.draws.predictive import AskedRows, Predictive
@@ -70,7 +69,7 @@ def noisy(asked: AskedRows, copies: Array, simulate: Callable[..., Array] = Pred
 
 def unknown_groups(asked: AskedRows, groups: Groups, added: Array) -> Array:
     """Marks those with a row that cannot be predicted, for lack of past exposures. One with nobody adds nothing."""
-    lacking = without_history(asked.solution.outcome, None if asked.placed is None else asked.data) & added
+    lacking = asked.solution.outcome.without_history(None if asked.placed is None else asked.data) & added
     columns = asked.likelihood.columns
     lacking &= (columns.get("log_exposure", 0.0) > -np.inf) & (columns.get("trials", 1) > 0)
     found = groups.total(lacking) > 0

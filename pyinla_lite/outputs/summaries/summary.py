@@ -12,7 +12,7 @@ from pyinla_lite.engine.sandwich import model_based
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior
 from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.model.weights import describe_weights
-from pyinla_lite.outputs.curves.left_out import describe_lags, without_history
+from pyinla_lite.outputs.curves.left_out import describe_lags
 from pyinla_lite.posterior.solution import Solution, negative_p_dic
 
 MOST_LINES = 60
@@ -86,7 +86,7 @@ def _by_response(solution: Solution, describe: Callable[[Outcome], str]) -> str:
 
 
 def _rows(outcome: Outcome) -> str:
-    idle = int(((outcome.weights == 0) & ~without_history(outcome)).sum())
+    idle = int(((outcome.weights == 0) & ~outcome.without_history()).sum())
     return f"{len(outcome.data):,}" + (f", of which {idle:,} only predicted" if idle else "")
 
 

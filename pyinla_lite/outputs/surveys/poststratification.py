@@ -15,7 +15,6 @@ from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.keywords import finite, one_of
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.points import located
-from pyinla_lite.outputs.curves.left_out import without_history
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import Groups
 from pyinla_lite.outputs.rates.adjustment import RateCells, age_cells
@@ -62,7 +61,7 @@ def poststratify(
     refuse(cells, people < 0, "The count is negative", "Give the number of people in each cell.")
     if not people.any():
         raise InputError("Every cell has a count of zero. Give count= the number of people in each cell.")
-    lacking, remedy = without_history(solution.outcome, cells), "Leave those out, or add the earlier exposures."
+    lacking, remedy = solution.outcome.without_history(cells), "Leave those out, or add the earlier exposures."
     refuse(cells, lacking & (people > 0), "Some of the past exposures that the model needs are unknown", remedy)
     regions, targets = _benchmarks(cells, benchmark)
     outcome = per_person(solution.outcome)

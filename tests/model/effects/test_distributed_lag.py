@@ -139,6 +139,12 @@ def test_any_clock_gives_the_same_fit_and_forecast(simple, clock):
     assert_allclose(fit.predict(data.loc[late])["mean"], expected, atol=0.005)
 
 
+@pytest.mark.parametrize("scale", ["variance=0.25", "precision=4"])
+def test_the_scale_can_be_given_in_each_form(scale):
+    formula = "y ~ distributed_lag(x, t, area, lags=3, basis='linear', {})"
+    same(il.fit(formula.format(scale), DATA, KNOWN), il.fit(formula.format("sd=0.5"), DATA, KNOWN))
+
+
 def test_first_rows_are_counted_and_have_no_fitted_value(simple):
     assert "6 rows with a response left out" in simple.summary().facts["Lags"]
     for table in (simple.fitted, simple.linear_predictor, simple.predict(), simple.loo()[["cpo", "pit"]]):
