@@ -136,6 +136,20 @@ def test_students_t_shares_the_spread_with_an_effect_for_each_row(method):
     assert error(fit.hyper.loc["family.scale"], grid, mass.sum(0)) < 0.1
 
 
+def test_draws_that_miss_the_field_at_some_thetas_do_not_pass_for_exact(monkeypatch):
+    """Their weights are tiny, so the rest look even."""
+    draw = Staged.draw
+
+    def failing_in_a_tail(self, thetas, given, rng):
+        x, log_weights = draw(self, thetas, given, rng)
+        return x, log_weights - (thetas < -3) * rng.exponential(300, log_weights.shape)
+
+    monkeypatch.setattr(Staged, "draw", failing_in_a_tail)
+    monkeypatch.setattr(adapting, "ROUNDS", (256, 512, 512, 512))
+    with pytest.warns(il.FitWarning, match="known only to"):
+        il.fit("y ~ iid(g)", COUNTS.assign(g=np.arange(60) % 6), "poisson", method="importance")
+
+
 def test_enough_draws_are_kept_for_a_long_tail():
     """Levels without data follow their sd's heavy tail, which a few thousand draws would place roughly."""
     data = pd.DataFrame({"g": range(9), "y": [0.1] + [np.nan] * 8})

@@ -60,7 +60,7 @@ def weighings(
             sampler = sampler.covering(coordinates.to_theta(guide[:, :size]))
         rounds.append(draw_round(sampler, coordinates, claims.latent, guide, count, rng))
         work += count * sampler.work
-        yield (found := Weighing.of(Pool.of(rounds), posterior, nested, claims))
+        yield (found := Weighing.of(Pool.of(rounds), posterior, nested, claims, number < QUICK_ROUNDS))
         if number >= QUICK_ROUNDS and found.noise.max() < PRECISE:
             return
         needed = int(len(found.weights) * (MARGIN * (np.fmin(found.noise.max(), 1) / PRECISE) ** 2 - 1))

@@ -17,6 +17,7 @@ FLATTENING = 0.5
 GUIDE_DRAWS = 800  # Enough to fit the proposal's components.
 JITTER = 0.08  # Of the sds. It keeps a component from collapsing onto the copies of one heavy draw.
 FEWEST_POSITIONS = 15  # So many of the heaviest count alike, so that one find does not displace all that was known.
+MISSED = 1e-3  # Draws whose median weight is below this share of the largest have missed their target.
 BEYOND_REASON = 30  # A theta whose prior is so much lower than at the mode is not evaluated.
 
 
@@ -102,6 +103,13 @@ class Pool:
     @property
     def log_evidence(self) -> float:
         return float(special.logsumexp(self.log_density - self.log_proposal) - np.log(len(self.positions)))
+
+    @property
+    def lost(self) -> Array:
+        """The positions at which the draws missed the field's posterior. Their density comes out far too low, so
+        their own weights cannot show it, and later rounds would shun them."""
+        ordered = np.sort(self.within, axis=1)
+        return ordered[:, ordered.shape[1] // 2] < MISSED * ordered[:, -1]
 
     def efficiency(self, shares: Array) -> float:
         """Of the draws at one position, on average under these shares."""

@@ -22,6 +22,7 @@ WILD, FEWEST_IF_WILD = 3.3, 600  # A surrogate that leaves such a slope unexplai
 NOTICED = 0.15  # In sds, a first round's gap that raises doubt.
 CLEAR_GAP = 1.7  # In standard errors of the draws.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
+ERROR_OF_LOST = 10  # In sds, what leaving out a tail does to the three quantiles, for each unit of its mass.
 # So many draws are kept that resampling adds this noise, in sds; at least the second number, and at most 64 MB.
 RESAMPLING_NOISE, FEWEST_KEPT, MOST_NUMBERS = 0.025, 16_000, 8_000_000
 
@@ -46,7 +47,8 @@ class Weighing:
     kept: int
 
     @classmethod
-    def of(cls, pool: Pool, posterior: NestedPosterior, nested: NestedLaplace, claims: Claims) -> "Weighing":
+    def of(cls, pool: Pool, posterior: NestedPosterior, nested: NestedLaplace, claims: Claims, few: bool) -> "Weighing":
+        """While draws are `few` they are raked. That passes on the error of the surrogate's own sample, unmeasured."""
         size, flat = posterior.problem.parameters.size, flattened(pool.log_density, pool.log_proposal)
         thetas, control, explored = pool.positions[:, :size].T, None, not pool.positions.size
         if nested.proposal:
@@ -57,10 +59,14 @@ class Weighing:
                 control = special.softmax(approximate - pool.log_proposal)
                 explored = len(flat) >= (FEWEST_IF_WILD if surrogate.unexplained > WILD else FEWEST_FOR_EACH * size)
                 explored &= bool((flat - flattened(approximate, pool.log_proposal)).max() < UNEXPLORED)
-        weights, hyper = weigh_hyperparameters(claims, reported(posterior, thetas), pool.weights, control)
+        weights, hyper = weigh_hyperparameters(
+            claims, reported(posterior, thetas), pool.weights, control if few else None
+        )
         gaps, parts, of_one_draw = zip(*compare_field(claims, pool, weights), hyper, strict=True)
         worth = np.sqrt(sum(own * own.sum() for own in parts) + 1e-300 * weights)
         noise = np.sqrt([own.sum() for own in parts])
+        if control is not None:
+            noise[-1] = np.hypot(noise[-1], ERROR_OF_LOST * control[pool.lost].sum())
         kept = np.fmax(np.fmax.reduce(of_one_draw[:-1]) / RESAMPLING_NOISE**2, FEWEST_KEPT)
         kept = int(min(kept, MOST_NUMBERS // posterior.problem.size))
         return cls(pool, thetas, weights, (flat + worth / worth.sum()) / 2, explored, np.array(gaps), noise, kept)
