@@ -74,7 +74,7 @@ def test_an_unbounded_posterior_is_reported():
 
 def test_a_search_that_stops_early_with_a_wrong_curvature_recovers(monkeypatch):
     def run():
-        return il.fit("count ~ a + iid(area) + ar1(year)", panel(copies=6), "poisson").hyper
+        return il.fit("count ~ a + iid(area) + ar1(year)", panel(copies=6), "poisson", method="laplace").hyper
 
     def lazy(density, points, hessian, within):
         return Mode(points[-1], 1e4 * np.eye(len(points[-1].theta)), tuple(points))

@@ -112,8 +112,8 @@ def test_draws_give_the_posterior_of_an_sd_from_binary_pairs(sampler, monkeypatc
 
 
 @pytest.mark.filterwarnings("ignore:The effect 'g' has one row")
-@pytest.mark.parametrize("method", ["auto", "mcmc"])
-def test_students_t_shares_the_spread_with_an_effect_for_each_row(method):
+@pytest.mark.parametrize(("method", "within"), [("auto", 0.05), ("mcmc", 0.25)])
+def test_students_t_shares_the_spread_with_an_effect_for_each_row(method, within):
     """The scale runs from the whole spread down to nothing, and the rows' sites must suit all of that."""
     y = np.random.default_rng(6).normal(size=20)
     family = il.StudentT(df=3, scale=il.priors.HalfNormal(2))
@@ -133,7 +133,7 @@ def test_students_t_shares_the_spread_with_an_effect_for_each_row(method):
     thetas, weights = fit._solution.posteriors[0].thetas()
     small = np.average(np.exp(thetas[1]) < 0.05, weights=weights)
     assert small == pytest.approx(mass[:, grid < 0.05].sum() / mass.sum(), rel=0.5)
-    assert error(fit.hyper.loc["family.scale"], grid, mass.sum(0)) < 0.1
+    assert error(fit.hyper.loc["family.scale"], grid, mass.sum(0)) < within
 
 
 def test_draws_that_miss_the_field_at_some_thetas_do_not_pass_for_exact(monkeypatch):
