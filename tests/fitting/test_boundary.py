@@ -151,7 +151,7 @@ def test_a_breakdown_is_never_ok_and_is_not_sent_to_the_sampler(change):
     fit = il.fit("y ~ x + iid(t)", DATA, COUNTS)
     posterior = fit._solution.posteriors[0]
     posterior.approximation = replace(
-        posterior.approximation, diagnostics=replace(posterior.approximation.diagnostics, **change)
+        posterior.approximation, diagnostics=replace(posterior.approximation.diagnostics, exact_test=None, **change)
     )
     problems = [own for own in fit.check().findings if not own.ok]
     assert problems[0].topic in ("Corrections", "Convergence") and "mcmc" not in problems[0].advice

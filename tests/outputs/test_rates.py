@@ -42,7 +42,7 @@ def test_rates_pool_by_population_and_weight_by_age_in_each_draw(data, fit):
 
 def test_a_hurdles_rate_follows_the_published_formula(data):
     fit = il.fit("deaths ~ C(age) + iid(area)", data, HURDLE)
-    draws = fit.sample(4000)
+    draws = fit.sample(16_000)
     theta, beta = np.exp(draws.linear_predictor) * data.n, draws.fixed.filter(like="nonzero.")
     design = np.column_stack([np.ones(len(data)), data.age == AGES[1], data.age == AGES[2], np.log(data.n)])
     counts = (-np.expm1(-np.exp(beta.to_numpy() @ design.T)) * theta / -np.expm1(-theta)).mean()
