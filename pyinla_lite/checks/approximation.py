@@ -110,7 +110,9 @@ def corrections_finding(posterior: NestedPosterior, borne_out: bool) -> Finding:
 
 
 def suspect(posterior: NestedPosterior) -> bool:
-    """Whether corrections made row by row were so large that they are worth checking unasked, and that is quick."""
+    """Whether to check unasked, which is quick: a test left its doubt open, or corrections by row were large."""
+    if posterior.approximation.diagnostics.exact_test:
+        return True
     correction = posterior.approximation.diagnostics.correction
     large = correction.applied == "propagation" and correction.first_order > 1 and correction.second_order > TOLERATED
     large |= correction.applied != "none" and correction.second_order > LARGE_CORRECTION

@@ -42,7 +42,7 @@ def _without_sampler(finding: Finding) -> Finding:
 def _on_approximation(solution: Solution, posterior: NestedPosterior, part: Part, thorough: bool) -> list[Finding]:
     findings = [*routine_findings(posterior, solution.method != "eb"), *mode_findings(posterior)]
     test = posterior.approximation.diagnostics.exact_test
-    if test and (test.conclusive or test.clearly_off or posterior.system.cost <= VERY_SMALL):
+    if test and (test.conclusive or test.clearly_off or test.perhaps_off or posterior.system.cost <= VERY_SMALL):
         # The test measures what the other findings can only suspect.
         verdict = weighing_finding(test, part)
         findings = [own for own in findings if own.ok or not verdict.ok]

@@ -1,5 +1,6 @@
 """Weighted draws from the exact joint posterior: against quadrature, and as the test of the approximation."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,9 +9,12 @@ import pytest
 from scipy import special, stats
 
 import pyinla_lite as il
+from pyinla_lite.checks.check import check
+from pyinla_lite.engine.theta.diagnostics import ExactTest
 from pyinla_lite.engine.weighted import adapting
 from pyinla_lite.engine.weighted.annealing import Annealing
 from pyinla_lite.engine.weighted.basis import Basis
+from pyinla_lite.engine.weighted.doubt import VERY_SMALL
 from pyinla_lite.engine.weighted.staged import KNOTS, Staged, log_linear_draw
 from pyinla_lite.fitting import testing
 
@@ -201,6 +205,17 @@ def test_the_sampler_takes_over_from_weights_that_are_too_uneven(monkeypatch):
     monkeypatch.setattr(adapting, "ROUNDS", (8,))
     fit = il.fit("y ~ 1", COUNTS, il.ZeroInflated(), fixed_prior=il.priors.Normal(0, 3), chains=1, draws=1000)
     assert fit.method == "mcmc"
+
+
+@pytest.mark.parametrize(("error", "noise", "draws", "ok"), [(0.7, 0.38, 19_000, False), (0.05, 0.13, 3000, True)])
+def test_a_test_that_stays_vague_on_a_larger_model_warns_if_it_leaves_room_for_a_wrong_fit(error, noise, draws, ok):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=3000), "y": rng.poisson(3, 3000)})
+    solution = il.fit("y ~ x", data, "poisson")._solution
+    posterior = solution.posteriors[0].with_diagnostics(exact_test=ExactTest(error, noise, 0, draws))
+    assert posterior.system.cost > VERY_SMALL
+    verdict = check(replace(solution, posteriors=(posterior,)), thorough=False)
+    assert [own.ok for own in verdict.findings if own.topic == "Exact density"] == [ok]
 
 
 def test_a_large_model_is_refused():

@@ -6,6 +6,7 @@ from pyinla_lite.arrays import Array
 from pyinla_lite.engine.theta.corrections import Correction
 
 MOST_NOISE = 0.12  # In sds. Noisier draws cannot tell an error of 0.2 from none.
+TOO_FAR = 0.2  # In sds. No fit should be further off without saying so.
 FEWEST_DRAWS = 300  # Fewer effective ones understate their own error.
 
 
@@ -44,6 +45,11 @@ class ExactTest:
     @property
     def clearly_off(self) -> bool:
         return self.error > 2 * self.noise and self.usable
+
+    @property
+    def perhaps_off(self) -> bool:
+        """Where the draws are many, a large error of theirs is the mark of a long tail, and not of a large field."""
+        return self.error**2 + self.noise**2 > TOO_FAR**2 and self.usable
 
 
 @dataclass(frozen=True)

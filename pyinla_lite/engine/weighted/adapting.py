@@ -22,9 +22,9 @@ from pyinla_lite.engine.weighted.staged import Staged, is_dense
 from pyinla_lite.engine.weighted.weighing import FIRST_ROUND, Weighing
 
 ROUNDS = (FIRST_ROUND, 384, 640, 1024, 1536, 2560, 4096, 6144, 8192, 8192)  # Early ones find where the later should go.
-# For all rounds: microseconds, roughly, but counted so that results repeat; and numbers in their draws, 130 MB.
-WORK, MOST_NUMBERS = 2_500_000, 16_000_000
-ROUGH, PERSEVERANCE = 0.07, 3  # While the draws' error is over so many sds, they get so many times the work.
+# For all rounds: microseconds, roughly, but counted so that results repeat; and numbers in their draws, 100 MB.
+WORK, MOST_NUMBERS = 2_500_000, 12_500_000
+ROUGH, PERSEVERANCE = 0.07, 3  # While the draws' error is over so many sds, they get so many times as much of both.
 EFFICIENT = {Staged: 0.7, Annealing: 0.45}  # The field is drawn more finely while its weights are less even.
 QUICK_ROUNDS = 3  # Most approximations are borne out by these, so they go without new anchors or a search for modes.
 # `Annealing.tails` are this multiple of the coefficients' skewness, within this range. At its top, the data bound a
@@ -50,10 +50,10 @@ def weighings(
 
     guide = with_given(np.vstack([_first_guide(nested, rng), *(_around(own, coordinates, rng) for own in modes)]))
     rounds: list[Round] = []
-    work, most, needed = 0.0, WORK, ROUNDS[0]
+    work, effort, needed = 0.0, 1, ROUNDS[0]
     for number, count in enumerate(ROUNDS):
-        room = MOST_NUMBERS // (sampler.count * system.size) - sum(len(own.x) for own in rounds)
-        if (count := min(count, int((most - work) / sampler.work), room) if rounds else count) < ROUNDS[0]:
+        room = effort * MOST_NUMBERS // (sampler.count * system.size) - sum(len(own.x) for own in rounds)
+        if (count := min(count, int((effort * WORK - work) / sampler.work), room) if rounds else count) < ROUNDS[0]:
             return
         count = min(count, max(needed, ROUNDS[0])) if number >= QUICK_ROUNDS and rounds else count
         if size and (number >= QUICK_ROUNDS or modes):
@@ -64,13 +64,13 @@ def weighings(
         if number >= QUICK_ROUNDS and found.noise.max() < PRECISE:
             return
         needed = int(len(found.weights) * (MARGIN * (np.fmin(found.noise.max(), 1) / PRECISE) ** 2 - 1))
-        most = WORK * (PERSEVERANCE if found.noise.max() > ROUGH else 1)
+        effort = PERSEVERANCE if found.noise.max() > ROUGH else 1
         guide = guide_from(found.pool.positions, found.wanted, rng) if guide.size else guide
         if size and number + 1 == QUICK_ROUNDS and not found.explored:
             others = [own for share, own in far_modes(system, posterior.approximation) if share > LEAST_MASS]
             guide = np.vstack([guide, *(with_given(_around(own, coordinates, rng)) for own in others)])
         finer = sampler.finer() if found.pool.efficiency(found.wanted) < EFFICIENT[type(sampler)] else None
-        if finer and most - work > sum(ROUNDS[:2]) * finer.work:
+        if finer and effort * WORK - work > sum(ROUNDS[:2]) * finer.work:
             sampler, rounds = finer, []
 
 

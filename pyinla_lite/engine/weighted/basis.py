@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.contracts.field import Field
@@ -24,6 +25,8 @@ class Basis:
     Coordinates are drawn from the last to the first. The coefficients come last, with the `given` ones at the very
     end. Each axis before them is what one more row adds to those after it, so rows become known one by one.
     The axes are orthonormal but for each field's `scale`.
+
+    factors: for each predictor, the factor of a row's density that it enters. A Cox baseline's slope has its own.
     """
 
     system: System
@@ -31,6 +34,7 @@ class Basis:
     scale: Array
     designs: Array
     given: Array
+    factors: Array
 
     @classmethod
     def of(cls, system: System, given: Array) -> "Basis":
@@ -42,13 +46,12 @@ class Basis:
         scale = 1 / np.repeat([*reach[:-1], 1.0], [field.size for field in problem.fields])[:, None]
         constraints = constraints_and_pins(problem)[0].toarray()[:, :inner]
         free = scale[:inner] * (linalg.null_space(constraints) if len(constraints) else np.eye(inner))
+        factors = connected_components(_bend_at_start(system).any(2))[1]
         if free.size:
-            # Sorted, so that the axes do not depend on the order of the rows.
-            distinct = np.unique(designs[..., :inner].reshape(-1, inner), axis=0)
-            free = free @ linalg.qr((distinct @ free).T, pivoting=True)[0][:, ::-1]
+            free = _row_by_row(free, [np.vstack(designs[factors == k, :, :inner]) for k in np.unique(factors)])
         nodes = np.append(np.setdiff1d(np.arange(inner, system.size), given), given)
         axes = np.hstack([np.pad(free, ((0, system.size - inner), (0, 0))), np.eye(system.size)[:, nodes]])
-        return cls(system, axes, scale, designs @ axes, given)
+        return cls(system, axes, scale, designs @ axes, given, factors)
 
     @property
     def drawn(self) -> int:
@@ -65,15 +68,24 @@ class Basis:
         return np.flatnonzero(self.designs[..., : self.drawn].any((1, 2)))
 
     @cached_property
-    def stages(self) -> list[tuple[int, Array, Likelihood]]:
-        """In the order of drawing: a coordinate, the rows that it completes, and their likelihood."""
+    def sums(self) -> list[Array]:
+        """The `moved` predictors, with those together that count only by their sum, as a Cox model's first two do."""
+        bend = _bend_at_start(self.system)[self.moved]
+        alike = np.array([[np.allclose(one, other, atol=0) for other in bend] for one in bend])
+        return [self.moved[own] for k, own in enumerate(alike) if not own[:k].any()]
+
+    @cached_property
+    def stages(self) -> list[tuple[int, Array, Array, Likelihood]]:
+        """In the order of drawing: a coordinate, the rows of which it completes a factor, the predictors of those
+        factors, and the rows' likelihood."""
         inner = self.axes.shape[1] - self.system.problem.fields[-1].size
-        sizes = np.abs(self.designs[..., : self.drawn]).max(0)
-        touched = sizes > 0
-        touched[:, :inner] = sizes[:, :inner] > NEGLIGIBLE * sizes[:, :inner].max(1, keepdims=True, initial=0)
-        last = np.column_stack([touched, np.ones(len(touched), bool)]).argmax(1)
-        groups = [(int(j), np.flatnonzero(last == j)) for j in np.unique(last[last < self.drawn])[::-1]]
-        return [(j, rows, self.system.likelihood.take(rows)) for j, rows in groups]
+        sizes = np.abs(self.designs[..., : self.drawn])
+        sizes = np.array([sizes[self.factors == k].max(0) for k in self.factors])
+        touched = np.pad(sizes > 0, ((0, 0), (0, 0), (0, 1)), constant_values=True)
+        touched[..., :inner] = sizes[..., :inner] > NEGLIGIBLE * sizes[..., :inner].max(2, keepdims=True, initial=0)
+        last = touched.argmax(2)
+        groups = [(int(j), np.flatnonzero((last == j).any(0))) for j in np.unique(last[last < self.drawn])[::-1]]
+        return [(j, rows, last[:, rows] == j, self.system.likelihood.take(rows)) for j, rows in groups]
 
     @cached_property
     def _precisions(self) -> list[Callable[[Array], Array]]:
@@ -97,6 +109,25 @@ class Basis:
             precisions += rotated(weights)
             log_scale += 0.5 * log_det
         return precisions, log_scale
+
+
+def _bend_at_start(system: System) -> Array:
+    problem = system.problem
+    return system.derivatives(system.predictor(problem.start), problem.parameters.start, 2)[2]
+
+
+def _row_by_row(free: Array, designs: list[Array]) -> Array:
+    """The `free` axes, turned so that from the last back each adds one row: first of the design that needs fewest."""
+    # Sorted, so that the axes do not depend on the order of the rows.
+    distinct, done = [np.unique(design, axis=0) for design in designs], []
+    for rows in sorted(distinct, key=lambda own: np.linalg.matrix_rank(own @ free)):
+        turn, triangle, _ = linalg.qr((rows @ free).T, pivoting=True)
+        sizes = np.abs(triangle.diagonal())
+        used, free = np.hsplit(free @ turn, [int((sizes > NEGLIGIBLE * sizes.max(initial=0)).sum())])
+        done.append(used)
+        if not free.size:
+            break
+    return np.hstack([*done, free])[:, ::-1]
 
 
 def _rotated(field: Field, axes: Array) -> Callable[[Array], Array]:

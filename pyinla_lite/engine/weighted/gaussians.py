@@ -108,17 +108,17 @@ class DenseGaussians:
         return shift.clip(-MOST_SHIFT, MOST_SHIFT), variance.clip(*VARIANCES)
 
     def propagate(self) -> None:
-        """Expectation propagation, along each predictor in turn. A sweep that changes little moves only the mean."""
+        """Expectation propagation, along each of the `sums`. A sweep that changes little moves only the mean."""
         live, designs = np.arange(len(self.thetas)), self.basis.designs[..., : self.basis.drawn]
         for _ in range(MOST_SWEEPS):
             bends, change = np.zeros(self.curvature[:, :, live].shape), np.zeros(len(live))
-            for k in self.basis.moved:
-                white = self.colour[live] @ designs[k].T
+            for own in self.basis.sums:
+                k, white = own[0], self.colour[live] @ designs[own].sum(0).T
                 sd = np.sqrt(np.einsum("tjn,tjn->tn", white, white)) + 1e-6 * self.unit[live]
                 shift, variance = self._tilted(live, k, sd)
                 bend = np.maximum(DAMPING * (1 / variance - 1), -np.maximum(self.curvature[k, k, live], 0) * sd**2)
-                self.slope[k, live] += DAMPING * shift * (1 + bend) / sd
-                bends[k, k], change = bend / sd**2, change + (bend**2 + (shift / 2) ** 2).sum(1)
+                self.slope[np.ix_(own, live)] += DAMPING * shift * (1 + bend) / sd
+                bends[np.ix_(own, own)], change = bend / sd**2, change + (bend**2 + (shift / 2) ** 2).sum(1)
             moving = change > CONVERGED
             self._step(live[~moving], LONGEST_STEP)
             if not len(live := live[moving]):

@@ -120,9 +120,10 @@ def _bend(gaussians: DenseGaussians, z: Array, surprise: Array, rng: np.random.G
     basis, system = gaussians.basis, gaussians.basis.system
     white = gaussians.colour @ basis.designs[:, None, :, : basis.drawn].swapaxes(2, 3)
     family, knots = gaussians.thetas.T[system.family, :, None, None], KNOTS[:, None, None]
-    for j, rows, likelihood in basis.stages:
+    for j, rows, completed, likelihood in basis.stages:
         own = white[:, :, j:, rows]
-        gap = (z[..., j + 1 :] @ own[:, :, 1:])[:, None] + knots[..., None] * own[:, None, :, :1]
+        reach = own[:, None, :, :1] * completed[:, None, None, None]
+        gap = (z[..., j + 1 :] @ own[:, :, 1:])[:, None] + knots[..., None] * reach
         logs = likelihood.log_density(gaussians.eta[:, None, :, None, rows] + gap, family) * system.weights[rows]
         for a in basis.moved:
             bend = sum(0.5 * gaussians.curvature[a, b][:, None, rows] * gap[b] for b in basis.moved)
