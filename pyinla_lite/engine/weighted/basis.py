@@ -48,7 +48,7 @@ class Basis:
         free = scale[:inner] * (linalg.null_space(constraints) if len(constraints) else np.eye(inner))
         factors = connected_components(_bend_at_start(system).any(2))[1]
         if free.size:
-            free = _row_by_row(free, [np.vstack(designs[factors == k, :, :inner]) for k in np.unique(factors)])
+            free = _row_by_row(free, [designs[factors == k, :, :inner].reshape(-1, inner) for k in np.unique(factors)])
         nodes = np.append(np.setdiff1d(np.arange(inner, system.size), given), given)
         axes = np.hstack([np.pad(free, ((0, system.size - inner), (0, 0))), np.eye(system.size)[:, nodes]])
         return cls(system, axes, scale, designs @ axes, given, factors)
