@@ -50,10 +50,10 @@ def _weighed(
     rng: np.random.Generator,
     tick: Callable,
 ) -> NestedPosterior | WeightedPosterior:
-    """Under "auto", draws replace it if they are better. Under "laplace" they only tell whether to warn."""
+    """Under "auto", draws replace it if they are better. Under "laplace" they need a sign, and only warn."""
     in_doubt = method == "importance" or doubtful(posterior, nested)
     suspected = in_doubt or uneven(posterior, nested)
-    if not (suspected or worth_a_look(posterior)):
+    if not (suspected or (method == "auto" and worth_a_look(posterior))):
         return posterior
     for found in weighings(posterior, nested, modes, rng):
         tick()

@@ -73,7 +73,8 @@ class EstimatedPosterior:
     @cached_property
     def row_variance(self) -> Array:
         """(K, all rows)."""
-        variance = self.system.variances(self.factor.covariance(), everywhere=True)
+        covariance = self.factor.covariance()
+        variance = self.system.all_variances(covariance, self.system.variances(covariance))
         designs = enumerate(self.problem.rows.designs)
         return np.array([self._with_theta(design, variance[k, k]) for k, design in designs])
 

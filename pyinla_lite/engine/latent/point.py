@@ -66,5 +66,5 @@ def compact(values: Array) -> Array:
 
 
 def variances_to_keep(system: System, covariance: Array, live_variance: Array) -> tuple[Array, Array]:
-    rows = live_variance if system.all_live else system.variances(covariance, everywhere=True)
+    rows = system.all_variances(covariance, live_variance)
     return compact(np.maximum(system.readout.diagonal(covariance), 0)), compact(rows)

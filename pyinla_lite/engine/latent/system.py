@@ -55,8 +55,8 @@ class System:
         self.weights = problem.rows.weights[self.live]
         self._block_starts = np.cumsum([0, *(np.count_nonzero(block.weights) for block in problem.blocks[:-1])])
         self.weighted = bool((self.weights != 1).any())
-        self.all_designs = [Design.split(design, full) for design in problem.rows.designs]
-        self.designs = self.all_designs if self.all_live else [design.take(self.live) for design in self.all_designs]
+        self._all_designs = [Design.split(design, full) for design in problem.rows.designs]
+        self.designs = self._all_designs if self.all_live else [design.take(self.live) for design in self._all_designs]
         self.products = self._products(self.designs)
 
     @property
@@ -87,8 +87,9 @@ class System:
         return {(a, b): Product(self.layout, designs[a], designs[b]) for a, b in pairs}
 
     @cached_property
-    def all_products(self) -> dict[tuple[int, int], Product]:
-        return self.products if self.all_live else self._products(self.all_designs)
+    def _without_data(self) -> tuple[Array, dict[tuple[int, int], Product]]:
+        rows = np.flatnonzero(self.problem.rows.weights == 0)
+        return rows, self._products([design.take(rows) for design in self._all_designs])
 
     @cached_property
     def readout(self) -> Product:
@@ -165,9 +166,19 @@ class System:
         signs = np.where(np.arange(loadings.shape[2]) < factor.free, 1.0, -1.0)
         return self.variances(storage) + np.einsum("ank,bnk->abn", loadings * signs, loadings)
 
-    def variances(self, covariance: Array, everywhere: bool = False) -> Array:
+    def all_variances(self, covariance: Array, live: Array) -> Array:
+        """The `live` rows' variances, with those of the rows without data among them."""
+        if self.all_live:
+            return live
+        (rows, products), result = self._without_data, np.empty((*live.shape[:2], len(self.problem.rows.weights)))
+        result[..., self.live], result[..., rows] = live, self._variances(covariance, products)
+        return result
+
+    def variances(self, covariance: Array) -> Array:
         """(K, K, rows): the covariance of each row's predictors."""
-        products = self.all_products if everywhere else self.products
+        return self._variances(covariance, self.products)
+
+    def _variances(self, covariance: Array, products: dict[tuple[int, int], Product]) -> Array:
         result = np.empty((self.predictors, self.predictors, products[0, 0].pairs.shape[0]))
         for (a, b), product in products.items():
             result[a, b] = product.diagonal(covariance)

@@ -50,19 +50,20 @@ class SmallEffects:
         units = np.zeros((problem.size, len(self.nodes)))
         units[self.nodes, np.arange(len(self.nodes))] = 1
         self.columns = base.factor.solve(units)
+        values, vectors = np.linalg.eigh(self.columns[self.nodes])
+        self.root = (vectors * np.sqrt(np.abs(values)))[:, values > 1e-10 * values.max()]
         self.before = self._prior(base.point.theta)
         self.levels = self._dependent(problem.readout, self.base.level_variance)
         self.rows = self._dependent(problem.rows.designs[0], self.base.row_variance[0, 0])
 
     def _dependent(self, design: Sparse, variance: Array) -> tuple[Array, Array]:
-        """The combinations that owe these nodes a share of their variance, and their covariances with them."""
-        inverse, found = np.linalg.pinv(self.columns[self.nodes], 1e-10, hermitian=True), []
+        """The combinations that owe these nodes a share of their variance, and their covariances with the nodes'
+        principal components. No difference of those loses digits, so single precision will do."""
+        columns, found = self.columns @ np.linalg.pinv(self.root).T, []
         for block in blocks(len(variance), len(self.nodes), AT_ONCE):
-            loadings = design[block] @ self.columns
-            own = np.flatnonzero(
-                np.einsum("ij,ij->i", loadings @ inverse, loadings) > LEAST_SHARE * variance[block] + TINY
-            )
-            found.append((own + block.start, loadings[own]))
+            loadings = design[block] @ columns
+            own = np.flatnonzero(np.einsum("ij,ij->i", loadings, loadings) > LEAST_SHARE * variance[block] + TINY)
+            found.append((own + block.start, loadings[own].astype(np.float32)))
         return np.concatenate([own for own, _ in found]), np.concatenate([own for _, own in found])
 
     def _prior(self, theta: Array) -> tuple[Array, float]:
@@ -86,6 +87,7 @@ class SmallEffects:
         for field, span in self.fields:
             moments, squares = field.terms.T @ squares[field.rows, field.cols], squares[field.size :, field.size :]
             gradient[span] = field.parameters.gradient(theta[span]) + field.score(theta[span], moments)
+        gain = (self.root.T @ gain @ self.root).astype(np.float32)
         levels = _lessened(point.level_variance, self.base.level_variance, gain, *self.levels)
         rows = _lessened(point.row_variance[0, 0], self.base.row_variance[0, 0], gain, *self.rows)[None, None]
         return Point(theta, float(log_density), gradient, point.centre - move, point.mean - move, levels, rows)
@@ -93,7 +95,9 @@ class SmallEffects:
 
 def _lessened(variance: Array, base: Array, gain: Array, which: Array, loadings: Array) -> Array:
     """By as much as at the base; but where that is nearly all, what is left must stay in proportion."""
-    lost, variance = np.einsum("ij,ij->i", loadings @ gain, loadings), variance.copy()
+    lost, variance = np.empty(len(which)), variance.copy()
+    for block in blocks(len(which), len(gain)):
+        lost[block] = np.einsum("ij,ij->i", loadings[block] @ gain, loadings[block])
     variance[which] = np.maximum(variance[which] - lost, variance[which] * (1 - lost / base[which]).clip(0) / 2)
     return variance
 
