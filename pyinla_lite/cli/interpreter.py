@@ -10,7 +10,7 @@ TURN = 1e-4
 # New objects between searches for cycles. By default 700, so that imports start hundreds of searches.
 COLLECTED_EVERY = 100_000
 # glibc's M_ARENA_MAX, M_MMAP_MAX and M_TRIM_THRESHOLD: one heap for all threads, which keeps what is freed. Otherwise
-# each large array is made of fresh pages, and waiting for those takes a quarter of the time on a national table.
+# each large array is made of fresh pages, and waiting for those can take a sixth of the time on a national table.
 ONE_HEAP = {-8: 1, -4: 0, -1: 2**30}
 
 

@@ -39,11 +39,10 @@ class DenseGaussians:
     def starting_at(cls, basis: Basis, thetas: Array, prior: Array, start: Array) -> "DenseGaussians":
         eta = basis.system.offsets[:, None] + start @ basis.designs.transpose(0, 2, 1)
         colour = np.zeros((len(thetas), basis.drawn, basis.drawn))
-        sites, unit = (
-            (np.zeros(eta.shape), np.zeros((len(eta), *eta.shape))),
-            np.transpose(units(basis.system, thetas.T)),
+        unit = np.broadcast_to(np.transpose(units(basis.system, thetas.T)), eta.shape[1:])
+        return cls(
+            basis, thetas, prior, start, colour, eta, np.zeros(eta.shape), np.zeros((len(eta), *eta.shape)), unit
         )
-        return cls(basis, thetas, prior, start, colour, eta, *sites, np.broadcast_to(unit, eta.shape[1:]))
 
     def _family(self, live: Array) -> Array:
         return self.thetas[live].T[self.basis.system.family, :, None]
