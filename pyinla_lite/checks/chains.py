@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pyinla_lite.checks.verdict import Finding
+from pyinla_lite.engine.mcmc.convergence import interval_error
 from pyinla_lite.engine.mcmc.sampled import SampledPosterior, watched_levels
 from pyinla_lite.errors import InputError, examples
 from pyinla_lite.model.model import Part
@@ -11,6 +12,7 @@ from pyinla_lite.posterior.design_based import without_design
 from pyinla_lite.posterior.solution import Solution
 
 WORST_R_HAT, LEAST_EFFECTIVE = 1.03, 200
+VAGUE_END = 1.5  # In sds. A tail that is known no better than this is seldom visited, and other tables feel it too.
 
 
 def _text(label: object) -> str:
@@ -36,6 +38,14 @@ def diagnostics(solution: Solution) -> pd.DataFrame:
     return pd.concat([health.loc[first], health.drop(first)])
 
 
+def _vague_ends(posterior: SampledPosterior) -> dict[str, float]:
+    """The hyperparameters whose long tail leaves an end of their interval uncertain, and by how many sds."""
+    parameters, state = posterior.problem.parameters, posterior.state
+    values = parameters.values(state.theta)
+    errors = {name: interval_error(values[name][None], state.health[[k], 2]) for k, name in enumerate(parameters.names)}
+    return {name: error for name, error in errors.items() if error > VAGUE_END}
+
+
 def chain_finding(posterior: SampledPosterior, part: Part) -> Finding:
     health = _health(posterior, part).dropna()
     effective = np.minimum(health["ess_bulk"], health["ess_tail"])
@@ -45,9 +55,14 @@ def chain_finding(posterior: SampledPosterior, part: Part) -> Finding:
         f"and the smallest effective sample size {effective.min():.0f}."
     )
     stuck = np.isnan(posterior.state.health[: len(part.problem.parameters.names)]).all() and posterior.state.theta.size
-    if not len(poor) and not stuck and len(health):
-        return Finding("Convergence", True, evidence)
     advice = "Raise draws= and warmup=; if that does not help, give firmer priors or simplify the model."
+    if not len(poor) and not stuck and len(health):
+        if not (vague := _vague_ends(posterior)):
+            return Finding("Convergence", True, evidence)
+        ends = (
+            f"A long tail leaves an interval's end known only to {max(vague.values()):.1f} sd, for {examples(vague)}."
+        )
+        return Finding("Convergence", False, f"{evidence} {ends}", advice)
     return Finding(
         "Convergence", False, f"{evidence} The chains mix poorly for {examples(poor) or 'everything'}.", advice
     )

@@ -110,3 +110,11 @@ def test_a_process_builds_the_system_once_for_all_its_runs(threads, monkeypatch)
     il.fit("count ~ a + iid(area)", panel(), "poisson", method="mcmc", draws=30, warmup=20, threads=threads)
     assert len(built) == threads
     assert workers._system.cache_info().currsize == 0
+
+
+def test_chains_that_mix_but_leave_a_long_tail_vague_say_so():
+    """One row says nothing of this sd, whose upper limit is a million times its median."""
+    data, formula = pd.DataFrame({"y": [0.0], "g": [0]}), "y ~ 0 + iid(g, sd=LogNormal(-18, 7))"
+    with pytest.warns(il.FitWarning, match="known only to .* for 'g.sd'"):
+        fit = il.fit(formula, data, il.Gaussian(sd=1), method="mcmc", chains=1, draws=600)
+    assert fit.diagnostics[["ess_bulk", "ess_tail"]].min().min() > 200
