@@ -28,6 +28,8 @@ def as_index(values: Any) -> pd.Index:
 
 
 def _key(value: object) -> str:
+    if type(value) is str and value.isascii() and value.isdecimal():
+        return value.lstrip("0") or "0"
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     text = " ".join(unicodedata.normalize("NFKC", str(value)).replace("’", "'").split())
@@ -45,6 +47,8 @@ def factorize(values: Any) -> tuple[np.ndarray, np.ndarray]:
         return codes, np.array([*map(str, distinct.tolist()), MISSING], dtype=object)
     if distinct.dtype.kind == "f" and distinct.dtype.itemsize < 8:
         distinct = [own if own % 1 == 0 else str(own) for own in distinct.to_numpy(f"f{distinct.dtype.itemsize}")]
+    elif isinstance(distinct.dtype, pd.StringDtype):
+        distinct = distinct.tolist()  # Arrow's strings are slow to take one by one.
     # The last key serves the code -1 of a missing value.
     return codes, np.array([*map(_key, distinct), MISSING], dtype=object)
 

@@ -4,12 +4,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.linalg import sksparse
 from pyinla_lite.linalg.counts import MANY_ENTRIES, column_counts
-from pyinla_lite.linalg.dense import log_det_of
+from pyinla_lite.linalg.dense import log_det_of, lower_inverse
 from pyinla_lite.linalg.multifrontal import dominant_values
 from pyinla_lite.linalg.patterns import by_row, lower_keys, pointer, with_data
 from pyinla_lite.linalg.solver import LowRank
@@ -83,12 +82,11 @@ class CholmodFactor:
         panels = np.zeros(starts[-1])
         with sksparse.failures():
             panels[places] = self.numeric.lower().data
-        panels[places[self.solver.fill.indptr[:-1]]] = 1.0
         scale = self.scale[self.solver.rank[tree.order]][:, None]
         blocks = []
         for node, start, stop in zip(tree.nodes, starts[:-1].tolist(), starts[1:].tolist(), strict=True):
             panel = panels[start:stop].reshape(len(node.front), -1)
             width = panel.shape[1]
-            unit = lapack.dtrtri(panel[:width].T, lower=0, unitdiag=1, overwrite_c=1)[0].T
+            unit = lower_inverse(panel[:width], unit=True)
             blocks.append((unit * scale[node.columns], panel[width:] @ unit))
         return tree.inverse(blocks, plus)

@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from pyinla_lite.arrays import Array
 from pyinla_lite.linalg.solver import LowRank
 
 FEW = 30  # The interpreter takes so many logarithms before NumPy has started.
+# Up to these sizes, solving for the identity beats OpenBLAS's own inverse of a triangle: in single precision threefold.
+BY_SOLVING, BY_SOLVING_IF_SINGLE = 200, 500
 
 
 def lower_root(matrix: Array, overwrite: bool = False) -> Array:
@@ -36,9 +38,19 @@ def inverse_root(matrix: Array) -> tuple[Array, float]:
     if not len(matrix):
         return matrix, 0.0
     root = lower_root(matrix)
-    log_det = 2 * log_det_of(root.diagonal())
-    trtri = lapack.strtri if root.dtype == np.float32 else lapack.dtrtri
-    return trtri(root, lower=1, overwrite_c=1)[0], log_det
+    return lower_inverse(root), 2 * log_det_of(root.diagonal())
+
+
+def lower_inverse(lower: Array, unit: bool = False) -> Array:
+    """Of a lower triangle with zeros above it; with `unit`, its diagonal is taken as ones."""
+    single = lower.dtype == np.float32
+    if len(lower) > (BY_SOLVING_IF_SINGLE if single else BY_SOLVING):
+        inverse = (lapack.strtri if single else lapack.dtrtri)(lower, lower=1, unitdiag=unit)[0]
+        if unit:
+            np.fill_diagonal(inverse, 1)
+        return inverse
+    identity = np.eye(len(lower), dtype=lower.dtype, order="F")
+    return (blas.strsm if single else blas.dtrsm)(1, lower, identity, lower=1, diag=unit, overwrite_b=1)
 
 
 class DenseSolver:

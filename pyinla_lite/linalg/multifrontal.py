@@ -12,10 +12,11 @@ from pyinla_lite.linalg.branches import Runner, in_turn, on_each
 from pyinla_lite.linalg.counts import MANY_ENTRIES, column_counts
 from pyinla_lite.linalg.dense import inverse_root
 from pyinla_lite.linalg.solver import LowRank
-from pyinla_lite.linalg.supernodes import Supernode, Tree
+from pyinla_lite.linalg.supernodes import Tree
 
 AT_ONCE = 2**16  # Values that are rounded together, within the cache.
 MANY_SIDES = 4  # A solve for fewer is mostly the interpreter's work, which threads cannot share.
+MOST_PLACES = 2_000_000  # Where the updates have no more entries, their places are kept: 16 MB.
 SPARE = 2**29  # A double has 29 more bits than a single.
 
 
@@ -69,6 +70,8 @@ class MultifrontalSolver:
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
         self.dense_work = float(sum(len(node.front) ** 3 - len(node.below) ** 3 for node in tree.nodes) / 3)
+        self._places: dict[int, Array] = {}
+        self._keeps_places = sum(len(node.below) ** 2 for node in tree.nodes) <= MOST_PLACES
 
     @cached_property
     def _dither(self) -> Array:
@@ -114,20 +117,22 @@ class MultifrontalSolver:
                 side = len(nodes[node.parent].front)
                 if node.parent not in fronts:
                     fronts[node.parent] = np.zeros((side, side), values.dtype)
-                _subtract(fronts[node.parent], node, update)
+                self._subtract(fronts[node.parent], s, update)
         return log_det, fronts
 
-
-def _subtract(front: Array, child: Supernode, update: Array) -> None:
-    """A child's update from its parent's front: by blocks where its rows lie in long runs, and else one by one."""
-    if child.runs is None:
-        places = (child.within_parent * len(front))[:, None] + child.within_parent
-        np.subtract.at(front.reshape(-1), places.reshape(-1), update.reshape(-1))
-        return
-    for k, (rows, down) in enumerate(child.runs):
-        for cols, across in child.runs[: k + 1]:
-            block = front[down, across]
-            block -= update[rows, cols]
+    def _subtract(self, front: Array, s: int, update: Array) -> None:
+        """A child's update from its parent's front: by blocks where its rows lie in long runs, and else one by one."""
+        if (child := self.tree.nodes[s]).runs is None:
+            if (places := self._places.get(s)) is None:
+                places = ((child.within_parent * len(front))[:, None] + child.within_parent).ravel()
+                if self._keeps_places:
+                    self._places[s] = places
+            np.subtract.at(front.reshape(-1), places, update.reshape(-1))
+            return
+        for k, (rows, down) in enumerate(child.runs):
+            for cols, across in child.runs[: k + 1]:
+                block = front[down, across]
+                block -= update[rows, cols]
 
 
 def _runner(sides: Array) -> Runner:

@@ -1,10 +1,12 @@
 """Index arithmetic on sparse patterns, done once so that each later use is one sparse product."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from pyinla_lite.arrays import Array
+from pyinla_lite.arrays import Array, Sparse
 
 Matrix = TypeVar("Matrix")
 
@@ -32,6 +34,26 @@ def distinct(keys: Array, limit: int) -> tuple[Array, Array]:
     return found, position[keys]
 
 
+def row_width(matrix: Sparse) -> int | None:
+    """The number of entries in each row, if all rows have as many, as those of a design mostly do."""
+    counts = np.diff(matrix.indptr)
+    return int(counts[0]) if len(counts) and counts[0] and (counts == counts[0]).all() else None
+
+
+def beside(pieces: Sequence[Sparse]) -> Sparse:
+    """Matrices with the same rows, side by side."""
+    filled = [
+        (own, start) for own, start in zip(pieces, pointer([own.shape[1] for own in pieces]), strict=False) if own.nnz
+    ]
+    if not filled or not all(row_width(own) for own, _ in filled):
+        return sparse.hstack(pieces, format="csr")
+    shape = pieces[0].shape[0], sum(own.shape[1] for own in pieces)
+    data = np.hstack([own.data.reshape(shape[0], -1) for own, _ in filled])
+    starts = pointer(np.full(shape[0], data.shape[1]))
+    indices = np.hstack([own.indices.reshape(shape[0], -1) + start for own, start in filled], dtype=starts.dtype)
+    return sparse.csr_array((data.ravel(), indices.ravel(), starts), shape)
+
+
 def row_pairs(left: Array, right: Array) -> tuple[Array, Array]:
     """For two CSR index pointers, the positions of every pair of entries that share a row, row by row."""
     counts = np.diff(left)
@@ -45,7 +67,7 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - lengths), lengths)
 
 
-def pointer(counts: Array) -> Array:
+def pointer(counts: Array | list[int]) -> Array:
     """The CSR index pointer of rows with these numbers of entries."""
     total = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     return total.astype(np.int32 if total[-1] < 2**31 else np.int64)

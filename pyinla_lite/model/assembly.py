@@ -14,6 +14,7 @@ from pyinla_lite.contracts.likelihood import Stage
 from pyinla_lite.contracts.parameters import spans
 from pyinla_lite.contracts.problem import Problem
 from pyinla_lite.errors import InputError
+from pyinla_lite.linalg.patterns import beside
 from pyinla_lite.model.coefficients import coefficient_field
 from pyinla_lite.model.effects.structure import identity
 from pyinla_lite.model.limits import check_levels
@@ -152,12 +153,13 @@ def _incidence(draft: _Draft, k: int, effects: dict[str, _Reported], predictors:
     entering, predictor = draft.incidence[k], draft.predictors[k]
     pieces = [entering[name] if name in entering else absent(own.readout.shape[0]) for name, own in effects.items()]
     pieces += [own.design if own is predictor else absent(own.design.shape[1]) for own in predictors]
-    return _compact(sparse.hstack([sparse.csr_array(own) for own in pieces], format="csr"))
+    return _compact(beside([sparse.csr_array(own) for own in pieces]))
 
 
 def _compact(matrix: Sparse) -> Sparse:
     """With 32-bit indices and no stored zeros, which makes every later product faster."""
     index = np.int32 if matrix.nnz < 2**31 else np.int64
-    result = sparse.csr_array((matrix.data, matrix.indices.astype(index), matrix.indptr.astype(index)), matrix.shape)
+    structure = (own.astype(index, copy=False) for own in (matrix.indices, matrix.indptr))
+    result = sparse.csr_array((matrix.data, *structure), matrix.shape)
     result.eliminate_zeros()
     return result

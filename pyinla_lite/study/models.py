@@ -129,4 +129,7 @@ def default_model(cells: pd.DataFrame) -> str:
 
 def expected(cells: pd.DataFrame, rates: pd.Series) -> pd.Series:
     """Each cell's cases at these rates by age."""
-    return cells["population"] * (rates.reindex(cells["age"]).to_numpy() if "age" in cells else rates.iloc[0])
+    if "age" not in cells:
+        return cells["population"] * rates.iloc[0]
+    codes, ages = pd.factorize(cells["age"])
+    return cells["population"] * rates.reindex(ages).to_numpy()[codes]

@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from pyinla_lite.arrays import Array, Sparse
-from pyinla_lite.linalg.patterns import lower_keys, pointer, ranges, row_pairs, sorted_set
+from pyinla_lite.engine.quadrature import blocks
+from pyinla_lite.linalg.patterns import lower_keys, pointer, ranges, row_pairs, row_width, sorted_set
 
 PAIRS_AT_ONCE = 500_000  # More would only take memory.
+LONG = 300  # With so many rows for each entry of a row, a step for each pair of entries costs next to nothing.
 # Beyond so many, a search within each column beats one through all the keys; SciPy bisects from a tenth of its entries.
 MANY_PLACES, LARGE_SHARE = 5_000, 0.11
 
@@ -27,13 +29,16 @@ class Layout:
         self.keys = sorted_set(np.concatenate(keys))
         self.cols, self.rows = (own.astype(np.int32) for own in np.divmod(self.keys, size))
         self.entries, self.diagonal = len(self.keys), np.flatnonzero(self.rows == self.cols)
+        self._starts = np.pad(self.diagonal, (0, border))
         self.length = self.entries + size * border
         self._column_places: dict[bytes, Array] = {}
 
     def place(self, rows: Array, cols: Array) -> Array:
         low, high = np.minimum(rows, cols).astype(np.int64), np.maximum(rows, cols)
-        places = low * self.border + high + (self.entries - self.inner)
-        inside = np.flatnonzero(high < self.inner)
+        # Each column begins at the diagonal, so only the other entries of the sparse part take a search.
+        bordering = high >= self.inner
+        places = np.where(bordering, low * self.border + high + (self.entries - self.inner), self._starts.take(low))
+        inside = np.flatnonzero(~bordering & (low != high))
         if len(inside) > max(MANY_PLACES, self.entries * LARGE_SHARE):
             places[inside] = self._numbered[low[inside], high[inside]]
         else:
@@ -143,6 +148,8 @@ class Product:
 
 def _pair_map(layout: Layout, left: Sparse, right: Sparse) -> Sparse:
     """(rows, storage): each product of two entries of a row, at the place of its two columns."""
+    if (widths := [row_width(left), row_width(right)]) and all(widths) and left.shape[0] > LONG * max(widths):
+        return _even_pair_map(layout, left, right)
     counts = np.diff(left.indptr).astype(np.int64)
     starts = pointer(counts * (counts + 1) // 2 if left is right else counts * np.diff(right.indptr))
     places, products = np.empty(starts[-1], dtype=starts.dtype), np.empty(starts[-1])
@@ -163,3 +170,20 @@ def _pair_map(layout: Layout, left: Sparse, right: Sparse) -> Sparse:
         if left is right:
             products[span] *= 1 + (a != b)
     return sparse.csr_array((products, places, starts), shape=(len(counts), layout.length))
+
+
+def _even_pair_map(layout: Layout, left: Sparse, right: Sparse) -> Sparse:
+    """The same where all rows have as many entries, so that no pair needs an index of its own."""
+    rows = left.shape[0]
+    (columns, values), (others, factors) = (
+        [own.reshape(rows, -1) for own in (matrix.indices, matrix.data)] for matrix in (left, right)
+    )
+    pairs = [(a, b) for a in range(columns.shape[1]) for b in range(a if left is right else 0, others.shape[1])]
+    starts = pointer(np.full(rows, len(pairs)))
+    places, products = np.empty((rows, len(pairs)), starts.dtype), np.empty((rows, len(pairs)))
+    for block in blocks(rows, len(pairs), PAIRS_AT_ONCE):
+        for k, (a, b) in enumerate(pairs):
+            places[block, k] = layout.place(columns[block, a], others[block, b])
+            twice = left is right and a != b
+            np.multiply(values[block, a], (1 + twice) * factors[block, b], out=products[block, k])
+    return sparse.csr_array((products.ravel(), places.ravel(), starts), shape=(rows, layout.length))

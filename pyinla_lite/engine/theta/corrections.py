@@ -83,6 +83,7 @@ def choose_correction(
         return Correction("none", first, second), fixed, replace(mode, point=point)
     if refined is None or (wish == "auto" and second < WORTH_CORRECTING):
         point = Skewness(system, keep=False).add_to(plain)
+        fixed.latest = replace(plain, point=point)
         return Correction("first-order", first, second), fixed, replace(mode, point=point)
     finer, applied = PropagationDensity(fixed, clusters), "clusters" if clusters else "propagation"
     point = finer.skewness.add_to(refined)

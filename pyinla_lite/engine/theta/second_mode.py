@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.contracts.parameters import VARIANCE_POWERS, Parameters
+from pyinla_lite.contracts.parameters import VARIANCE_POWERS, Parameters, Role
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.marginals import Sample
 from pyinla_lite.engine.theta.density import LogDensity, Mode, WarmStarts
@@ -68,14 +68,17 @@ def _to_peaks(parameters: Parameters, theta: Array) -> Array:
     steps = np.eye(len(theta))[:, None] * np.arange(-REACH, REACH + 1)[:, None]
     rise = np.nan_to_num(parameters.log_prior(np.moveaxis(theta + steps, 2, 0).reshape(len(theta), -1)), nan=-np.inf)
     rise = rise.reshape(len(theta), -1) - rise[REACH]
-    steps = steps[np.arange(len(theta)), rise.argmax(1)][rise.max(1) > RISE]
-    if not len(steps):
-        return steps
+    steps = steps[np.arange(len(theta)), rise.argmax(1)]
+    if not (rising := rise.max(1) > RISE).any():
+        return steps[rising]
     values, smaller = parameters.values(np.vstack([theta, theta + steps]).T), np.zeros(len(steps), dtype=bool)
+    shapes = parameters.behind(Role.OTHER)
     for role, power in VARIANCE_POWERS.items():
         for name in parameters.with_role(role):
-            smaller |= power * np.log(values[name][1:] / values[name][0]) < -1
-    return steps[smaller]
+            change = power * np.log(values[name][1:] / values[name][0])
+            # A correlation moves the sd of an AR(1) too, but it is the sd's own axis that can switch the effect off.
+            smaller |= (change < -1) & ~(shapes & change[~shapes].any())
+    return steps[rising & smaller]
 
 
 def _search(system: System, approximation: Approximation, steps: Iterable[Array] | None) -> list[tuple[float, Mode]]:

@@ -1,5 +1,7 @@
 """Rows that add up other rows, and would count the same people twice."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -14,9 +16,11 @@ ROUNDING = 1e-4
 
 def _sums_of_the_rest(labels: pd.Series, count: pd.Series, population: pd.Series) -> list[object]:
     """The labels, such as a state among its counties, whose people and cases are those of all others together."""
-    sums = pd.DataFrame({"count": count, "people": population, "unknown": count.isna()})
     codes, names = pd.factorize(labels, use_na_sentinel=False)
-    sums = sums.groupby(codes).sum().set_axis(names)
+    columns = {"count": count, "people": population, "unknown": count.isna()}
+    sums = pd.DataFrame(
+        {name: np.bincount(codes, own.to_numpy(float, na_value=0)) for name, own in columns.items()}, names
+    )
     rest = sums.sum() - sums
     cases = np.where(rest["unknown"] > 0, sums["count"] >= rest["count"], sums["count"] == rest["count"])
     people = (sums["people"] - rest["people"]).abs() <= ROUNDING * sums["people"]
@@ -28,6 +32,13 @@ def named_totals(labels: pd.Series) -> list[object]:
     written = labels.dropna().unique()
     named = [label for label in written if is_total(label)]
     return named if len(named) < len(written) else []
+
+
+def _is_a_full_grid(labels: pd.DataFrame) -> bool:
+    """Whether every combination of the labels has exactly one row."""
+    codes, names = zip(*(pd.factorize(values, use_na_sentinel=False) for _, values in labels.items()), strict=True)
+    shape = [*map(len, names)]
+    return 0 < len(labels) == math.prod(shape) and np.bincount(np.ravel_multi_index(codes, shape)).max() == 1
 
 
 def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) -> pd.Series:
@@ -44,7 +55,7 @@ def total_rows(labels: pd.DataFrame, count: pd.Series, population: pd.Series) ->
         mark(name, named_totals(values))
     for name, values in labels.items():
         mark(name, _sums_of_the_rest(values[~total], count[~total], population[~total]))
-    if total.any() or labels.shape[1] < 2:
+    if total.any() or labels.shape[1] < 2 or _is_a_full_grid(labels):
         return total
     # With two margins but not their corner, each is a sum only beside the rows that it has.
     for name, values in labels.dropna(axis=1, how="all").items():
