@@ -200,6 +200,10 @@ class Sample:
             return (below + (above - below) * (position % 1)).T
         return np.array([np.interp(levels, *own) for own in self._sorted]).reshape(-1, len(levels)).T
 
+    def own_quantiles(self, levels: Array) -> Array:
+        """Of a weighted sample, where each quantity has its own column of levels."""
+        return np.column_stack([np.interp(own, *cdf) for own, cdf in zip(levels.T, self._sorted, strict=True)])
+
     @cached_property
     def _sorted(self) -> list[tuple[Array, Array]]:
         """For each quantity, the weight below each of its values; and those, in order."""

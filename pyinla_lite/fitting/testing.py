@@ -50,7 +50,7 @@ def _weighed(
     rng: np.random.Generator,
     tick: Callable,
 ) -> NestedPosterior | WeightedPosterior:
-    """Under "auto", draws replace it if they are better. Under "laplace" they need a sign, and only warn."""
+    """Under "auto", draws mend the margins of theta or replace it all. Under "laplace" they need a sign, and warn."""
     in_doubt = method == "importance" or doubtful(posterior, nested)
     suspected = in_doubt or uneven(posterior, nested)
     if not (suspected or (method == "auto" and worth_a_look(posterior))):
@@ -58,6 +58,12 @@ def _weighed(
     for found in weighings(posterior, nested, modes, rng):
         tick()
         test, passable = found.test, method == "laplace" and not (in_doubt or found.objects)
+        if method == "auto" and (mending := found.mending()):
+            weights, mended = mending
+            if mended.agrees(suspected):
+                return posterior.with_theta_weights(weights).with_diagnostics(
+                    exact_test=replace(mended.test, agreed=True)
+                )
         if passable or (method != "importance" and found.agrees(suspected)):
             return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
         if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):

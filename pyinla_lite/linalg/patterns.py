@@ -34,10 +34,10 @@ def distinct(keys: Array, limit: int) -> tuple[Array, Array]:
     return found, position[keys]
 
 
-def row_width(matrix: Sparse) -> int | None:
-    """The number of entries in each row, if all rows have as many, as those of a design mostly do."""
+def row_width(matrix: Sparse) -> int:
+    """The number of entries in each row, if all rows have as many, as those of a design mostly do; otherwise zero."""
     counts = np.diff(matrix.indptr)
-    return int(counts[0]) if len(counts) and counts[0] and (counts == counts[0]).all() else None
+    return int(counts[0]) if len(counts) and (counts == counts[0]).all() else 0
 
 
 def beside(pieces: Sequence[Sparse]) -> Sparse:

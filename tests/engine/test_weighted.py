@@ -90,12 +90,14 @@ def test_the_fit_starts_again_from_a_mode_that_holds_nearly_all_the_mass(recwarn
 
 
 def staged(posterior, bent):
-    return Staged(Basis.of(posterior.system, NONE), adapting._first_sites(posterior), NONE, bent), NONE
+    plain = Staged(Basis.of(posterior.system, NONE), adapting._first_sites(posterior), NONE, bent=False)
+    return plain.finer() if bent else plain, NONE
 
 
 NONE = np.zeros(0, int)
 SAMPLERS = {
     "annealed": lambda posterior: (Annealing(posterior.system, adapting._first_sites(posterior), NONE, 8), NONE),
+    "plain": lambda posterior: staged(posterior, False),
     "bent": lambda posterior: staged(posterior, True),
 }
 

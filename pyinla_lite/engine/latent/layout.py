@@ -148,7 +148,7 @@ class Product:
 
 def _pair_map(layout: Layout, left: Sparse, right: Sparse) -> Sparse:
     """(rows, storage): each product of two entries of a row, at the place of its two columns."""
-    if (widths := [row_width(left), row_width(right)]) and all(widths) and left.shape[0] > LONG * max(widths):
+    if all(0 < row_width(own) < own.shape[0] / LONG for own in (left, right)):
         return _even_pair_map(layout, left, right)
     counts = np.diff(left.indptr).astype(np.int64)
     starts = pointer(counts * (counts + 1) // 2 if left is right else counts * np.diff(right.indptr))

@@ -15,7 +15,7 @@ from pyinla_lite.engine.latent.layout import Design, Product
 from pyinla_lite.engine.latent.point import Evaluation, Sites
 from pyinla_lite.engine.latent.system import System
 from pyinla_lite.engine.latent.tilted_rows import Tilted, family_scores
-from pyinla_lite.engine.quadrature import normal_rule, normalise
+from pyinla_lite.engine.quadrature import blocks, normal_rule, normalise
 from pyinla_lite.linalg.patterns import with_data
 
 # The shared part must be this share of its rows' variance, and they must be this uncertain, for clusters to pay.
@@ -23,6 +23,7 @@ LEAST_SHARE, LEAST_VARIANCE = 0.6, 0.05
 # A wider Gaussian sees more of the likelihood's shape: the sds at which z, and a remainder, get more nodes.
 Z_WIDTHS, Z_NODES, REST_WIDTHS, REST_NODES = (0.6, 2), (9, 17, 41), (0.3, 0.7, 2), (3, 5, 11, 33)
 PEAKED_NODES = 129  # Under heavy tails a wide level is wide because it has several peaks, which the nodes must resolve.
+AT_ONCE = 12_000  # Values of a density. Fewer cost mostly calls, and the temporaries of more leave the cache.
 HALF_BOUNDED = 2  # A row with a larger variance suggests a coefficient that the data bound on one side only.
 MOST_GAIN, LEAST_GAIN, FLOOR = 4, 0.05, 0.1  # Bounds on the factors in a curvature, so that no sweep overshoots.
 
@@ -77,19 +78,19 @@ class Clusters:
         slope, curvature, weights = sites.slope[0], sites.curvature[0, 0], self.system.weights
         widest = (rest / self.system.likelihood.unit(family)).max()
         (inner,), inner_weights = normal_rule(REST_NODES[np.searchsorted(REST_WIDTHS, widest)])
-        repeated = self.system.likelihood.take(np.tile(np.arange(len(slope)), len(inner)))
-        found = np.empty((3 + len(family), len(nodes), len(slope)))
-        for k, z in enumerate(nodes):
-            gap = loading * z + rest * inner[:, None]
-            at = (eta + gap).reshape(1, -1)
-            parts = *repeated.derivatives(at, family, 2), *family_scores(repeated, at, family)
+        likelihood, found = self.system.likelihood, np.empty((3 + len(family), len(nodes), len(slope)))
+        for block in blocks(len(nodes), len(inner) * len(slope), AT_ONCE):
+            gap = loading * nodes[block, None] + rest * inner[:, None, None]
+            at = (eta + gap).reshape(1, -1, len(slope))
+            parts = *likelihood.derivatives(at, family, 2), *family_scores(likelihood, at, family)
             value, first, second, *scores = (part.reshape(gap.shape) * weights for part in parts)
             remainder = np.maximum(value, -1e100) - gap * (slope - 0.5 * curvature * gap)
-            found[0, k], shares = normalise(remainder, inner_weights)
+            mass, shares = normalise(remainder.reshape(len(inner), -1), inner_weights)
+            shares = shares.reshape(gap.shape)
             first += curvature * gap - slope
-            found[1, k] = _average(first, shares)
-            found[2, k] = -_average(second + (first - found[1, k]) ** 2, shares) - curvature
-            found[3:, k] = np.reshape([_average(score, shares) for score in scores], (-1, len(slope)))
+            pull = _average(first, shares)
+            excess = -_average(second + (first - pull) ** 2, shares) - curvature
+            found[:, block] = mass.reshape(pull.shape), pull, excess, *(_average(score, shares) for score in scores)
         return found
 
     def law_of_z(

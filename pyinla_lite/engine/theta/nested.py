@@ -45,6 +45,9 @@ class NestedPosterior:
         diagnostics = replace(self.approximation.diagnostics, **found)
         return NestedPosterior(self.system, replace(self.approximation, diagnostics=diagnostics))
 
+    def with_theta_weights(self, weights: Array) -> "NestedPosterior":
+        return NestedPosterior(self.system, replace(self.approximation, theta_weights=weights))
+
     @cached_property
     def means(self) -> Array:
         return np.column_stack([point.mean for point in self.points])

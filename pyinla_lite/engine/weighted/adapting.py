@@ -60,7 +60,8 @@ def weighings(
             sampler = sampler.covering(coordinates.to_theta(guide[:, :size]))
         rounds.append(draw_round(sampler, coordinates, claims.latent, guide, count, rng))
         work += count * sampler.work
-        yield (found := Weighing.of(Pool.of(rounds), posterior, nested, claims, number < QUICK_ROUNDS))
+        efficient = EFFICIENT[type(sampler)]
+        yield (found := Weighing.of(Pool.of(rounds), posterior, nested, claims, number < QUICK_ROUNDS, efficient))
         if number >= QUICK_ROUNDS and found.noise.max() < PRECISE:
             return
         needed = int(len(found.weights) * (MARGIN * (np.fmin(found.noise.max(), 1) / PRECISE) ** 2 - 1))
@@ -69,7 +70,9 @@ def weighings(
         if size and number + 1 == QUICK_ROUNDS and not found.explored:
             others = [own for share, own in far_modes(system, posterior.approximation) if share > LEAST_MASS]
             guide = np.vstack([guide, *(with_given(_around(own, coordinates, rng)) for own in others)])
-        finer = sampler.finer() if found.pool.efficiency(found.wanted) < EFFICIENT[type(sampler)] else None
+        # A first round has too few thetas in a tail to judge it.
+        uneven = found.pool.efficiency(found.wanted) < efficient or (0 < number < QUICK_ROUNDS and not found.even)
+        finer = sampler.finer() if uneven else None
         if finer and effort * WORK - work > sum(ROUNDS[:2]) * finer.work:
             sampler, rounds = finer, []
 

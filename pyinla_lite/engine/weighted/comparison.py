@@ -10,11 +10,11 @@ from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.parameters import spans
 from pyinla_lite.engine.marginals import INTERVAL_SDS, LEVELS, Sample
 from pyinla_lite.engine.theta.nested import NestedPosterior
+from pyinla_lite.engine.weighted.raking import evened, raked, raked_away
 from pyinla_lite.engine.weighted.rounds import Pool
 
 WATCHED = 8  # Of each effect's levels and of the rows, evenly spread. They err alike, and sorting all would be slow.
-STRATA, SWEEPS = (0.025, 0.1, 0.5, 0.9, 0.975), 3  # Each hyperparameter's strata, and the sweeps of raking over them.
-LEAST_FACTOR = 0.5  # Raking mends the luck of the draw; a stratum that needs more than this has too few draws for it.
+LEAST_KEPT = 0.2  # Of a theta's error. One that fills a stratum alone fits itself, and its residual is scaled back up.
 SLOPE_REACH = 0.003, 0.02  # A quantile's slope is taken over its level's own error, within these bounds.
 
 
@@ -23,13 +23,13 @@ class Claims:
     """What the approximation says. Tables are the effects, the coefficients, the rows, and then the hyperparameters.
 
     latent: the watched combinations of x. quantiles: (levels, quantities), of those.
-    tables: where each but the last lies among those. cuts: (strata, hyperparameters).
+    tables: where each but the last lies among those. hyper: its sample of the reported hyperparameters.
     """
 
     latent: Sparse
     quantiles: Array
     tables: list[slice]
-    cuts: Array
+    hyper: Sample
 
     @classmethod
     def of(cls, posterior: NestedPosterior) -> "Claims":
@@ -44,7 +44,7 @@ class Claims:
         # The rows are spread by their predictors, so that the outcome does not depend on their order.
         ranked = (problem.rows.designs[0] @ posterior.most_probable.mean).argsort()
         levels, rows = np.concatenate(groups), ranked[spread(0, len(ranked))]
-        hyper = Sample(reported(posterior, thetas), weights).quantiles(STRATA)
+        hyper = Sample(reported(posterior, thetas), weights)
         quantiles = [
             posterior.levels(levels).quantiles(LEVELS),
             posterior.predictor(0, rows).quantiles(LEVELS) - problem.rows.offsets[0, rows],
@@ -59,19 +59,6 @@ def reported(posterior: NestedPosterior, thetas: Array) -> Array:
     parameters = posterior.problem.parameters
     values = parameters.values(thetas)
     return np.reshape([values[name] for name in parameters.names], (-1, thetas.shape[1])).T
-
-
-def raked(values: Array, cuts: Array, approximate: Array) -> Array:
-    """Factors under which the `approximate` weights of some thetas give each stratum its known share.
-
-    The exact weights of the same thetas share their luck, so the factors take most of the noise out of those too.
-    """
-    factors, shares = np.ones(len(values)), np.diff([0, *STRATA, 1])
-    for own, ends in list(zip(values.T, cuts.T, strict=True)) * SWEEPS:
-        strata = ends.searchsorted(own)
-        found = np.bincount(strata, approximate * factors, len(shares)) + 1e-300
-        factors = (factors * (shares / found)[strata]).clip(LEAST_FACTOR, 1 / LEAST_FACTOR)
-    return factors
 
 
 class Quantiles(NamedTuple):
@@ -106,41 +93,62 @@ def _quantiles(values: Array, weights: Array, control: Array | float) -> Quantil
     return Quantiles(quantiles, slopes, terms * slopes[:, None])
 
 
-def _table(found: list[Quantiles], claimed: Array) -> Discrepancy:
-    if not found:
-        return Discrepancy(0.0, np.zeros(1), 0.0)
-    quantiles, slopes, errors = (np.stack(own, axis=1) for own in zip(*found, strict=True))
+def gap_between(quantiles: Array, claimed: Array) -> tuple[float, Array]:
+    """Their root mean square difference in sds; and those sds."""
     # A level that a constraint fixes has no spread but rounding.
     sd = np.where(claimed[-1] - claimed[0] <= 1e-12, np.inf, (quantiles[-1] - quantiles[0]) / INTERVAL_SDS + 1e-300)
     # Claims that overflowed are as wrong as can be.
-    gap = np.sqrt(np.mean(((quantiles - claimed) / sd) ** 2)) if np.isfinite(claimed).all() else np.inf
+    return float(np.sqrt(np.mean(((quantiles - claimed) / sd) ** 2))) if np.isfinite(claimed).all() else np.inf, sd
+
+
+def _table(found: list[Quantiles], claimed: Array, removed: Array | None = None) -> Discrepancy:
+    """`removed` has the directions, over the thetas, along which they add no error."""
+    if not found:
+        return Discrepancy(0.0, np.zeros(1), 0.0)
+    quantiles, slopes, errors = (np.stack(own, axis=1) for own in zip(*found, strict=True))
+    if removed is not None:
+        errors = (errors - errors @ removed @ removed.T) / np.sqrt(np.maximum(1 - (removed**2).sum(1), LEAST_KEPT))
+    gap, sd = gap_between(quantiles, claimed)
     binomial = np.mean(np.multiply(LEVELS, np.subtract(1, LEVELS))[:, None] * (slopes / sd) ** 2)
-    return Discrepancy(float(gap), np.mean((errors / sd[:, None]) ** 2, axis=(0, 1)), float(binomial))
+    return Discrepancy(gap, np.mean((errors / sd[:, None]) ** 2, axis=(0, 1)), float(binomial))
 
 
-def weigh_hyperparameters(
-    claims: Claims, hyper: Array, exact: Array, control: Array | None
-) -> tuple[Array, Discrepancy]:
-    """The weights of the thetas, and what they make of their reported values, `hyper`.
+class Margins(NamedTuple):
+    """The `weights` of the thetas, and the `table` of the hyperparameters under them.
 
-    They are raked by the surrogate's weights, the `control`, if that lowers their error.
+    values: those that were compared. removed: what was `raked_away`, if they were raked.
     """
-    options = [(exact, _table([_quantiles(own[:, None], exact[:, None], 0) for own in hyper.T], claims.cuts[::2]))]
-    if control is not None:
-        factors = raked(hyper, claims.cuts, control)
-        exact, control = (own * factors / (own @ factors) for own in (exact, control))
-        found = [_quantiles(own[:, None], exact[:, None], control[:, None]) for own in hyper.T]
-        # Few thetas leave gaps between their values, which move the quantiles under both sets of weights alike.
-        options.append((exact, _table(found, Sample(hyper, control).quantiles(LEVELS))))
-    return min(options, key=lambda own: own[1].parts.sum())
+
+    weights: Array
+    values: Array
+    table: Discrepancy
+    removed: Array | None = None
 
 
-def compare_field(claims: Claims, pool: Pool, weights: Array) -> list[Discrepancy]:
+def weigh_hyperparameters(known: Sample, hyper: Array, exact: Array, control: Array | None) -> Margins:
+    """From the reported values, `hyper`. They are raked by the surrogate's weights, the `control`, if that helps."""
+
+    def table(values: Array, weights: Array, control: Array) -> Discrepancy:
+        found = [_quantiles(own[:, None], weights[:, None], control[:, None]) for own in values.T]
+        return _table(found, known.quantiles(LEVELS))
+
+    plain = Margins(exact, hyper, table(hyper, exact, np.zeros(1)))
+    if control is None or not hyper.size:
+        return plain
+    factors = raked(hyper, known, control)
+    weights, control = (own * factors / (own @ factors) for own in (exact, control))
+    values = evened(hyper, known, control)
+    if not (own := table(values, weights, control)).parts.sum() < plain.table.parts.sum():
+        return plain
+    return Margins(weights, values, own, raked_away(hyper, known, control))
+
+
+def compare_field(claims: Claims, pool: Pool, margins: Margins) -> list[Discrepancy]:
     """Of each effect, of the coefficients and of the rows."""
-    each = weights[:, None] * pool.within
+    each = margins.weights[:, None] * pool.within
 
     def table(span: slice) -> Discrepancy:
         values = np.concatenate([own.watched[span] for own in pool.rounds], axis=1)
-        return _table([_quantiles(own, each, 0) for own in values], claims.quantiles[:, span])
+        return _table([_quantiles(own, each, 0) for own in values], claims.quantiles[:, span], margins.removed)
 
     return [table(span) for span in claims.tables]

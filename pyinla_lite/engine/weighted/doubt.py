@@ -19,7 +19,7 @@ LARGE_CORRECTION = 0.2  # In sds: what expectation propagation added to the firs
 MANY_CLUSTERS = 100  # Quadrature over each of so many levels is exact enough, however much it adds.
 LONG_TAIL, LOPSIDED = 4, 30  # How many times as far a hyperparameter's interval reaches above its median as below.
 WIDE = 1.0  # A theta with a larger sd is vague: its prior shapes a tail.
-FEW_DIMENSIONS = 2  # The points cover so many densely.
+FEW_DIMENSIONS, MANY_DIMENSIONS = 2, 5  # The points cover the first densely; beyond the second, any tail may be off.
 HOPELESS = 50  # In sds. After a larger correction the Gaussian is no guide to the posterior.
 
 
@@ -53,7 +53,9 @@ def worth_a_look(posterior: NestedPosterior) -> bool:
     system = posterior.system
     if system.cost > SMALL or not _wide(posterior):
         return False
-    return system.cost <= VERY_SMALL or (len(posterior.anchors) > FEW_DIMENSIONS and _lopsided(posterior, LONG_TAIL))
+    if system.cost <= VERY_SMALL or len(posterior.anchors) > MANY_DIMENSIONS:
+        return True
+    return len(posterior.anchors) > FEW_DIMENSIONS and _lopsided(posterior, LONG_TAIL)
 
 
 def nearly_gaussian(posterior: NestedPosterior) -> bool:

@@ -49,10 +49,8 @@ class DenseGaussians:
 
     def _factorise(self, live: Array) -> Array:
         """Returns those that failed."""
-        drawn, moved = self.basis.drawn, self.basis.moved
-        precisions, designs = self.prior[live, :drawn, :drawn], self.basis.designs[..., :drawn]
-        for a in moved:
-            precisions += designs[a].T @ sum(self.curvature[a, b, live, :, None] * designs[b] for b in moved)
+        drawn = self.basis.drawn
+        self.basis.add_rows(precisions := self.prior[live, :drawn, :drawn], self.curvature[:, :, live])
         failed = np.zeros(len(live), bool)
         for k, precision in enumerate(precisions if drawn else ()):
             root, failed[k] = lapack.dpotrf(precision.T, lower=1, clean=1, overwrite_a=1)

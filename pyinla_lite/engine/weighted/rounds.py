@@ -109,7 +109,7 @@ class Pool:
         """The positions at which the draws missed the field's posterior. Their density comes out far too low, so
         their own weights cannot show it, and later rounds would shun them."""
         ordered = np.sort(self.within, axis=1)
-        return ordered[:, ordered.shape[1] // 2] < MISSED * ordered[:, -1]
+        return (ordered[:, ordered.shape[1] // 2] < MISSED * ordered[:, -1]) | (self.log_density < IMPOSSIBLE / 2)
 
     def efficiency(self, shares: Array) -> float:
         """Of the draws at one position, on average under these shares."""

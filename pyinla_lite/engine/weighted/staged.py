@@ -66,7 +66,9 @@ class Staged:
         return plain * (REFINED if refined else 1) + self.bent * ROW_WORK * len(KNOTS) * values / 2
 
     def finer(self) -> "Staged | None":
-        return None if self.bent or self.basis.system.likelihood.quadratic else replace(self, bent=True)
+        if self.bent or self.basis.system.likelihood.quadratic:
+            return None
+        return replace(self, basis=self.basis.row_by_row(), bent=True)
 
     def covering(self, thetas: Array) -> "Staged":
         """Its sites are refined at each theta, and need no more anchors."""
