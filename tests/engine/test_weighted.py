@@ -10,9 +10,11 @@ from scipy import special, stats
 
 import pyinla_lite as il
 from pyinla_lite.checks.check import check
+from pyinla_lite.engine.latent import laplace
+from pyinla_lite.engine.marginals import LEVELS, Sample
 from pyinla_lite.engine.theta.diagnostics import ExactTest
 from pyinla_lite.engine.weighted import adapting
-from pyinla_lite.engine.weighted.annealing import Annealing
+from pyinla_lite.engine.weighted.annealing import IMPOSSIBLE, Annealing
 from pyinla_lite.engine.weighted.basis import Basis
 from pyinla_lite.engine.weighted.doubt import VERY_SMALL
 from pyinla_lite.engine.weighted.staged import KNOTS, Staged, log_linear_draw
@@ -142,18 +144,79 @@ def test_students_t_shares_the_spread_with_an_effect_for_each_row(method, within
     assert error(fit.hyper.loc["family.scale"], grid, mass.sum(0)) < within
 
 
-def test_draws_that_miss_the_field_at_some_thetas_do_not_pass_for_exact(monkeypatch):
+@pytest.mark.parametrize("impossible", [False, True])
+def test_draws_that_miss_the_field_at_some_thetas_do_not_pass_for_exact(impossible, monkeypatch):
     """Their weights are tiny, so the rest look even."""
     draw = Staged.draw
 
     def failing_in_a_tail(self, thetas, given, rng):
         x, log_weights = draw(self, thetas, given, rng)
-        return x, log_weights - (thetas < -3) * rng.exponential(300, log_weights.shape)
+        missed = IMPOSSIBLE if impossible else log_weights - rng.exponential(300, log_weights.shape)
+        return x, np.where(thetas < -3, missed, log_weights)
 
     monkeypatch.setattr(Staged, "draw", failing_in_a_tail)
     monkeypatch.setattr(adapting, "ROUNDS", (256, 512, 512, 512))
     with pytest.warns(il.FitWarning, match="known only to"):
         il.fit("y ~ iid(g)", COUNTS.assign(g=np.arange(60) % 6), "poisson", method="importance")
+
+
+@pytest.mark.filterwarnings("ignore:Exact density")
+@pytest.mark.parametrize("tilt", [-0.7, 0.7])
+def test_a_few_draws_mend_the_margins_of_theta_where_the_field_is_right(tilt, monkeypatch):
+    """The approximation's density of the log sd is tilted. The levels are so well known that they do not feel it."""
+    y, at_mode = 0.8 * np.random.default_rng(1).normal(size=5), laplace._at_mode
+
+    def tilted(*arguments):
+        found = at_mode(*arguments)
+        point = found.point
+        wrong = replace(point, log_density=point.log_density + tilt * point.theta[0], gradient=point.gradient + tilt)
+        return replace(found, point=wrong)
+
+    monkeypatch.setattr(laplace, "_at_mode", tilted)
+    monkeypatch.setattr(testing, "doubtful", lambda *_: True)
+    arguments = "y ~ 0 + iid(g, sd=HalfNormal(2))", pd.DataFrame({"y": y, "g": range(5)}), il.Gaussian(sd=0.02)
+    sd = np.linspace(0.01, 10, 5000)
+    mass = stats.norm.pdf(y, 0, np.hypot(sd, 0.02)[:, None]).prod(1) * stats.norm.pdf(sd, 0, 2)
+    assert error(il.fit(*arguments, method="laplace").hyper.loc["g.sd"], sd, mass) > 0.25
+    fit = il.fit(*arguments)
+    assert not corrected(fit) and fit.check().ok
+    assert error(fit.hyper.loc["g.sd"], sd, mass) < 0.04
+
+
+def test_the_noise_of_raked_draws_is_that_of_repeating_them(monkeypatch):
+    """Much of the intercept's noise comes through the sd, and raking takes that part out."""
+    found = []
+    monkeypatch.setattr(
+        testing, "_weighed", lambda posterior, nested, *_: found.extend([posterior, nested]) or posterior
+    )
+    y = np.random.default_rng(2).normal(size=4)
+    il.fit("y ~ iid(g, sd=HalfCauchy(1))", pd.DataFrame({"y": y, "g": range(4)}), il.Gaussian(sd=0.1))
+    rounds = [next(adapting.weighings(*found, [], np.random.default_rng(seed))) for seed in range(30)]
+    assert all(own.margins.removed is not None for own in rounds)
+    intercepts = [
+        Sample(own.pool.rounds[0].x[..., -1].reshape(-1, 1), (own.weights[:, None] * own.pool.within).ravel())
+        for own in rounds
+    ]
+    quantiles = np.hstack([own.quantiles(LEVELS) for own in intercepts])
+    seen = np.sqrt(quantiles.var(1).mean()) / (np.ptp(quantiles.mean(1)) / 3.92)
+    assert np.mean([own.noise[1] for own in rounds]) == pytest.approx(seen, rel=0.35)
+
+
+@pytest.mark.parametrize("row_by_row", [False, True])
+def test_either_basis_gives_the_evidence_of_a_constrained_gaussian_model(row_by_row):
+    rng = np.random.default_rng(4)
+    data = pd.DataFrame({"t": np.tile(np.arange(12), 3), "g": np.repeat(np.arange(3), 12), "y": rng.normal(size=36)})
+    formula = "y ~ 0 + rw1(t, sd=0.5, scale=False) + iid(g, sd=2)"
+    (posterior,) = il.fit(formula, data, il.Gaussian(sd=0.7), method="laplace")._solution.posteriors
+    basis = Basis.of(posterior.system, NONE)
+    sampler = Staged(basis.row_by_row() if row_by_row else basis, adapting._first_sites(posterior), NONE, False)
+    x, log_weights = sampler.draw(np.zeros((1, 0)), np.zeros((1, 0)), rng)
+    steps = np.diff(np.eye(12), axis=0)
+    covariance = 0.25 * np.kron(np.ones((3, 3)), np.linalg.pinv(steps.T @ steps)) + 4 * np.kron(
+        np.eye(3), np.ones((12, 12))
+    )
+    assert log_weights == pytest.approx(stats.multivariate_normal.logpdf(data["y"], cov=covariance + 0.49 * np.eye(36)))
+    assert np.abs(x[..., :12].sum(2)).max() < 1e-12
 
 
 def test_enough_draws_are_kept_for_a_long_tail():
