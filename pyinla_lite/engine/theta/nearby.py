@@ -133,9 +133,8 @@ class NearbyDensity:
 
     def __call__(self, theta: Array, neighbours: Sequence[Point], weights: Array) -> Point:
         base, d = self.base, (theta - self.base.theta)[self.narrow]
-        if (np.abs(d) > FARTHEST * self.steps).any() or np.abs(
-            theta - self.small.problem.parameters.start
-        ).max() > REACH:
+        out_of_range = np.abs(theta - self.small.problem.parameters.start).max() > REACH
+        if out_of_range or (np.abs(d) > FARTHEST * self.steps).any():
             return self.exact(theta, neighbours, weights)
         log_density = base.log_density + d @ (base.gradient[self.narrow] + self.hessian @ d / 2) + d**2 @ self.cubic @ d
         gradient, arrays = base.gradient.copy(), self.start
