@@ -13,7 +13,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "pyinla_lite"
 # Those on one line may not import one another.
 LAYERS = [
-    "contexts",
+    "contexts memory",
     "errors arrays progress",
     "keywords linalg",
     "contracts ids",

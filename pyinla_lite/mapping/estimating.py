@@ -11,7 +11,7 @@ from pyinla_lite.mapping.preparing import MapInputs, prepare
 from pyinla_lite.mapping.region import round_km
 from pyinla_lite.mapping.request import MapRequest
 from pyinla_lite.mapping.sheet import Sheet
-from pyinla_lite.outputs.draws.memory import release_free_memory
+from pyinla_lite.memory import release_free_memory
 from pyinla_lite.study.log import Log
 
 

@@ -11,7 +11,7 @@ from pyinla_lite.errors import FitWarning, SeparationWarning, warn
 from pyinla_lite.fitting.boundary import guarded
 from pyinla_lite.fitting.result import Fit
 from pyinla_lite.graph import Graph
-from pyinla_lite.outputs.draws.memory import release_free_memory
+from pyinla_lite.memory import release_free_memory
 from pyinla_lite.outputs.rates.indicators import Indicators, indicators
 from pyinla_lite.plots.summaries import in_order
 from pyinla_lite.posterior.tables import COLUMNS

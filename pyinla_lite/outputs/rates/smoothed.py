@@ -10,11 +10,11 @@ import pandas as pd
 from pyinla_lite.arrays import Array
 from pyinla_lite.errors import InputError, examples, warn
 from pyinla_lite.keywords import finite
+from pyinla_lite.memory import release_free_memory
 from pyinla_lite.model.columns import numbers, refuse
 from pyinla_lite.model.outcome import Outcome
 from pyinla_lite.outputs.draws.arguments import draw_count, generator
 from pyinla_lite.outputs.draws.groups import column_names, each_row, group_rows
-from pyinla_lite.outputs.draws.memory import release_free_memory
 from pyinla_lite.outputs.draws.weighted_sums import WeightedSums
 from pyinla_lite.outputs.rates.adjustment import RateCells, age_cells
 from pyinla_lite.outputs.rates.empty_cells import absent_rows, in_formula, stand_ins
