@@ -61,9 +61,8 @@ def _weighed(
         if method == "auto" and (mending := found.mending()):
             weights, mended = mending
             if mended.agrees(suspected):
-                return posterior.with_theta_weights(weights).with_diagnostics(
-                    exact_test=replace(mended.test, agreed=True)
-                )
+                test = replace(mended.test, agreed=True, mended=float(found.gap[-1]))
+                return posterior.with_theta_weights(weights).with_diagnostics(exact_test=test)
         if passable or (method != "importance" and found.agrees(suspected)):
             return posterior.with_diagnostics(exact_test=replace(test, agreed=True))
         if method == "laplace" and test.conclusive and (test.noise < ENOUGH_TO_WARN or test.clearly_off):

@@ -73,6 +73,7 @@ def _nested_state(posterior: NestedPosterior) -> State:
             "table": test.table,
             "draws": test.draws,
             "agreed": test.agreed,
+            "mended": test.mended,
         }
     return found | {
         "points": [_point_state(point) for point in own.points],
@@ -103,7 +104,10 @@ def _nested(problem: Problem, state: State) -> NestedPosterior:
         open_tails=state["open_tails"],
         lost_ridge=state["lost_ridge"],
         second_mode=mode and SecondMode(mode["share"], mode["theta"]),
-        exact_test=test and ExactTest(test["error"], test["noise"], test["table"], test["draws"], test["agreed"]),
+        exact_test=test
+        and ExactTest(
+            test["error"], test["noise"], test["table"], test["draws"], test["agreed"], test.get("mended", 0.0)
+        ),
     )
     approximation = Approximation(
         points=tuple(map(_point, state["points"])),

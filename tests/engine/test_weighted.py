@@ -162,7 +162,7 @@ def test_draws_that_miss_the_field_at_some_thetas_do_not_pass_for_exact(impossib
 
 @pytest.mark.filterwarnings("ignore:Exact density")
 @pytest.mark.parametrize("tilt", [-0.7, 0.7])
-def test_a_few_draws_mend_the_margins_of_theta_where_the_field_is_right(tilt, monkeypatch):
+def test_a_few_draws_mend_the_margins_of_theta_where_the_field_is_right(tilt, monkeypatch, tmp_path):
     """The approximation's density of the log sd is tilted. The levels are so well known that they do not feel it."""
     y, at_mode = 0.8 * np.random.default_rng(1).normal(size=5), laplace._at_mode
 
@@ -181,6 +181,9 @@ def test_a_few_draws_mend_the_margins_of_theta_where_the_field_is_right(tilt, mo
     fit = il.fit(*arguments)
     assert not corrected(fit) and fit.check().ok
     assert error(fit.hyper.loc["g.sd"], sd, mass) < 0.04
+    fit.save(tmp_path / "mended.inla")
+    opened = il.load(tmp_path / "mended.inla")
+    assert opened.hyper.equals(fit.hyper) and "hyperparameters were corrected by 0." in str(opened.check())
 
 
 def test_the_noise_of_raked_draws_is_that_of_repeating_them(monkeypatch):

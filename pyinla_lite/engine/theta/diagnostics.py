@@ -25,7 +25,7 @@ class ExactTest:
     error: of the approximation in its worst `table`, in sds. The tables are the effects, the coefficients, the rows
         and the hyperparameters.
     noise: the draws' own error in their worst table. draws: their effective number.
-    agreed: whether they bore the approximation out, perhaps once they had mended its margins of theta.
+    agreed: whether they bore the approximation out. mended: by how many sds they had first moved its margins of theta.
     """
 
     error: float
@@ -33,6 +33,7 @@ class ExactTest:
     table: int
     draws: int
     agreed: bool = False
+    mended: float = 0.0
 
     @property
     def usable(self) -> bool:
