@@ -22,9 +22,7 @@ def weighing_finding(test: ExactTest, part: Part) -> Finding:
     """On an approximation that was kept."""
     draws = f"{test.draws:,} effective draws from the exact posterior"
     if test.mended:
-        evidence = (
-            f"The hyperparameters were corrected by {test.mended:.2f} sd from {draws}. The rest agrees with those."
-        )
+        evidence = f"The hyperparameters were corrected by {test.mended:.2f} sd from {draws}. The rest agrees."
         return Finding("Exact density", True, evidence)
     if test.agreed:
         return Finding("Exact density", True, f"The quantiles agree with {draws}, to within those draws' own error.")

@@ -42,15 +42,14 @@ def row_width(matrix: Sparse) -> int:
 
 def beside(pieces: Sequence[Sparse]) -> Sparse:
     """Matrices with the same rows, side by side."""
-    filled = [
-        (own, start) for own, start in zip(pieces, pointer([own.shape[1] for own in pieces]), strict=False) if own.nnz
-    ]
+    firsts = pointer(np.array([own.shape[1] for own in pieces]))
+    filled = [(own, first) for own, first in zip(pieces, firsts, strict=False) if own.nnz]
     if not filled or not all(row_width(own) for own, _ in filled):
         return sparse.hstack(pieces, format="csr")
-    shape = pieces[0].shape[0], sum(own.shape[1] for own in pieces)
+    shape = pieces[0].shape[0], int(firsts[-1])
     data = np.hstack([own.data.reshape(shape[0], -1) for own, _ in filled])
     starts = pointer(np.full(shape[0], data.shape[1]))
-    indices = np.hstack([own.indices.reshape(shape[0], -1) + start for own, start in filled], dtype=starts.dtype)
+    indices = np.hstack([own.indices.reshape(shape[0], -1) + first for own, first in filled], dtype=starts.dtype)
     return sparse.csr_array((data.ravel(), indices.ravel(), starts), shape)
 
 
@@ -67,7 +66,7 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - lengths), lengths)
 
 
-def pointer(counts: Array | list[int]) -> Array:
+def pointer(counts: Array) -> Array:
     """The CSR index pointer of rows with these numbers of entries."""
     total = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     return total.astype(np.int32 if total[-1] < 2**31 else np.int64)

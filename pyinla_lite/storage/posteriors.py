@@ -93,6 +93,11 @@ def _nested_state(posterior: NestedPosterior) -> State:
     }
 
 
+def _exact_test(state: State) -> ExactTest:
+    figures = state["error"], state["noise"], state["table"], state["draws"]
+    return ExactTest(*figures, state["agreed"], state.get("mended", 0.0))
+
+
 def _nested(problem: Problem, state: State) -> NestedPosterior:
     mode, test = state.get("second_mode"), state.get("exact_test")
     diagnostics = Diagnostics(
@@ -104,10 +109,7 @@ def _nested(problem: Problem, state: State) -> NestedPosterior:
         open_tails=state["open_tails"],
         lost_ridge=state["lost_ridge"],
         second_mode=mode and SecondMode(mode["share"], mode["theta"]),
-        exact_test=test
-        and ExactTest(
-            test["error"], test["noise"], test["table"], test["draws"], test["agreed"], test.get("mended", 0.0)
-        ),
+        exact_test=test and _exact_test(test),
     )
     approximation = Approximation(
         points=tuple(map(_point, state["points"])),

@@ -16,6 +16,7 @@ from pyinla_lite.engine.latent.layout import Design, Layout, Product
 from pyinla_lite.engine.latent.prior import LatentPrior, Precision, constraints_and_pins, prior_pattern
 from pyinla_lite.linalg.bordered import BorderedFactor, BorderedSolver
 from pyinla_lite.linalg.branches import on_each
+from pyinla_lite.linalg.patterns import pointer
 
 WIDEST_BORDER = 64  # Each coefficient in the border costs a solve for each factor; more are cheaper in the sparse part.
 FEW_PAIRS, MOSTLY_FULL = 100_000, 0.4  # BLAS pays beyond so many products, for columns that this share of rows have.
@@ -193,7 +194,7 @@ def _meetings(problem: Problem, inner: int, full: Array) -> list[tuple[Array, Ar
 
     def pattern(matrix: Sparse) -> Sparse:
         inside = matrix.indices < inner
-        starts = np.append(0, np.cumsum(inside, dtype=matrix.indptr.dtype)).astype(matrix.indptr.dtype)[matrix.indptr]
+        starts = pointer(inside)[matrix.indptr]
         return sparse.csr_array((np.ones(starts[-1], np.float32), matrix.indices[inside], starts), matrix.shape)
 
     rows = pattern(problem.rows.designs[0])
