@@ -13,7 +13,8 @@ from pyinla_lite.engine.theta.integration import NestedLaplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.theta.second_mode import heaviest_first
 from pyinla_lite.engine.weighted.adapting import LEAST_MASS, weighings
-from pyinla_lite.engine.weighted.doubt import can_be_weighed, doubtful, uneven, worth_a_look
+from pyinla_lite.engine.weighted.doubt import SMALL, can_be_weighed, doubtful, uneven, worth_a_look
+from pyinla_lite.engine.weighted.plateau import find_plateau
 from pyinla_lite.engine.weighted.weighted import WeightedPosterior, approximation_in
 
 WORTH_RECORDING = 0.005  # A mode with less of the mass barely moves the end of an interval.
@@ -51,11 +52,12 @@ def _weighed(
     tick: Callable,
 ) -> NestedPosterior | WeightedPosterior:
     """Under "auto", draws mend the margins of theta or replace it all. Under "laplace" they need a sign, and warn."""
-    in_doubt = method == "importance" or doubtful(posterior, nested)
+    plateau = find_plateau(posterior) if posterior.system.cost <= SMALL else None
+    in_doubt = method == "importance" or plateau is not None or doubtful(posterior, nested)
     suspected = in_doubt or uneven(posterior, nested)
     if not (suspected or (method == "auto" and worth_a_look(posterior))):
         return posterior
-    for found in weighings(posterior, nested, modes, rng):
+    for found in weighings(posterior, nested, modes, rng, plateau):
         tick()
         test, passable = found.test, method == "laplace" and not (in_doubt or found.objects)
         if method == "auto" and (mending := found.mending()):

@@ -98,9 +98,9 @@ def staged(posterior, bent):
 
 NONE = np.zeros(0, int)
 SAMPLERS = {
-    "annealed": lambda posterior: (Annealing(posterior.system, adapting._first_sites(posterior), NONE, 8), NONE),
-    "plain": lambda posterior: staged(posterior, False),
-    "bent": lambda posterior: staged(posterior, True),
+    "annealed": lambda posterior, _: (Annealing(posterior.system, adapting._first_sites(posterior), NONE, 8), NONE),
+    "plain": lambda posterior, _: staged(posterior, False),
+    "bent": lambda posterior, _: staged(posterior, True),
 }
 
 

@@ -1,6 +1,6 @@
 """Looking for modes of theta that the fit, which explores around one, left out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -18,6 +18,7 @@ from pyinla_lite.engine.theta.mode import other_modes
 
 EXPLORED = (0.001, 0.999)  # Another mode is one that lies beyond these quantiles of the approximation.
 SEARCH_COST = 1_000_000  # In hyperparameters times `System.cost`. A search takes half the evaluations of the fit.
+SWITCHED_OFF = 2.0  # In the log: an sd that is so far below another does none of its work.
 REACH, RISE = 12, 2.0  # How far along each axis the prior is read; and the gain in it that can make a mode.
 
 
@@ -54,7 +55,7 @@ def prior_modes(system: System, approximation: Approximation) -> list[tuple[floa
     steps = mirror_steps(system, centre)
     if 0 < parameters.size * system.cost <= SEARCH_COST:
         peaks = _to_peaks(parameters, centre.theta)
-        steps += [*peaks, *[peaks.sum(0)] * (len(peaks) > 1)]
+        steps += [*peaks, *[peaks.sum(0)] * (len(peaks) > 1), *_swaps(parameters, centre.theta, peaks)]
     return _search(system, approximation, steps) if steps else []
 
 
@@ -79,6 +80,21 @@ def _to_peaks(parameters: Parameters, theta: Array) -> Array:
             # A correlation moves the sd of an AR(1) too, but it is the sd's own axis that can switch the effect off.
             smaller |= (change < -1) & ~(shapes & change[~shapes].any())
     return steps[rising & smaller]
+
+
+def _swaps(parameters: Parameters, theta: Array, peaks: Array) -> Iterator[Array]:
+    """Each step to a peak, with a rival that is now switched off raised to the sd that the step takes away."""
+    if not len(peaks) or not (names := parameters.with_role(Role.SD)):
+        return
+    values = parameters.values(np.vstack([theta, theta + np.eye(len(theta))]).T)
+    logs = np.log([values[name] for name in names])
+    # The log sd that each axis moves most, and how fast.
+    moved = np.abs(logs[:, 1:] - logs[:, :1]).argmax(0)
+    sizes, rates = logs[moved, 0], logs[moved, 1 + np.arange(len(theta))] - logs[moved, 0]
+    for step in peaks:
+        gaps = sizes[np.abs(step).argmax()] - sizes
+        for rival in np.flatnonzero((gaps > SWITCHED_OFF) & (rates != 0) & ~parameters.behind(Role.OTHER)):
+            yield step + (np.arange(len(theta)) == rival) * gaps[rival] / rates[rival]
 
 
 def _search(system: System, approximation: Approximation, steps: Iterable[Array] | None) -> list[tuple[float, Mode]]:

@@ -17,6 +17,7 @@ from pyinla_lite.engine.weighted.annealing import STEPS, Annealing
 from pyinla_lite.engine.weighted.basis import Basis
 from pyinla_lite.engine.weighted.comparison import Claims
 from pyinla_lite.engine.weighted.doubt import coefficient_skewness, nearly_gaussian
+from pyinla_lite.engine.weighted.plateau import Plateau
 from pyinla_lite.engine.weighted.rounds import FLATTENING, Pool, Round, draw_round, guide_from
 from pyinla_lite.engine.weighted.staged import Staged, is_dense
 from pyinla_lite.engine.weighted.weighing import FIRST_ROUND, Weighing
@@ -33,22 +34,31 @@ QUICK_ROUNDS = 3  # Most approximations are borne out by these, so they go witho
 TAIL_FOR_SKEWNESS, TAILS, MOST_GIVEN = 2.0, (0.1, 0.9), 3
 FIRST_ANCHORS = 24  # The approximation's points that give sites.
 MODE_DRAWS, MODE_WIDTH, LEAST_MASS = 200, 1.5, 1e-4  # What each other mode with more than that mass adds to the guide.
+ON_PLATEAU = 0.3, 2.5  # In its prior's sds, how far below its mean the first round looks for a coefficient.
 DEEPEST = 12  # The surrogate is not known further down, so flattening does not lift what lies below.
 PRECISE, MARGIN = 0.04, 1.2  # In sds, an error that will do. The last round aims at so many times the draws for it.
 
 
 def weighings(
-    posterior: NestedPosterior, nested: NestedLaplace, modes: Sequence[Mode], rng: np.random.Generator
+    posterior: NestedPosterior,
+    nested: NestedLaplace,
+    modes: Sequence[Mode],
+    rng: np.random.Generator,
+    plateau: Plateau | None = None,
 ) -> Iterator[Weighing]:
     """Ever more exact, until the draws are precise or the work is used up. `modes` are others that are known."""
     system, claims, size = posterior.system, Claims.of(posterior), posterior.problem.parameters.size
     coordinates = nested.proposal[0] if nested.proposal else Reparameterisation(posterior.problem.parameters)
-    sampler, given = _first_sampler(posterior)
+    sampler, given = _first_sampler(posterior, plateau)
 
     def with_given(positions: Array) -> Array:
         return np.hstack([positions, given * rng.standard_normal((len(positions), len(given)))])
 
     guide = with_given(np.vstack([_first_guide(nested, rng), *(_around(own, coordinates, rng) for own in modes)]))
+    if plateau and len(given):
+        beyond = with_given(_around(plateau.mode, coordinates, rng))
+        beyond[:, size] = -plateau.reach * rng.uniform(*ON_PLATEAU, len(beyond))
+        guide = np.vstack([guide, beyond])
     rounds: list[Round] = []
     work, effort, needed = 0.0, 1, ROUNDS[0]
     for number, count in enumerate(ROUNDS):
@@ -99,11 +109,14 @@ def _first_sites(posterior: NestedPosterior) -> SiteRule:
     return rule.through(system, [posterior.points[k] for k in picks], scale)
 
 
-def _first_sampler(posterior: NestedPosterior) -> tuple[Annealing | Staged, Array]:
-    """With a wide sd for each coefficient that is drawn with theta."""
+def _first_sampler(posterior: NestedPosterior, plateau: Plateau | None) -> tuple[Annealing | Staged, Array]:
+    """With a wide sd for each coefficient that is drawn with theta. That of a `plateau` comes first."""
     system, rule, problem = posterior.system, _first_sites(posterior), posterior.problem
-    tails = (TAIL_FOR_SKEWNESS * (skewness := coefficient_skewness(posterior))).clip(*TAILS)
-    if not is_dense(system, nearly_gaussian(posterior)):
+    skewness = coefficient_skewness(posterior)
+    if plateau:
+        skewness[plateau.coefficient] = np.inf
+    tails = (TAIL_FOR_SKEWNESS * skewness).clip(*TAILS)
+    if not is_dense(system, nearly_gaussian(posterior) and not plateau):
         steps = STEPS[int(tails.max(initial=0) == TAILS[1])]
         return Annealing(system, rule, tails[: system.layout.border], steps), np.zeros(0)
     given = np.argsort(-skewness)[: min((tails == TAILS[1]).sum(), MOST_GIVEN)]

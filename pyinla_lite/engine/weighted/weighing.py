@@ -116,7 +116,8 @@ class Weighing:
         """An approximation that is `suspected` must be shown to be right. Any other need only show no clear gap."""
         bounds = np.hypot(self.gap, self.noise)
         if suspected:
-            return bool(self.explored and self.even and bounds[-1] < THETA_BOUND and bounds.max() < BOUND)
+            within = bounds[-1] < THETA_BOUND and bounds.max() < BOUND and self.test.error < LEEWAY[0]
+            return bool(self.explored and self.even and within)
         unclear = self.gap[:-1] < np.clip(CLEAR_GAP * self.noise[:-1], *LEEWAY)
         return bool(bounds[-1] < UNSUSPECTED_BOUND and unclear.all())
 
