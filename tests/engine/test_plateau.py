@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import pyinla_lite as il
-from tests.engine.test_weighted import error
+from tests.engine.models import error_in_sds, grid_quantiles
 
 
 @pytest.mark.parametrize("seed", [0, 9])
@@ -24,7 +24,7 @@ def test_a_cured_share_that_may_be_none_keeps_its_long_tail(seed):
     alive = np.exp(-np.exp(z))
     rows = np.where(data["event"], (1 - share) * shape * np.exp(z - logs) * alive, share + (1 - share) * alive)
     mass = rows.prod(3) @ stats.norm.pdf(log_shape) @ stats.norm.pdf(level, 0, 3) * stats.norm.pdf(cure, 0, 3)
-    assert error(fit.fixed.loc["cure.Intercept"], cure, mass) < 0.15
+    assert error_in_sds(fit.fixed.loc["cure.Intercept"], grid_quantiles(cure, mass)) < 0.15
 
 
 @pytest.mark.parametrize("seed", [4, 5, 9])
@@ -44,5 +44,5 @@ def test_either_of_two_effects_may_be_the_one_that_is_switched_off(seed):
     logs = -0.5 * (np.log(variance) + (y @ vectors) ** 2 / variance).sum(2) + log_prior[:, None] + log_prior
     mass = special.softmax(logs)
     assert 0.05 < mass[:, sd > 0.1].sum() < 0.95
-    assert error(fit.hyper.loc["t.sd"], sd, mass.sum(1)) < 0.1
-    assert error(fit.hyper.loc["own.sd"], sd, mass.sum(0)) < 0.1
+    assert error_in_sds(fit.hyper.loc["t.sd"], grid_quantiles(sd, mass.sum(1))) < 0.1
+    assert error_in_sds(fit.hyper.loc["own.sd"], grid_quantiles(sd, mass.sum(0))) < 0.1
