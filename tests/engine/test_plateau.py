@@ -46,3 +46,24 @@ def test_either_of_two_effects_may_be_the_one_that_is_switched_off(seed):
     assert 0.05 < mass[:, sd > 0.1].sum() < 0.95
     assert error_in_sds(fit.hyper.loc["t.sd"], grid_quantiles(sd, mass.sum(1))) < 0.1
     assert error_in_sds(fit.hyper.loc["own.sd"], grid_quantiles(sd, mass.sum(0))) < 0.1
+
+
+@pytest.mark.parametrize("seed", [2, 11, 23])
+def test_an_sd_that_seems_well_above_zero_may_vanish_where_a_walk_takes_over(seed):
+    """Its density falls like a Gaussian's at first, and then levels off."""
+    rng = np.random.default_rng(seed)
+    steps = np.diff(np.eye(16), axis=0)
+    values, vectors = np.linalg.eigh(np.linalg.pinv(steps.T @ steps))
+    y = rng.normal(size=16) + 0.2 * np.cumsum(rng.normal(size=16))
+    data = pd.DataFrame({"y": y - y.mean(), "t": range(16)})
+    fit = il.fit(
+        "y ~ 0 + rw1(t, scale=False, sd=HalfNormal(2)) + iid(t, name='own', sd=HalfNormal(2))",
+        data,
+        il.Gaussian(sd=0.3),
+    )
+
+    sd = np.linspace(0.004, 4, 500)
+    variance = sd[:, None, None] ** 2 * values.clip(0) + sd[:, None] ** 2 + 0.3**2
+    logs = -0.5 * (np.log(variance) + (data["y"].to_numpy() @ vectors) ** 2 / variance).sum(2)
+    mass = special.softmax(logs - (sd[:, None] ** 2 + sd**2) / 8)
+    assert error_in_sds(fit.hyper.loc["own.sd"], grid_quantiles(sd, mass.sum(0))) < 0.07

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pyinla_lite.arrays import Array
+from pyinla_lite.contracts.parameters import Role
 from pyinla_lite.engine.mcmc.sites import SiteRule
 from pyinla_lite.engine.mcmc.spline import farthest_first
 from pyinla_lite.engine.theta.density import Mode
@@ -34,6 +35,9 @@ QUICK_ROUNDS = 3  # Most approximations are borne out by these, so they go witho
 TAIL_FOR_SKEWNESS, TAILS, MOST_GIVEN = 2.0, (0.1, 0.9), 3
 FIRST_ANCHORS = 24  # The approximation's points that give sites.
 MODE_DRAWS, MODE_WIDTH, LEAST_MASS = 200, 1.5, 1e-4  # What each other mode with more than that mass adds to the guide.
+# A log sd whose flattened tail ends within this range below its median is neither well known nor near zero already.
+# So many draws then go further down, by so much on average.
+SHORT_TAIL, OFF_DRAWS, OFF_REACH = (0.6, 3.0), 60, 1.5
 ON_PLATEAU = 0.3, 2.5  # In its prior's sds, how far below its mean the first round looks for a coefficient.
 DEEPEST = 12  # The surrogate is not known further down, so flattening does not lift what lies below.
 PRECISE, MARGIN = 0.04, 1.2  # In sds, an error that will do. The last round aims at so many times the draws for it.
@@ -90,9 +94,24 @@ def weighings(
 def _first_guide(nested: NestedLaplace, rng: np.random.Generator) -> Array:
     if nested.proposal is None:
         return np.zeros((MODE_DRAWS, 0))
-    _, surrogate, sample = nested.proposal
+    coordinates, surrogate, sample = nested.proposal
     weights = sample.weights * np.exp((1 - FLATTENING) * np.minimum(surrogate.top - sample.log_density, DEEPEST))
-    return guide_from(sample.thetas, weights / weights.sum(), rng)
+    guide = guide_from(sample.thetas, weights / weights.sum(), rng)
+    return np.vstack([guide, *_switched_off(guide, coordinates, rng)])
+
+
+def _switched_off(guide: Array, coordinates: Reparameterisation, rng: np.random.Generator) -> Iterator[Array]:
+    """Copies of some positions with one sd far smaller, for each that the guide keeps well away from zero.
+
+    Where another term can take over, the density levels off there, after a fall that the profiles took for the tail.
+    """
+    parameters, thetas = coordinates.parameters, coordinates.to_theta(guide)
+    for axis in np.flatnonzero(parameters.behind(Role.SD) & ~parameters.behind(Role.OTHER)):
+        low, middle = np.quantile(thetas[:, axis], [0.01, 0.5])
+        if SHORT_TAIL[0] < middle - low < SHORT_TAIL[1]:
+            copies = rng.choice(thetas, OFF_DRAWS)
+            copies[:, axis] = low - OFF_REACH * rng.exponential(size=OFF_DRAWS)
+            yield coordinates.to_position(copies)
 
 
 def _around(mode: Mode, coordinates: Reparameterisation, rng: np.random.Generator) -> Array:

@@ -7,10 +7,12 @@ from pyinla_lite.engine.marginals import LEVELS, Sample
 from pyinla_lite.engine.theta.integration import NestedLaplace
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.weighted.comparison import reported
+from pyinla_lite.engine.weighted.staged import is_dense
 
 SMALL = 100_000  # In `System.cost`: a few thousand rows or levels. Larger models are too slow to weigh.
 # About 500 rows. Beyond, the sampler can take minutes, and weights can be uneven merely for the number of levels.
 VERY_SMALL = 45_000
+FEW_ROWS = 500  # Several predictors, as in a Cox model, raise the cost of so many rows more than that of dense draws.
 # The rest were chosen on random models, among which a fit with none of these signs was seldom off by 0.1 sd.
 UNEVEN, IRREGULAR = 0.7, 1.9  # The slope of theta's log density that its profiles leave unexplained.
 MISFIT = 0.04  # In sds: what the weights of the points leave wrong in the quantiles that they are fitted to.
@@ -53,7 +55,8 @@ def worth_a_look(posterior: NestedPosterior) -> bool:
     system = posterior.system
     if system.cost > SMALL or not _wide(posterior):
         return False
-    if system.cost <= VERY_SMALL or len(posterior.anchors) > MANY_DIMENSIONS:
+    cheap = system.cost <= VERY_SMALL or (len(system.weights) <= FEW_ROWS and is_dense(system, nearly_gaussian=True))
+    if cheap or len(posterior.anchors) > MANY_DIMENSIONS:
         return True
     return len(posterior.anchors) > FEW_DIMENSIONS and _lopsided(posterior, LONG_TAIL)
 

@@ -33,6 +33,7 @@ WILD, FEWEST_IF_WILD = 3.3, 600  # A surrogate that leaves such a slope unexplai
 NOTICED = 0.15  # In sds, a first round's gap that raises doubt.
 CLEAR_GAP = 1.7  # In standard errors of the draws.
 UNEXPLORED = 0.03  # One theta that holds this much more of the flattened density than expected marks a new region.
+EDGES, BEYOND_EDGE = (0.0005, 0.9995), 0.005  # So does this much mass beyond one of these quantiles of the surrogate.
 IN_A_TAIL = 0.85  # The share of the efficiency that is asked of all the draws which those in each tail must reach.
 ERROR_OF_LOST = 10  # In sds, what leaving out a tail does to the three quantiles, for each unit of its mass.
 # So many draws are kept that resampling adds this noise, in sds; at least the second number, and at most 64 MB.
@@ -82,6 +83,8 @@ class Weighing:
                 explored &= bool((flat - flattened(approximate, pool.log_proposal)).max() < UNEXPLORED)
         hyper = reported(posterior, thetas)
         margins = weigh_hyperparameters(claims.hyper, hyper, pool.weights, control if few else None)
+        low, high = claims.hyper.quantiles(EDGES)
+        explored &= bool((margins.weights @ np.hstack([hyper < low, hyper > high]) < BEYOND_EDGE).all())
         gaps, parts, of_one_draw = zip(*compare_field(claims, pool, margins), margins.table, strict=True)
         worth = np.sqrt(sum(own * own.sum() for own in parts) + 1e-300 * margins.weights)
         noise = np.sqrt([own.sum() for own in parts])
