@@ -8,7 +8,7 @@ import pandas as pd
 from validation.comparison import Comparison
 from validation.random_models.judging import judge
 
-SEEDS = range(3000, 3300)
+SEEDS = range(4204, 4504)
 RIGHT, WRONG = 0.1, 0.2  # Errors, in posterior sds.
 POOR = 0.06  # A reference whose own error is larger cannot tell a right fit from a wrong one with confidence.
 
