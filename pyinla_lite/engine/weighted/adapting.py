@@ -35,9 +35,9 @@ QUICK_ROUNDS = 3  # Most approximations are borne out by these, so they go witho
 TAIL_FOR_SKEWNESS, TAILS, MOST_GIVEN = 2.0, (0.1, 0.9), 3
 FIRST_ANCHORS = 24  # The approximation's points that give sites.
 MODE_DRAWS, MODE_WIDTH, LEAST_MASS = 200, 1.5, 1e-4  # What each other mode with more than that mass adds to the guide.
-# A log sd whose flattened tail ends within this range below its median is neither well known nor near zero already.
-# So many draws then go further down, by so much on average.
-SHORT_TAIL, OFF_DRAWS, OFF_REACH = (0.6, 3.0), 60, 1.5
+# A log sd whose quantile at this level of the guide lies within this range below its median is neither well known nor
+# near zero already. So many draws then go further down, by so much on average.
+TAIL_END, SHORT_TAIL, OFF_DRAWS, OFF_REACH = 0.01, (0.6, 3.0), 60, 1.5
 ON_PLATEAU = 0.3, 2.5  # In its prior's sds, how far below its mean the first round looks for a coefficient.
 DEEPEST = 12  # The surrogate is not known further down, so flattening does not lift what lies below.
 PRECISE, MARGIN = 0.04, 1.2  # In sds, an error that will do. The last round aims at so many times the draws for it.
@@ -107,7 +107,7 @@ def _switched_off(guide: Array, coordinates: Reparameterisation, rng: np.random.
     """
     parameters, thetas = coordinates.parameters, coordinates.to_theta(guide)
     for axis in np.flatnonzero(parameters.behind(Role.SD) & ~parameters.behind(Role.OTHER)):
-        low, middle = np.quantile(thetas[:, axis], [0.01, 0.5])
+        low, middle = np.quantile(thetas[:, axis], [TAIL_END, 0.5])
         if SHORT_TAIL[0] < middle - low < SHORT_TAIL[1]:
             copies = rng.choice(thetas, OFF_DRAWS)
             copies[:, axis] = low - OFF_REACH * rng.exponential(size=OFF_DRAWS)
