@@ -178,6 +178,12 @@ class SkewedMixture:
         return x
 
 
+def ranked(values: Array, weights: Array) -> tuple[Array, Array]:
+    """The order of the values; and in that order, the weight below each, with half of its own."""
+    own = weights.take(order := np.argsort(values))
+    return order, np.cumsum(own) - own / 2
+
+
 @dataclass(frozen=True)
 class Sample:
     """Draws on the first axis, with weights that sum to one or with none."""
@@ -209,8 +215,8 @@ class Sample:
         """For each quantity, the weight below each of its values; and those, in order."""
         found = []
         for values in np.ascontiguousarray(self.values.T):
-            weights = np.asarray(self.weights).take(order := np.argsort(values))
-            found.append((np.cumsum(weights) - weights / 2, values.take(order)))
+            order, cdf = ranked(values, np.asarray(self.weights))
+            found.append((cdf, values.take(order)))
         return found
 
     def cdf(self, x: Array) -> Array:

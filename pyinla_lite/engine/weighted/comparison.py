@@ -8,7 +8,7 @@ from scipy import constants, sparse
 
 from pyinla_lite.arrays import Array, Sparse
 from pyinla_lite.contracts.parameters import spans
-from pyinla_lite.engine.marginals import INTERVAL_SDS, LEVELS, Sample
+from pyinla_lite.engine.marginals import INTERVAL_SDS, LEVELS, Sample, ranked
 from pyinla_lite.engine.theta.nested import NestedPosterior
 from pyinla_lite.engine.weighted.raking import evened, raked, raked_away
 from pyinla_lite.engine.weighted.rounds import Pool
@@ -42,8 +42,8 @@ class Claims:
         *effects, coefficients = problem.level_spans
         groups = [*(spread(own.start, own.stop) for own in effects), np.arange(coefficients.start, coefficients.stop)]
         # The rows are spread by their predictors, so that the outcome does not depend on their order.
-        ranked = (problem.rows.designs[0] @ posterior.most_probable.mean).argsort()
-        levels, rows = np.concatenate(groups), ranked[spread(0, len(ranked))]
+        by_predictor = (problem.rows.designs[0] @ posterior.most_probable.mean).argsort()
+        levels, rows = np.concatenate(groups), by_predictor[spread(0, len(by_predictor))]
         hyper = Sample(reported(posterior, thetas), weights)
         quantiles = [
             posterior.levels(levels).quantiles(LEVELS),
@@ -83,9 +83,9 @@ class Discrepancy(NamedTuple):
 
 def _quantiles(values: Array, weights: Array, control: Array | float) -> Quantiles:
     """From (thetas, draws). The `control` weights are known to add no error."""
-    order, levels = values.argsort(axis=None), np.array(LEVELS)
-    ordered, own = values.ravel()[order], weights.ravel()[order]
-    quantiles = np.interp(levels, cdf := np.cumsum(own) - own / 2, ordered)
+    order, cdf = ranked(values.ravel(), weights.ravel())
+    levels, ordered = np.array(LEVELS), values.ravel()[order]
+    quantiles = np.interp(levels, cdf, ordered)
     excess = weights - control
     terms = np.einsum("ltd,td->lt", values <= quantiles[:, None, None], excess) - levels[:, None] * excess.sum(1)
     reach = np.sqrt((terms * terms).sum(1)).clip(*SLOPE_REACH)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from pyinla_lite.arrays import Array
-from pyinla_lite.engine.marginals import Sample
+from pyinla_lite.engine.marginals import Sample, ranked
 
 STRATA, SWEEPS = (0.025, 0.1, 0.5, 0.9, 0.975), 3  # Each hyperparameter's strata, and the sweeps of raking over them.
 FINER = (0.008, *STRATA, 0.992)  # The end of an interval may have to move into an outer stratum.
@@ -39,8 +39,9 @@ def raked_away(values: Array, known: Sample, approximate: Array) -> Array:
 def evened(values: Array, known: Sample, approximate: Array) -> Array:
     """Each value moved to the `known` quantile at its own level. Few thetas leave gaps of chance between theirs."""
     levels = np.empty(values.shape)
-    for own, order in zip(levels.T, values.argsort(0).T, strict=True):
-        own[order] = np.cumsum(approximate[order]) - approximate[order] / 2
+    for j, own in enumerate(values.T):
+        order, cdf = ranked(own, approximate)
+        levels[order, j] = cdf
     return known.own_quantiles(levels)
 
 
@@ -48,7 +49,8 @@ def mended(known: Sample, values: Array, exact: Array) -> Array:
     """New weights for the `known` sample, which give it the margins of `evened` values under their `exact` weights."""
     cuts, weights = known.quantiles(FINER), np.asarray(known.weights)
     below = []
-    for own, order, ends in zip(values.T, values.argsort(0).T, cuts.T, strict=True):
-        below.append(np.interp(ends, own[order], np.cumsum(exact[order]) - exact[order] / 2))
+    for own, ends in zip(values.T, cuts.T, strict=True):
+        order, cdf = ranked(own, exact)
+        below.append(np.interp(ends, own[order], cdf))
     weights = weights * _raked(known.values, cuts, np.diff(below, prepend=0, append=1).T, weights, LEAST_MENDING)
     return weights / weights.sum()
